@@ -1,0 +1,5 @@
+"""The one error that is the user's to fix."""
+
+
+class InputError(ValueError):
+    """Bad input or settings. The message names the cause and the remedy."""
