@@ -1,0 +1,64 @@
+"""The Spark session of a job. Library functions never come here: they use the caller's."""
+
+import os
+import shutil
+import sys
+from importlib.resources import files
+from pathlib import Path
+
+from pyspark.sql import SparkSession
+
+from lsm_spark.errors import InputError
+
+_RESOURCES = files("lsm_spark") / "resources"
+
+# Given to every job unless the cluster says otherwise.
+_EVERYWHERE = {
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.execution.arrow.pyspark.enabled": "true",
+    # Spark's default, INT96, reaches pandas and pyarrow without its zone.
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+}
+
+
+def start_session(name: str) -> SparkSession:
+    """Join the session of spark-submit or of the caller, or else start a local one."""
+    if running := SparkSession.getActiveSession():
+        return running
+    builder = SparkSession.builder
+    if "PYSPARK_GATEWAY_PORT" not in os.environ:  # spark-submit sets it
+        _prepare_environment()
+        builder = builder.appName(f"lsm-spark {name}").config(map=dict(_local_settings()))
+    spark = builder.getOrCreate()
+    for key, value in _EVERYWHERE.items():
+        if not spark.sparkContext.getConf().contains(key):
+            spark.conf.set(key, value)
+    return spark
+
+
+def _local_settings() -> dict[str, str]:
+    lines = (_RESOURCES / "spark-local.conf").read_text().splitlines()
+    settings = dict(line.split(None, 1) for line in lines if line and not line.startswith("#"))
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2**20
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    logging = Path(str(_RESOURCES / "log4j2.properties")).as_uri()
+    return settings | {
+        "spark.driver.memory": f"{min(max(memory // 3, 1024), 8192)}m",
+        "spark.driver.extraJavaOptions": f"-Dlog4j2.configurationFile={logging}",
+        "spark.sql.shuffle.partitions": str(cores),
+        "spark.ui.showConsoleProgress": str(sys.stderr.isatty()).lower(),
+    }
+
+
+def _prepare_environment() -> None:
+    os.environ["PYSPARK_PYTHON"] = sys.executable
+    os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    private_java = Path(sys.prefix) / "java"  # left by scripts/setup where the machine's won't do
+    if (private_java / "bin" / "java").exists():
+        os.environ["JAVA_HOME"] = str(private_java)
+    home = os.environ.get("JAVA_HOME")
+    if not shutil.which(Path(home) / "bin" / "java" if home else "java"):
+        raise InputError(
+            f"Spark needs Java, and there is none {f'in JAVA_HOME ({home})' if home else 'on PATH'}"
+            ". Install Java 17 or 21 and point JAVA_HOME at it, or run scripts/setup."
+        )

@@ -1,0 +1,1 @@
+"""The pipeline's steps: DataFrame in, DataFrame out, with no file access."""

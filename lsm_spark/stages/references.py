@@ -1,0 +1,130 @@
+"""Signals and onsets become references.
+
+An *example* is a labelled moment in a stretch of signal: (group, topic, label, onset, start, last),
+where `start` names the stretch and `last` is the last bucket before the moment. Groups are drawn
+independently, which lets an evaluation draw all its trials in one pass.
+"""
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from lsm_spark.config import Settings
+from lsm_spark.errors import InputError
+from lsm_spark.stages.buckets import bucket_of, end_of
+
+TREND, NON_TREND = 1, -1
+
+
+def select_references(signals: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:
+    """Cut the h buckets up to each onset, and seeded random stretches of non-trends.
+
+    Takes signals and (topic, onset); returns (topic, label, end, values).
+    """
+    stretches = outline(signals).withColumn("group", F.lit(0))
+    return cut(draw_examples(stretches, onsets, settings), signals, settings).drop("group")
+
+
+def outline(signals: DataFrame) -> DataFrame:
+    """Describe each stretch without its values: (topic, born, start, stop), `stop` inclusive."""
+    stop = F.col("start") + F.size("values") - 1
+    return signals.select("topic", "born", "start", stop.alias("stop"))
+
+
+def draw_examples(stretches: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:
+    """Draw each group's examples from (group, topic, born, start, stop)."""
+    earliest = F.greatest(F.col("start") + settings.references.length - 1, "born")
+    usable = stretches.withColumn("earliest", earliest).where(F.col("earliest") <= F.col("stop"))
+    trends = _trends(usable, onsets, settings)
+    wanted = F.greatest(F.round(F.count("*") * settings.references.ratio), F.lit(1)).cast("long")
+    quota = trends.groupBy("group").agg(wanted.alias("wanted"))
+    return trends.unionByName(_non_trends(usable, onsets, quota, settings))
+
+
+def cut(examples: DataFrame, signals: DataFrame, settings: Settings) -> DataFrame:
+    """Give each example its h values: (group, topic, label, end, values)."""
+    length = settings.references.length
+    first = F.col("last") - length + 1
+    return examples.join(signals, ["topic", "start"], "inner").select(
+        "group",
+        "topic",
+        "label",
+        end_of(F.col("last"), settings.rates).alias("end"),
+        values_between(first, F.col("last")).alias("values"),
+    )
+
+
+def values_between(first: Column, last: Column) -> Column:
+    """The signal from bucket `first` to bucket `last`, both inside the row's stretch."""
+    position = (first - F.col("start") + 1).cast("int")
+    return F.slice("values", position, (last - first + 1).cast("int"))
+
+
+def _trends(stretches: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:
+    # The onset's own bucket holds posts from after the onset.
+    last = bucket_of("onset", settings.rates) - 1
+    if settings.rates.span == "topic":  # the onset may come after the topic's last row
+        last = F.least(last, "stop")
+    return (
+        stretches.join(onsets, "topic", "inner")
+        .withColumn("last", last)
+        .where(F.col("last").between(F.col("earliest"), F.col("stop")))
+        .groupBy("group", "topic", "start", "last")
+        .agg(F.min("onset").alias("onset"))
+        .withColumn("label", F.lit(TREND))
+    )
+
+
+def _non_trends(
+    stretches: DataFrame, onsets: DataFrame, quota: DataFrame, settings: Settings
+) -> DataFrame:
+    """Draw in rounds of one moment a stretch, so that no topic repeats before all have served."""
+    seed, length = F.lit(settings.references.seed), settings.references.length
+    group = Window.partitionBy("group")
+    onset_buckets = F.collect_list(bucket_of("onset", settings.rates)).alias("onsets")
+    candidates = stretches.join(onsets.groupBy("topic").agg(onset_buckets), "topic", "left")
+
+    # Topics that trend lend their quiet times only to a group that has no other kind.
+    never_trends = F.col("onsets").isNull()
+    pool = (
+        candidates.withColumn("has_others", F.max(never_trends).over(group))
+        .where(never_trends | ~F.col("has_others"))
+        .withColumn("stretches", F.count("*").over(group))
+        .join(quota, "group", "inner")
+    )
+
+    # Spare rounds make up for draws that repeat, or that fall near an onset.
+    rounds = F.ceil(F.col("wanted") / F.col("stretches")) * F.when(never_trends, 2).otherwise(20)
+    luck = F.xxhash64(seed, "group", "topic", "start", "round")
+    last = F.col("earliest") + F.pmod(luck, F.col("stop") - F.col("earliest") + 1)
+    near_onset = F.exists("onsets", lambda onset: F.abs(F.col("last") - onset) <= 2 * length)
+    draws = (
+        pool.withColumn("round", F.explode(F.sequence(F.lit(1).cast("long"), rounds)))
+        .withColumn("last", last)
+        .where(never_trends | ~near_onset)
+        .groupBy("group", "wanted", "topic", "start", "last")
+        .agg(F.min("round").alias("round"))
+    )
+
+    order = group.orderBy("round", F.xxhash64(seed, "topic", "group", "last"), "topic", "last")
+    return (
+        draws.withColumn("place", F.row_number().over(order))
+        .where(F.col("place") <= F.col("wanted"))
+        .select("group", "topic", "start", "last")
+        .withColumns({"onset": F.lit(None).cast("timestamp"), "label": F.lit(NON_TREND)})
+    )
+
+
+def require_both_classes(trends: int, non_trends: int, settings: Settings, part: str = "") -> None:
+    """Refuse to go on with a class that has no examples. `part` says where, as " in …"."""
+    length = f"references.length ({settings.references.length}) buckets"
+    if not trends:
+        raise InputError(
+            f"There are no trend examples{part}: no onset has {length} of known signal before it. "
+            "Check that the labels' topics and times match the activity, give more of both, or "
+            "shorten references.length and signal.smooth."
+        )
+    if not non_trends:
+        raise InputError(
+            f"There are no non-trend examples{part}: no topic has {length} of known signal far "
+            "from an onset. Add topics that do not trend, or shorten references.length."
+        )
