@@ -1,0 +1,70 @@
+"""Finding a table's columns by their usual names, in any case and spacing."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from lsm_spark.config import InputSettings
+from lsm_spark.ingest.outcomes import Record
+
+TOPIC_NAMES = ("topic", "hashtag", "tag", "trend", "trendname", "phrase", "keyword", "term", "name")
+TIME_NAMES = ("time", "timestamp", "datetime", "createdat", "bucketstart", "start", "date", "ts")
+
+_MAX_REMEMBERED = 1000
+
+
+def plain(name: str) -> str:
+    """Reduce a column name to its letters and digits, less a note in brackets.
+
+    >>> plain(" Created_At (UTC) ")
+    'createdat'
+    """
+    return re.sub(r"\(.*\)|[\W_]", "", name).casefold()
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The names that each role may go by, best first. `input.ROLE_column` overrides them.
+
+    `headerless` may name the columns of a well-known layout, given the file's first row.
+    """
+
+    required: Mapping[str, Sequence[str]]
+    optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    headerless: Callable[[list[str]], list[str] | None] | None = None
+    _found: dict[tuple[str, ...], dict[str, str] | None] = field(default_factory=dict)
+
+    def with_settings(self, settings: InputSettings) -> "Columns":
+        def named(roles: Mapping[str, Sequence[str]]) -> dict[str, Sequence[str]]:
+            chosen = {role: getattr(settings, f"{role}_column", "auto") for role in roles}
+            return {r: roles[r] if name == "auto" else [plain(name)] for r, name in chosen.items()}
+
+        return Columns(named(self.required), named(self.optional), self.headerless)
+
+    def find(self, names: Iterable[str]) -> dict[str, str] | None:
+        """Map roles to names, or return None if a required role has no column."""
+        key = tuple(names)
+        if key not in self._found:
+            if len(self._found) > _MAX_REMEMBERED:
+                self._found.clear()
+            by_plain = {plain(name): name for name in reversed(key)}
+            found = {
+                role: by_plain[alias]
+                for role, aliases in {**self.required, **self.optional}.items()
+                for alias in reversed(aliases)
+                if alias in by_plain
+            }
+            self._found[key] = found if found.keys() >= self.required.keys() else None
+        return self._found[key]
+
+    def pick(self, record: Record) -> dict[str, Any] | None:
+        """A record's values by role, or None if it lacks a required one."""
+        found = self.find(record)
+        return found and {role: record[name] for role, name in found.items()}
+
+    @property
+    def advice(self) -> str:
+        names = ", ".join(aliases[0] for aliases in self.required.values())
+        settings = ", ".join(f"input.{role}_column" for role in self.required)
+        return f"no columns named {names}; rename them, or set {settings}"

@@ -1,0 +1,126 @@
+"""A file's bytes become lines of UTF-8, whatever its compression, encoding and line ends."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import re
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+import pyarrow as pa
+
+from lsm_spark.errors import InputError
+
+MAX_RECORD_BYTES = 32 * 2**20
+CHUNK_BYTES = 2**20
+
+_ESCAPED_AS_1252 = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+class _Stream(io.RawIOBase):
+    """Chunks as a file."""
+
+    def __init__(self, chunks: Iterable[bytes]) -> None:
+        self._chunks, self._rest = iter(chunks), memoryview(b"")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        while not self._rest:
+            if (chunk := next(self._chunks, None)) is None:
+                return 0
+            self._rest = memoryview(chunk)
+        size = min(len(buffer), len(self._rest))
+        buffer[:size], self._rest = self._rest[:size], self._rest[size:]
+        return size
+
+
+def as_file(chunks: Iterable[bytes]) -> io.BufferedReader:
+    return io.BufferedReader(_Stream(chunks), CHUNK_BYTES)
+
+
+def peek(chunks: Iterable[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """Look at about the first megabyte. Returns it, and all the chunks again."""
+    rest, head = iter(chunks), bytearray()
+    while len(head) < CHUNK_BYTES and (chunk := next(rest, None)) is not None:
+        head += chunk
+    return bytes(head), chain([bytes(head)], rest)
+
+
+def decompressed(chunks: Iterable[bytes], on_damage: Callable[[str], None]) -> Iterator[bytes]:
+    """Undo gzip, bzip2, xz or zstd, known by content. A damaged stream ends at the damage."""
+    head, chunks = peek(chunks)
+    read: Callable[[int], bytes]
+    if head.startswith(b"\x1f\x8b"):
+        read = gzip.GzipFile(fileobj=as_file(chunks)).read1
+    elif re.match(rb"BZh[1-9]", head):
+        read = bz2.BZ2File(as_file(chunks)).read1
+    elif head.startswith(b"\xfd7zXZ\0"):
+        read = lzma.LZMAFile(as_file(chunks)).read1  # noqa: SIM115 (it holds no real file)
+    elif head.startswith((b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")):
+        read = pa.CompressedInputStream(as_file(chunks), "zstd").read
+    else:
+        yield from chunks
+        return
+    try:
+        yield from iter(lambda: read(2**16), b"")
+    except (EOFError, OSError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
+        on_damage(str(error))
+
+
+def as_utf8(chunks: Iterable[bytes], encoding: str) -> Iterator[bytes]:
+    """Transcode by the byte-order mark or by `encoding`. Bytes with neither pass as they are."""
+    head, chunks = peek(chunks)
+    if head.startswith(b"PK\x03\x04") or head[257:262] == b"ustar":
+        raise InputError(
+            "this is a zip or tar archive, or a workbook. Unpack it, or save it as CSV, and give "
+            "the files that come out."
+        )
+    if head.startswith(codecs.BOM_UTF8):
+        chunks = chain([next(chunks).removeprefix(codecs.BOM_UTF8)], chunks)
+    elif (known := _marked_encoding(head) or encoding) != "auto":
+        chunks = (text.encode() for text in codecs.iterdecode(chunks, known, errors="replace"))
+    if b"\r" in head and b"\n" not in head:  # old Macs, and Excel on newer ones
+        chunks = (chunk.replace(b"\r", b"\n") for chunk in chunks)
+    return chunks
+
+
+def _marked_encoding(head: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    if re.match(rb"([^\0]\0){4}", head):
+        return "utf-16-le"
+    return "utf-16-be" if re.match(rb"(\0[^\0]){4}", head) else None
+
+
+def lines_of(chunks: Iterable[bytes]) -> Iterator[bytes | None]:
+    """Split into lines, with their ends. None stands for a line over the limit."""
+    read = as_file(chunks).readline
+    while line := read(MAX_RECORD_BYTES):
+        if len(line) < MAX_RECORD_BYTES:
+            yield line
+            continue
+        while line and not line.endswith(b"\n"):
+            line = read(CHUNK_BYTES)
+        yield None
+
+
+def text_of(line: bytes, warn: Callable[[str], None]) -> str:
+    """Decode a line as UTF-8, and the bytes that are not UTF-8 as Windows-1252."""
+    try:
+        return line.decode()
+    except UnicodeDecodeError:
+        warn("text that is not UTF-8 was read as Windows-1252; set input.encoding if it is not")
+        return line.decode(errors="surrogateescape").translate(_ESCAPED_AS_1252)

@@ -1,0 +1,64 @@
+"""The state of reading one file: how it spells values, and what there is to say about it."""
+
+import re
+from collections.abc import Callable, Iterable
+from decimal import Decimal, InvalidOperation
+
+from lsm_spark.config import InputSettings
+from lsm_spark.errors import InputError
+from lsm_spark.ingest.columns import Columns
+from lsm_spark.ingest.outcomes import BrokenRecordError
+from lsm_spark.ingest.times import Clock
+from lsm_spark.ingest.topics import fold
+
+MAX_COUNT = 10**12
+MAX_TOPIC_LENGTH = 1000
+
+
+class Reading:
+    def __init__(
+        self,
+        path: str,
+        settings: InputSettings,
+        columns: Columns,
+        others: Callable[[], Iterable[object]] = tuple,
+    ) -> None:
+        self.path, self.settings, self.columns = path, settings, columns
+        self.time = Clock(settings, others).seconds
+        self.delimiter = ","
+        self.warnings: set[str] = set()
+
+    def topic(self, value: object) -> str:
+        topic = fold(str(value).strip("\0")) if isinstance(value, str | int) else ""
+        if not topic:
+            raise BrokenRecordError("no topic")
+        if len(topic) > MAX_TOPIC_LENGTH:
+            raise BrokenRecordError(f"topic over {MAX_TOPIC_LENGTH} characters", topic)
+        return topic
+
+    def count(self, value: object) -> int:
+        """Read a whole number of 0 or more, with or without thousands separators."""
+        if isinstance(value, str) and value.isdecimal() and len(value) < 12:
+            return int(value)
+        try:
+            number = Decimal(self._ungrouped(value) if isinstance(value, str) else str(value))
+            if 0 <= number <= MAX_COUNT and number == int(number):
+                return int(number)
+        except InvalidOperation:
+            pass
+        raise BrokenRecordError("the count is not a whole number from 0 to 10^12", value)
+
+    def _ungrouped(self, value: str) -> str:
+        text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", value.strip())
+        thousands = self.settings.thousands
+        if thousands == "auto":
+            # Files are split by semicolons where the decimal mark is a comma.
+            if re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text) and self.delimiter != ";":
+                raise InputError(
+                    f'in "{text}" the point could mark thousands or decimals. '
+                    'Set input.thousands to "." for the first or to "," for the second.'
+                )
+            thousands = "." if re.fullmatch(r"[1-9]\d{0,2}(\.\d{3})+(,\d+)?", text) else ","
+        if re.fullmatch(rf"[1-9]\d{{0,2}}(\{thousands}\d{{3}})+([.,]\d+)?", text):
+            text = text.replace(thousands, "")
+        return text.replace(",", ".")

@@ -1,0 +1,109 @@
+"""A file, or a piece of one, becomes records. Its content says what it is, not its name."""
+
+import io
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, BinaryIO
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lsm_spark.ingest.decoding import CHUNK_BYTES, as_utf8, decompressed, peek
+from lsm_spark.ingest.delimited import delimited_records
+from lsm_spark.ingest.json_records import json_documents, json_layout, json_lines
+from lsm_spark.ingest.outcomes import BrokenRecordError
+from lsm_spark.ingest.reading import Reading
+
+DAMAGED = "the file is cut off or damaged, and was read only that far; fetch it again"
+
+Records = Iterator[tuple[int, Any]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, or the JSON lines of one that begin in the byte range `piece`.
+
+    Spark fetches a file that is not local, as `content`.
+    """
+
+    path: str
+    piece: tuple[int, int] | None = None
+    content: bytes | None = None
+
+    def open(self) -> BinaryIO:
+        return Path(self.path).open("rb") if self.content is None else io.BytesIO(self.content)
+
+
+def records_of(source: Source, reading: Reading) -> Records:
+    """Yield (line, record), with a BrokenRecordError in the place of each unreadable record."""
+    with source.open() as file:
+        if source.piece:
+            yield from json_lines(_piece_of(file, *source.piece), reading.warnings.add)
+        elif file.read(4) == b"PAR1":
+            yield from _parquet_records(file, reading)
+        else:
+            file.seek(0)
+            yield from _text_records(iter(lambda: file.read(CHUNK_BYTES), b""), reading)
+
+
+def _text_records(chunks: Iterable[bytes], reading: Reading) -> Records:
+    damage: list[str] = []
+    head, chunks = peek(as_utf8(decompressed(chunks, damage.append), reading.settings.encoding))
+    records: Records
+    match json_layout(head):
+        case "lines":
+            records = json_lines(chunks, reading.warnings.add)
+        case "documents":
+            records = json_documents(chunks)
+        case None:
+            records = delimited_records(chunks, reading)
+
+    # The record just before the damage may be a sound-looking part of itself: hold each one back.
+    held = None
+    for record in records:
+        if held:
+            yield held
+        held = record
+    if damage:
+        reading.warnings.add(DAMAGED)
+        yield (held[0] if held else 1), BrokenRecordError(DAMAGED, damage[0])
+    elif held:
+        yield held
+
+
+def _piece_of(file: BinaryIO, start: int, stop: int) -> Iterator[bytes]:
+    def to_line_end() -> Iterator[bytes]:
+        while part := file.readline(CHUNK_BYTES):
+            yield part
+            if part.endswith(b"\n"):
+                return
+
+    if start:
+        file.seek(start - 1)
+        for _ in to_line_end():
+            pass
+    last = b"\n"
+    while (left := stop - file.tell()) > 0 and (last := file.read(min(left, CHUNK_BYTES))):
+        yield last
+    if not last.endswith(b"\n"):
+        yield from to_line_end()
+
+
+def _parquet_records(file: BinaryIO, reading: Reading) -> Records:
+    # A partitioned table keeps some columns in its folders' names.
+    folders = (part.partition("=") for part in reading.path.split("/")[:-1])
+    partition = {name: unquote(value) for name, equals, value in folders if equals}
+    row = 0
+    try:
+        table = pq.ParquetFile(file)
+        found = reading.columns.find([*table.schema_arrow.names, *partition])
+        wanted = found and [name for name in table.schema_arrow.names if name in found.values()]
+        for batch in table.iter_batches(batch_size=4096, columns=wanted):
+            for record in batch.to_pylist():
+                row += 1
+                yield row, partition | record
+    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+        reading.warnings.add(DAMAGED)
+        yield row + 1, BrokenRecordError(DAMAGED, str(error))

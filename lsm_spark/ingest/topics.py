@@ -1,0 +1,81 @@
+"""The topics of a text: its hashtags, and the listed phrases that it contains."""
+
+import unicodedata
+from collections.abc import Iterable
+
+import ahocorasick
+import regex
+
+# The characters that twitter-text allows in a hashtag, besides letters, marks and digits.
+_JOINERS = "_\u200c\u200d\ua67e\u05be\u05f3\u05f4\uff5e\u301c\u309b\u309c\u30a0\u30fb\u3003\u0f0b\u0f0c\xb7"  # noqa: E501
+_IN_TAG = rf"\p{{L}}\p{{M}}\p{{Nd}}{_JOINERS}"
+_HASHTAG = regex.compile(
+    rf"[#＃](?<=(?:^|[\ufe0e\ufe0f]|[^&{_IN_TAG}]).)(?![\ufe0f\u20e3])"
+    rf"([\p{{Nd}}{_JOINERS}]*+[\p{{L}}\p{{M}}][{_IN_TAG}]*+)(?![#＃]|://)"
+)
+_LINK = regex.compile(r"(?i)https?://[!-~]+|(?<![a-z0-9.-])(?:[a-z0-9-]++\.)++[a-z]{2,}+/[!-~]*")
+
+# A character that would continue a word. Scripts written without spaces have no word boundaries.
+_UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}ー\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}"
+_IN_WORD = regex.compile(rf"(?V1)[[\p{{L}}\p{{M}}\p{{N}}_]--[{_UNSPACED}\ufe0e\ufe0f]]")
+
+
+def fold(text: str) -> str:
+    """Give a topic its stored form: one case, one width, single spaces.
+
+    >>> fold("  Ｍiss   USA ")
+    'miss usa'
+    """
+    if not text.isascii():
+        sound = text.encode(errors="replace").decode()  # half an emoji cannot be stored
+        text = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", sound).casefold())
+    return " ".join(text.lower().split())
+
+
+def without_links(text: str) -> str:
+    """Put a mark that no phrase contains in the place of each link."""
+    return _LINK.sub(" \0 ", text) if "/" in text else text
+
+
+def hashtags(text: str) -> list[str]:
+    """Extract hashtags as written, without their sign. Folding first would change their ends."""
+    if "#" not in text and "＃" not in text:
+        return []
+    found: list[str] = _HASHTAG.findall(without_links(text))
+    return found
+
+
+class TopicFinder:
+    """Finds topics in time that does not depend on the number of phrases."""
+
+    def __init__(self, phrases: Iterable[str] = ()) -> None:
+        self._phrases = ahocorasick.Automaton()
+        for phrase in filter(None, map(fold, phrases)):
+            if hashtags(phrase) != [phrase[1:]]:  # every hashtag is found anyway
+                needs_boundary = [_in_word(phrase, 0), _in_word(phrase, len(phrase) - 1)]
+                self._phrases.add_word(phrase, (phrase, *needs_boundary))
+        self._phrases.make_automaton()
+
+    def __call__(self, text: str) -> list[str]:
+        """List a text's topics, folded, each once.
+
+        >>> TopicFinder(["miss usa", "us"])("Miss USA tonight! #MissUSA #missusa")
+        ['#missusa', 'miss usa']
+        """
+        topics = {fold("#" + tag) for tag in hashtags(text)}
+        if len(self._phrases):
+            folded = fold(without_links(text))
+            for end, (phrase, bounded_left, bounded_right) in self._phrases.iter(folded):
+                before = end - len(phrase)
+                if bounded_left and before >= 0 and _in_word(folded, before, also="@"):
+                    continue
+                if not (bounded_right and _in_word(folded, end + 1)):
+                    topics.add(phrase)
+        return sorted(topics)
+
+
+def _in_word(text: str, position: int, also: str = "") -> bool:
+    character = text[position : position + 1]
+    if character in ("", " "):
+        return False
+    return character in also or _IN_WORD.match(character) is not None
