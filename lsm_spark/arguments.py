@@ -1,0 +1,62 @@
+"""The jobs and their arguments."""
+
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable, Sequence
+
+from lsm_spark import __version__
+
+
+def _activity(parser: ArgumentParser, required: bool = False) -> None:
+    either = parser.add_mutually_exclusive_group(required=required)
+    paths = {"nargs": "+", "action": "extend", "metavar": "PATH"}
+    either.add_argument("--posts", **paths, help="logs of posts: files, folders or globs")  # type: ignore[arg-type]
+    either.add_argument("--counts", **paths, help="tables of topic, time and count")  # type: ignore[arg-type]
+    parser.add_argument("--topics", metavar="FILE", help="phrases to count in posts, one a line")
+
+
+def _labels(parser: ArgumentParser, required: bool = False) -> None:
+    either = parser.add_mutually_exclusive_group(required=required)
+    either.add_argument(
+        "--onsets", nargs="+", action="extend", metavar="PATH", help="a table of topic and onset"
+    )
+
+
+def _model(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", metavar="PATH", help="a saved model (default: DIR/model)")
+
+
+_JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], None]]]] = {
+    "demo": ("generate a few days of tweets, and do with them what `run` does", []),
+    "run": ("everything from rates to the report", [_activity, _labels]),
+    "rates": ("count each topic's posts per bucket", [lambda p: _activity(p, required=True)]),
+    "onsets": ("find when each topic began to trend", [lambda p: _labels(p, required=True)]),
+    "train": ("cut references from labelled activity, and save a model", [_activity, _labels]),
+    "score": ("score activity with a model, and raise alerts", [_model, _activity]),
+    "evaluate": ("measure the detector, and write report.html", [_activity, _labels]),
+}
+
+
+def parse_arguments(argv: Sequence[str] | None) -> Namespace:
+    parser = ArgumentParser(
+        prog="lsm-spark",
+        description="Classify time series and detect trends early, by weighted majority voting.",
+        epilog="Without raw input, a job reads what earlier jobs left in its --out folder.",
+    )
+    parser.add_argument("--version", action="version", version=f"lsm-spark {__version__}")
+    jobs = parser.add_subparsers(dest="job", required=True, metavar="JOB")
+    for name, (purpose, inputs) in _JOBS.items():
+        job = jobs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        job.set_defaults(posts=None, counts=None, topics=None, onsets=None)
+        for add in inputs:
+            add(job)
+        job.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+        job.add_argument("--config", metavar="FILE", help="settings, in TOML")
+        job.add_argument(
+            "--set", action="append", default=[], metavar="section.key=value", help="one setting"
+        )
+    arguments = parser.parse_args(argv)
+    if arguments.topics and not arguments.posts:
+        parser.error("--topics names phrases to find in posts. Give --posts too, or leave it out.")
+    if not arguments.out.strip():
+        parser.error("--out is empty. Give a folder.")
+    return arguments

@@ -1,0 +1,79 @@
+"""The paper's protocol: random halves, and a window of 2h around each onset."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from lsm_spark.config import Settings
+from lsm_spark.evaluation.cases import sample_cases, trace
+from lsm_spark.evaluation.metrics import measure
+from lsm_spark.evaluation.traces import Traces
+from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.references import (
+    NON_TREND,
+    TREND,
+    cut,
+    draw_examples,
+    outline,
+    require_both_classes,
+)
+
+
+@dataclass(frozen=True)
+class Trials:
+    """`metrics` has a row a trial. `references` and `traces` are the first trial's."""
+
+    metrics: pd.DataFrame
+    outcomes: pd.DataFrame
+    references: DataFrame
+    traces: Traces
+
+
+def evaluate_halves(signals: DataFrame, onsets: DataFrame, settings: Settings) -> Trials:
+    """Train on half of the topics and test on the others, in all trials at once."""
+    trials, length = settings.evaluate.trials, settings.references.length
+    stretches = outline(signals)
+    halves = stretches.join(_halves(stretches, onsets, settings), "topic", "inner")
+    examples = draw_examples(halves, onsets, settings).localCheckpoint()
+    _check_sizes(examples, settings)
+
+    references = cut(examples.where(F.col("group") < trials), signals, settings)
+    centre = F.coalesce(bucket_of("onset", settings.rates), F.col("last") + 1)
+    windows = examples.where(F.col("group") >= trials).withColumns(
+        {"group": F.col("group") - trials, "first": centre - length, "last": centre + length - 1}
+    )
+    traces = trace(sample_cases(windows, settings), signals, references, settings)
+
+    confirmed = traces.confirmed(settings.vote.consecutive)
+    outcomes = confirmed.outcomes(math.log(settings.vote.theta)).rename(columns={"group": "trial"})
+    metrics = [{"trial": trial, **measure(rows)} for trial, rows in outcomes.groupby("trial")]
+    first_references = references.where(F.col("group") == 0).drop("group")
+    first_traces = traces.where(traces.cases["group"] == 0)
+    return Trials(pd.DataFrame(metrics), outcomes, first_references, first_traces)
+
+
+def _halves(stretches: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:
+    """Deal topics out as (topic, group): trial t trains on group t and tests on trials + t."""
+    trials = settings.evaluate.trials
+    trending = onsets.select("topic", F.lit(True).alias("trends")).distinct()
+    luck = F.xxhash64(F.lit(settings.references.seed), "trial", "topic")
+    place = F.row_number().over(Window.partitionBy("trial", "trends").orderBy(luck, "topic"))
+    return (
+        stretches.select("topic")
+        .distinct()
+        .join(trending, "topic", "left")
+        .withColumn("trial", F.explode(F.sequence(F.lit(0), F.lit(trials - 1))))
+        .select("topic", (F.col("trial") + (place - 1) % 2 * trials).alias("group"))
+    )
+
+
+def _check_sizes(examples: DataFrame, settings: Settings) -> None:
+    counted = examples.groupBy("group", "label").count().collect()
+    sizes = {(group, label): count for group, label, count in counted}
+    for group in range(2 * settings.evaluate.trials):
+        trends, non_trends = sizes.get((group, TREND), 0), sizes.get((group, NON_TREND), 0)
+        part = " in one half of the topics" if sizes else ""
+        require_both_classes(trends, non_trends, settings, part)

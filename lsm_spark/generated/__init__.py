@@ -1,0 +1,1 @@
+"""Generated data. None of it says anything about the real world."""

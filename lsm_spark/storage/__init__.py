@@ -1,0 +1,1 @@
+"""What jobs leave behind: tables, models, and the way that they replace earlier ones."""

@@ -1,0 +1,86 @@
+"""A stored folder, and the manifest that says what the product wrote into it."""
+
+import json
+from dataclasses import dataclass
+from typing import Any, Self
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StructType
+
+from lsm_spark.errors import InputError
+from lsm_spark.filesystem import FileSystem, for_reading, locate
+
+FORMAT_VERSION = 1
+MANIFEST = "_manifest.json"  # Spark, pandas and pyarrow all pass over a leading underscore
+
+
+@dataclass(frozen=True)
+class Folder:
+    spark: SparkSession
+    system: FileSystem
+    path: str
+
+    @classmethod
+    def at(cls, spark: SparkSession, path: str) -> Self:
+        system, name = locate(spark, path)
+        return cls(spark, system, name.rstrip("/"))
+
+    def __truediv__(self, name: str) -> "Folder":
+        return Folder(self.spark, self.system, f"{self.path}/{name}")
+
+    def exists(self) -> bool:
+        return self.system.exists(self.path)
+
+    def table(self, schema: StructType | str) -> DataFrame:
+        return self.spark.read.schema(schema).parquet(for_reading(self.path))
+
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        stamped = {"written_by": "lsm-spark", "format_version": FORMAT_VERSION, **content}
+        text = json.dumps(stamped, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+        self.system.write(f"{self.path}/{name}", text.encode(errors="replace"))
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        """Read what `write_json` wrote, unless a later release did."""
+        path = f"{self.path}/{name}"
+        try:
+            content: dict[str, Any] = json.loads(self.system.read(path))
+            is_newer = content["format_version"] > FORMAT_VERSION
+        except (ValueError, TypeError, KeyError):
+            raise InputError(f"{path} is damaged. Restore it, or run its job again.") from None
+        if is_newer:
+            raise InputError(
+                f"{path} has format version {content['format_version']}, and this lsm-spark reads "
+                f"up to {FORMAT_VERSION}. Upgrade lsm-spark."
+            )
+        return content
+
+    def seal(self, facts: dict[str, Any]) -> None:
+        """Record the folder's files, and facts about its content."""
+        sizes = self.system.tree(self.path) if self.exists() else {}
+        self.write_json(MANIFEST, {**facts, "files": sizes})
+
+    def is_sealed(self) -> bool:
+        return self.system.exists(f"{self.path}/{MANIFEST}")
+
+    def facts(self) -> dict[str, Any]:
+        """Give the recorded facts, after checking that no file has gone or changed its size."""
+        manifest = self.read_json(MANIFEST)
+        sizes = self.system.tree(self.path)
+        for name, size in manifest["files"].items():
+            if sizes.get(name) != size and not is_by_product(name):
+                raise InputError(
+                    f"{self.path}/{name} is missing or has changed. Restore it, or run the job "
+                    "that made it again."
+                )
+        return manifest
+
+    def strangers(self) -> list[str]:
+        """List the files here that the product did not write."""
+        own = {MANIFEST, *self.read_json(MANIFEST)["files"]} if self.is_sealed() else set()
+        return sorted(n for n in self.system.tree(self.path) if not (n in own or is_by_product(n)))
+
+
+def is_by_product(name: str) -> bool:
+    """Hadoop's checksums and markers come and go as a folder is copied."""
+    last = name.rpartition("/")[2]
+    return last == "_SUCCESS" or (last.startswith(".") and last.endswith(".crc"))

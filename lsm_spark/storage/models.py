@@ -1,0 +1,61 @@
+"""A trend model: references, and the settings that they were made with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from lsm_spark import __version__
+from lsm_spark.choices import Choices, flatten
+from lsm_spark.config import Settings
+from lsm_spark.errors import InputError
+from lsm_spark.stages.references import NON_TREND, TREND
+from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.output import write_table
+from lsm_spark.storage.tables import REFERENCES
+
+# The references were shaped by these, so scoring cannot change them.
+_FIXED = ("rates.bucket", "signal.", "references.")
+# These are a scoring job's defaults. How to read files and where to compute are its own affair.
+_INHERITED = ("rates.", "signal.", "references.", "vote.")
+
+
+@dataclass(frozen=True)
+class Model:
+    path: str
+    references: DataFrame
+    description: dict[str, Any]
+
+    def settings(self, choices: Choices) -> Settings:
+        """Lay a job's choices over the model's settings, refusing those that conflict."""
+        saved = flatten(self.description["settings"])
+        fixed = {key: value for key, value in saved.items() if key.startswith(_FIXED)}
+        choices.refuse_conflicts(fixed, f"the model in {self.path}", "train a new model")
+        return choices.settings({k: v for k, v in saved.items() if k.startswith(_INHERITED)})
+
+
+def save_model(references: DataFrame, settings: Settings, folder: Folder) -> Model:
+    stored = write_table(references, folder / "references")
+    sizes = {row["label"]: row["count"] for row in stored.groupBy("label").count().collect()}
+    description = {
+        "lsm_spark": __version__,
+        "references": {"trend": sizes.get(TREND, 0), "non_trend": sizes.get(NON_TREND, 0)},
+        "settings": settings.as_dict(),
+    }
+    folder.write_json("model.json", description)
+    return Model(folder.path, stored, description)
+
+
+def load_model(folder: Folder) -> Model:
+    """Open a model's folder, or the output folder that holds it."""
+    if not (folder / "model.json").exists() and (folder / "model" / "model.json").exists():
+        folder = folder / "model"
+    if not (folder / "model.json").exists() or not (folder / "references").exists():
+        raise InputError(
+            f"There is no model in {folder.path}. Give --model the model/ folder that `train` or "
+            "`run` left."
+        )
+    description = folder.read_json("model.json")
+    if folder.is_sealed():
+        folder.facts()
+    return Model(folder.path, (folder / "references").table(REFERENCES), description)

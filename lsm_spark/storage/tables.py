@@ -1,0 +1,5 @@
+"""The schemas of the tables that one job leaves for another."""
+
+RATES = "topic string, bucket_start timestamp, count long"
+ONSETS = "topic string, onset timestamp"
+REFERENCES = "topic string, label int, end timestamp, values array<double>"

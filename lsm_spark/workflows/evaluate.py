@@ -1,0 +1,62 @@
+"""Measure the detector on topics that it was not trained on, and write the report."""
+
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from lsm_spark.evaluation.examples import pick_examples
+from lsm_spark.evaluation.halves import evaluate_halves
+from lsm_spark.report.page import render_report
+from lsm_spark.storage.output import write_small_table
+from lsm_spark.workflows.job import Job, spell_time
+from lsm_spark.workflows.onsets import onsets_of
+from lsm_spark.workflows.preflight import check_kernel
+from lsm_spark.workflows.rates import Activity, activity_of, signals_of
+
+
+def main(job: Job) -> None:
+    onsets, activity = onsets_of(job), activity_of(job)
+    keep_evaluation(job, activity, signals_of(job, activity), onsets)
+
+
+def keep_evaluation(
+    job: Job, activity: Activity, signals: DataFrame, onsets: DataFrame
+) -> DataFrame:
+    """Evaluate, and return the references that were evaluated."""
+    with job.stage("evaluate"):
+        job.settings.trend_window()
+        check_kernel(job)
+        trials = evaluate_halves(signals, onsets, job.settings)
+        references = job.cached(trials.references)
+        _keep_table(job, "metrics", trials.metrics)
+        _keep_table(job, "outcomes", _with_timestamps(trials.outcomes))
+        job.results |= trials.metrics.drop(columns=["trial", "trends", "non_trends"]).mean()
+
+    with job.stage("report"):
+        examples = pick_examples(trials.traces, activity.rates, signals, references, job.settings)
+        page = render_report(trials, examples, job.settings, _describe_data(job, activity))
+        job.output.write_file("report.html", page)
+    return references
+
+
+def _keep_table(job: Job, name: str, table: pd.DataFrame) -> None:
+    write_small_table(table, job.output.claim("evaluation") / name)
+    job.written[f"evaluation/{name}"] = len(table)
+
+
+def _with_timestamps(outcomes: pd.DataFrame) -> pd.DataFrame:
+    times = {n: pd.to_datetime(outcomes[n], unit="s", utc=True) for n in ("onset", "alarm")}
+    return outcomes.assign(**times).drop(columns=["first", "last"])
+
+
+def _describe_data(job: Job, activity: Activity) -> dict[str, Any]:
+    width = job.settings.rates.seconds
+    described = {
+        "Source": job.results.get("data"),
+        "From": spell_time(activity.log.first * width),
+        "Until": spell_time((activity.log.last + 1) * width),
+        "Posts": job.results.get("posts"),
+        "Onsets": job.results["onsets"],
+    }
+    return {name: value for name, value in described.items() if value is not None}

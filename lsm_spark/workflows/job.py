@@ -1,0 +1,121 @@
+"""What all jobs share: their arguments, their output folder, and the summary that they fill."""
+
+import math
+import platform
+import time
+from argparse import Namespace
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+
+from lsm_spark import __version__
+from lsm_spark.choices import Choices
+from lsm_spark.ingest.ledger import Scan
+from lsm_spark.session import start_session
+from lsm_spark.storage.output import Output, open_output, write_table
+
+
+class Job:
+    def __init__(
+        self,
+        spark: SparkSession,
+        arguments: Namespace,
+        choices: Choices,
+        output: Output,
+        announce: Callable[[str], None],
+    ) -> None:
+        self.spark, self.arguments, self.choices, self.output = spark, arguments, choices, output
+        self.settings = choices.settings()
+        self.results: dict[str, Any] = {}
+        self.warnings: list[str] = []
+        self.kernel: str | None = None
+        self.read: dict[str, dict[str, Any]] = {}
+        self.written: dict[str, int] = {}
+        self.cleanup = ExitStack()
+        self._seconds: dict[str, float] = {}
+        self._announce = announce
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        self._announce(name)
+        started = time.perf_counter()
+        yield
+        self._seconds[name] = round(self._seconds.get(name, 0) + time.perf_counter() - started, 2)
+
+    def keep(self, name: str, table: DataFrame, **facts: Any) -> DataFrame:
+        """Stage a table under a name, and return it as read from there."""
+        stored = write_table(table, self.output.claim(name))
+        self.written[name] = stored.count()
+        self.output.claim(name, rows=self.written[name], **facts)
+        return stored
+
+    def cached(self, table: DataFrame) -> DataFrame:
+        """Compute a table now, and hold it until the job ends."""
+        self.cleanup.callback(table.persist().unpersist)
+        table.count()
+        return table
+
+    def account(self, name: str, scan: Scan) -> None:
+        """Put a scan's figures into the summary, and its rejected records into a table."""
+        self.read[name] = {
+            "read": scan.read,
+            "counted": scan.used,
+            "skipped": scan.skipped,
+            "rejected": scan.rejected,
+        }
+        self.warnings += scan.warnings
+        if scan.rejected:
+            self.keep(f"rejected/{name}", scan.rejects)
+        else:
+            self.output.claim(f"rejected/{name}")  # what an earlier run rejected goes
+
+    def summary(self) -> dict[str, Any]:
+        idle = self.settings.idle()
+        unused = [f"{k} has no effect: {idle[k]}." for k in self.choices.values if k in idle]
+        libraries = {module.__name__: module.__version__ for module in (np, pd, pa)}
+        python, spark = platform.python_version(), self.spark.version
+        return {
+            "job": self.arguments.job,
+            "finished": spell_time(time.time()),
+            **{key: _plain(value) for key, value in self.results.items()},
+            "warnings": self.warnings + unused,
+            "input": self.read,
+            "written": self.written,
+            "seconds": self._seconds,
+            "kernel": self.kernel,
+            "versions": {"lsm_spark": __version__, "python": python, "spark": spark, **libraries},
+            "settings": self.settings.as_dict(),
+        }
+
+
+def run_job(arguments: Namespace, choices: Choices, announce: Callable[[str], None]) -> Job:
+    """Run the job that `arguments` name, and publish its output if it ends well."""
+    workflow = import_module(f"lsm_spark.workflows.{arguments.job}")
+    spark = start_session(arguments.job)
+    with open_output(spark, arguments.out) as output:
+        job = Job(spark, arguments, choices, output, announce)
+        with job.cleanup:
+            workflow.main(job)
+        output.publish(f"summary/{arguments.job}.json", job.summary())
+    return job
+
+
+def spell_time(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, and no NumPy types."""
+    if isinstance(value, dict):
+        return {key: _plain(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_plain(inner) for inner in value]
+    plain = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(plain, float) and not math.isfinite(plain) else plain

@@ -1,0 +1,33 @@
+"""Cut references from labelled activity, and save them as a model."""
+
+from pyspark.sql import DataFrame
+
+from lsm_spark.stages.references import require_both_classes, select_references
+from lsm_spark.storage.models import Model, save_model
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.onsets import onsets_of
+from lsm_spark.workflows.rates import activity_of, signals_of
+
+
+def main(job: Job) -> None:
+    onsets, activity = onsets_of(job), activity_of(job)
+    job.settings.trend_window()
+    model = keep_model(job, select_references(signals_of(job, activity), onsets, job.settings))
+
+    sizes = model.description["references"]
+    if unused := job.results["onsets"] - sizes["trend"]:
+        job.warnings.append(
+            f"{unused:,} of {job.results['onsets']:,} onsets gave no reference: their topic has "
+            "no activity, or too little known signal, before them."
+        )
+    if sizes["non_trend"] < round(sizes["trend"] * job.settings.references.ratio):
+        job.warnings.append("There were too few non-trend stretches to reach references.ratio.")
+
+
+def keep_model(job: Job, references: DataFrame) -> Model:
+    with job.stage("train"):
+        model = save_model(references, job.settings, job.output.claim("model"))
+    sizes = job.results["references"] = model.description["references"]
+    require_both_classes(sizes["trend"], sizes["non_trend"], job.settings)
+    job.written["model/references"] = sum(sizes.values())
+    return model

@@ -1,0 +1,127 @@
+import itertools
+
+import pytest
+
+from lsm_spark import InputError
+from lsm_spark.filesystem import LocalFiles
+from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.lock import locked
+from lsm_spark.storage.output import Output
+from tests.helpers import contents_of
+
+
+class KilledError(BaseException):
+    pass
+
+
+class FailingFiles(LocalFiles):
+    """Dies at its nth change. Like an object store, it can move a folder a file at a time."""
+
+    def __init__(self, changes, by_file=False):
+        self.changes, self.by_file = changes, by_file
+
+    def _step(self):
+        self.changes -= 1
+        if self.changes < 0:
+            raise KilledError
+
+    def move(self, source, target):
+        self._step()
+        if not self.by_file:
+            return super().move(source, target)
+        if self.is_folder(source):
+            for name in self.names(source):
+                self.move(f"{source}/{name}", f"{target}/{name}")
+        else:
+            super().write(target, self.read(source))
+        return self.delete(source)
+
+    def write(self, path, content):
+        self._step()
+        super().write(path, content)
+
+    def delete(self, path):
+        self._step()
+        super().delete(path)
+
+
+def output_of(path, system=None):
+    return Output(Folder(None, system or LocalFiles(), str(path)))
+
+
+def publish(output, version):
+    output.recover()
+    for name in ("rates", "scores"):
+        folder = output.claim(name)
+        for part in ("a", "b"):
+            folder.system.write(f"{folder.path}/{version}-{part}", version.encode())
+    output.write_file("report.html", f"lsm-spark {version}".encode())
+    output.publish("summary/run.json", {"version": version})
+    output.recover()
+
+
+def visible(folder):
+    return {n: c for n, c in contents_of(folder).items() if not n.startswith("_staging")}
+
+
+@pytest.mark.parametrize("by_file", [False, True])
+def test_a_kill_at_any_step_leaves_the_old_or_the_new(tmp_path, by_file):
+    wholes = []
+    for version in ("old", "new"):
+        publish(output_of(tmp_path / version), version)
+        wholes.append(contents_of(tmp_path / version))
+
+    outcomes = set()
+    for step in itertools.count():
+        out = tmp_path / str(step)
+        publish(output_of(out), "old")
+        try:
+            publish(output_of(out, FailingFiles(step, by_file)), "new")
+            break
+        except KilledError:
+            left = visible(out)
+        assert any(left.items() <= whole.items() for whole in wholes), "old and new are mixed"
+        assert left in wholes or "summary/run.json" not in left, "a part passes for the whole"
+
+        for again in itertools.count(0, 3):  # recovery is killed too
+            try:
+                output_of(out, FailingFiles(again, by_file)).recover()
+                break
+            except KilledError:
+                pass
+        outcomes.add(wholes.index(contents_of(out)))
+    assert outcomes == {0, 1}
+
+
+@pytest.mark.parametrize("name", ["report.html", "rates/mine.csv", "summary/run.json"])
+def test_what_others_wrote_is_never_replaced(tmp_path, name):
+    publish(output_of(tmp_path), "old")
+    (tmp_path / name).write_text("mine")
+    before = contents_of(tmp_path)
+    with pytest.raises(InputError, match=f"{name} was not written by lsm-spark"):
+        publish(output_of(tmp_path), "new")
+    assert visible(tmp_path) == before
+
+
+def test_hidden_files_of_others_stay(tmp_path):
+    publish(output_of(tmp_path), "old")
+    (tmp_path / "rates" / ".DS_Store").write_text("mine")
+    publish(output_of(tmp_path), "new")
+    assert (tmp_path / "rates" / ".DS_Store").read_text() == "mine"
+    assert (tmp_path / "rates" / "new-a").exists()
+
+
+def test_a_second_job_is_turned_away(tmp_path):
+    root = output_of(tmp_path).root
+    with locked(root), pytest.raises(InputError, match="Another job"), locked(root):
+        pass
+
+
+def test_a_lost_file_or_a_newer_format_is_refused(tmp_path):
+    publish(output_of(tmp_path), "old")
+    (tmp_path / "rates" / "old-a").unlink()
+    with pytest.raises(InputError, match="old-a is missing"):
+        (output_of(tmp_path).root / "rates").facts()
+    (tmp_path / "scores" / "_manifest.json").write_text('{"format_version": 99}')
+    with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
+        (output_of(tmp_path).root / "scores").facts()
