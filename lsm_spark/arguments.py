@@ -25,7 +25,11 @@ def _model(parser: ArgumentParser) -> None:
     parser.add_argument("--model", metavar="PATH", help="a saved model (default: DIR/model)")
 
 
-_JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], None]]]] = {
+def _series(name: str, text: str, required: bool = True) -> Callable[[ArgumentParser], object]:
+    return lambda parser: parser.add_argument(name, required=required, metavar="FILE", help=text)
+
+
+_JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
     "demo": ("generate a few days of tweets, and do with them what `run` does", []),
     "run": ("everything from rates to the report", [_activity, _labels]),
     "rates": ("count each topic's posts per bucket", [lambda p: _activity(p, required=True)]),
@@ -33,6 +37,18 @@ _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], None]]]] = {
     "train": ("cut references from labelled activity, and save a model", [_activity, _labels]),
     "score": ("score activity with a model, and raise alerts", [_model, _activity]),
     "evaluate": ("measure the detector, and write report.html", [_activity, _labels]),
+    "classify": (
+        "classify series by the votes of labelled ones",
+        [
+            _series("--train", "labelled series: UCR .tsv, .ts, CSV or Parquet"),
+            _series("--test", "the series to classify; with labels, the error rate is measured"),
+        ],
+    ),
+    "synthetic": ("run the paper's synthetic experiment", []),
+    "bounds": (
+        "work out the paper's bounds",
+        [_series("--train", "labelled series, whose gap is measured", required=False)],
+    ),
 }
 
 
@@ -50,7 +66,7 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
         for add in inputs:
             add(job)
         job.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
-        job.add_argument("--config", metavar="FILE", help="settings, in TOML")
+        job.add_argument("--config", metavar="FILE", help="settings in TOML, or a preset's name")
         job.add_argument(
             "--set", action="append", default=[], metavar="section.key=value", help="one setting"
         )

@@ -5,16 +5,20 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from pathlib import Path
 from typing import Any, Self
 
 import msgspec
+import numpy as np
 from msgspec import inspect
 
 from lsm_spark.config import Settings
 from lsm_spark.durations import is_duration, seconds_in
 from lsm_spark.errors import InputError
 
+_PRESETS = files("lsm_spark") / "resources" / "presets"
 _TYPES = {
     f"{section.name}.{key.name}": key.type
     for section in msgspec.structs.fields(Settings)
@@ -33,6 +37,21 @@ def load_settings(
     return Choices.of(config, overrides or {}).settings()
 
 
+def vote_choices(arguments: Mapping[str, Any]) -> "Choices":
+    """Take an estimator's arguments, which are `vote.*` settings and `tune`. None is unset."""
+    given = {
+        "tune.enabled" if name == "tune" else f"vote.{name}": (
+            value.item() if isinstance(value, np.generic) else value
+        )
+        for name, value in arguments.items()
+        if value is not None
+    }
+    choices = Choices.of(None, given)
+    if "vote.k" in given and choices.settings().vote.rule != "knn":
+        raise InputError('k has no effect unless the rule is "knn". Set that, or leave k out.')
+    return choices
+
+
 @dataclass(frozen=True)
 class Choices:
     """Checked values by "section.key", and those of a job's preset that lies under them."""
@@ -42,11 +61,16 @@ class Choices:
 
     @classmethod
     def of(cls, config: str | Path | None, overrides: Mapping[str, object]) -> Self:
-        given = {**(_read_file(Path(config)) if config else {}), **overrides}
+        given = {**(_read_file(config, _find_config(config)) if config else {}), **overrides}
         return cls({key: _checked(key, value) for key, value in given.items()})
 
+    def names_in(self, section: str) -> set[str]:
+        """The keys of a section that the user set."""
+        return {key.split(".")[1] for key in self.values if key.startswith(f"{section}.")}
+
     def over(self, preset: str) -> Self:
-        return replace(self, preset=flatten(tomllib.loads(preset)))
+        """Put a packaged preset under the choices."""
+        return replace(self, preset=_read_file(preset, _PRESETS / f"{preset}.toml"))
 
     def settings(self, inherited: Mapping[str, Any] | None = None) -> Settings:
         """Lay the choices over inherited values, and those over the defaults."""
@@ -94,9 +118,16 @@ def _dotted(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + key, value
 
 
-def _read_file(path: Path) -> dict[str, Any]:
+def _find_config(name: str | Path) -> Traversable:
+    """A file, or else the packaged preset of that name."""
+    preset = _PRESETS / f"{Path(name).name}.toml"
+    is_preset = not Path(name).is_file() and Path(name).name == name and preset.is_file()
+    return preset if is_preset else Path(name)
+
+
+def _read_file(path: str | Path, file: Traversable) -> dict[str, Any]:
     try:
-        raw = path.read_bytes()
+        raw = file.read_bytes()
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         return flatten(tomllib.loads(raw.decode(encoding)))
     except OSError as error:
@@ -131,6 +162,8 @@ def _describe(kind: inspect.Type) -> str:
             return f"a number from {low:g} to {high:g}"
         case inspect.FloatType(gt=low, le=high):
             return f"a number above {low:g}, up to {high:g}"
+        case inspect.VarTupleType(item_type=item):
+            return f"a list in brackets, each {_describe(item)}"
         case inspect.BoolType():
             return "true or false"
         case _:

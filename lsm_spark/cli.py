@@ -3,10 +3,11 @@
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
-from importlib.resources import files
 
 from lsm_spark.arguments import parse_arguments
 from lsm_spark.errors import InputError
+
+_PRESETS = {"demo": "demo", "synthetic": "synthetic-quick"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,10 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(arguments: Namespace) -> None:
     from lsm_spark.choices import Choices, parse_assignments
 
-    preset = files("lsm_spark") / "resources" / f"{arguments.job}.toml"
     choices = Choices.of(arguments.config, parse_assignments(arguments.set))
-    if preset.is_file():
-        choices = choices.over(preset.read_text(encoding="utf-8"))
+    if arguments.job in _PRESETS:
+        choices = choices.over(_PRESETS[arguments.job])
 
     from lsm_spark.console import announce, show_summary
     from lsm_spark.workflows.job import run_job

@@ -6,7 +6,11 @@ import msgspec
 from msgspec import Meta
 
 from lsm_spark.core.distances import Kernel
+from lsm_spark.core.latent import Noise
+from lsm_spark.core.references import Edges
 from lsm_spark.core.signals import Recipe
+from lsm_spark.core.theory import Theory
+from lsm_spark.core.votes import Ballot, Rule
 from lsm_spark.durations import DURATION, seconds_in
 from lsm_spark.errors import InputError
 
@@ -16,6 +20,8 @@ PAPER_WINDOW = 115
 Count = Annotated[int, Meta(ge=1, le=1_000_000)]
 Seed = Annotated[int, Meta(ge=0, le=2**31 - 1)]
 Positive = Annotated[float, Meta(gt=0, le=1e300)]
+Scale = Annotated[float, Meta(ge=1e-50, le=1e50)]
+Shift = Annotated[int, Meta(ge=0, le=1_000_000)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Duration = Annotated[str, Meta(pattern=DURATION, description='a duration such as "2m" or "1h"')]
 Baseline = Annotated[
@@ -39,6 +45,9 @@ class InputSettings(Section, frozen=True):
     time_column: str = "auto"
     count_column: str = "auto"
     onset_column: str = "auto"
+    id_column: str = "auto"
+    label_column: str = "auto"
+    value_column: str = "auto"
 
 
 class RatesSettings(Section, frozen=True):
@@ -62,13 +71,18 @@ class SignalSettings(Section, frozen=True):
 class ReferencesSettings(Section, frozen=True):
     length: Count = 210
     ratio: Annotated[float, Meta(gt=0, le=1e6)] = 1.0
+    limit: Annotated[int, Meta(ge=2, le=2**31 - 1)] | Literal["none", "theory"] = "none"
     seed: Seed = 0
 
 
 class VoteSettings(Section, frozen=True):
-    rule: Literal["vote"] = "vote"
+    rule: Rule = "vote"
+    k: Annotated[int, Meta(ge=1, le=1000)] = 5
+    differences: bool = False
+    normalise: bool = False
     window: Count | None = None
-    max_shift: Annotated[int, Meta(ge=0, le=1_000_000)] | Literal["all"] = "all"
+    max_shift: Shift | Literal["all"] = "all"
+    edges: Edges = "repeat"
     gamma: Annotated[float, Meta(ge=0, le=1e100)] = 10.0
     theta: Positive = 1.0
     consecutive: Count = 1
@@ -79,6 +93,38 @@ class VoteSettings(Section, frozen=True):
 class EvaluateSettings(Section, frozen=True):
     trials: Annotated[int, Meta(ge=1, le=1000)] = 5
     max_cases: Count = 5000
+
+
+class TuneSettings(Section, frozen=True):
+    enabled: bool = False
+
+
+class SourcesSettings(Section, frozen=True):
+    count: Annotated[int, Meta(ge=2, le=1_000_000)] = 200
+    trends: Count | None = None
+    probabilities: tuple[Positive, ...] = ()
+    max_shift: Shift = 100
+    noise: Noise = "gaussian"
+    sigma: Scale = 1.0
+    amplitude: Scale = 100.0
+    amplitude_is: Literal["deviation", "variance"] = "deviation"
+    smoothing: Annotated[float, Meta(gt=0, le=10_000)] = 30.0
+
+
+class SyntheticSettings(Section, frozen=True):
+    trials: Count = 20
+    tests: Count = 1000
+    windows: Annotated[tuple[Count, ...], Meta(min_length=1)] = (10, 20, 40, 60, 80, 100, 150, 200)
+    beta: Scale = 8.0
+    betas: Annotated[tuple[Scale, ...], Meta(min_length=1)] = (1.0, 2.0, 4.0, 6.0, 8.0)
+    window: Count = 100
+
+
+class BoundsSettings(Section, frozen=True):
+    delta: Annotated[float, Meta(gt=0, le=1)] = 0.05
+    series: Annotated[int, Meta(ge=2, le=10**15)] | None = None
+    gap: Annotated[float, Meta(ge=0, le=1e300)] | None = None
+    rarest: Annotated[float, Meta(ge=1e-15, le=0.5)] | None = None
 
 
 class EngineSettings(Section, frozen=True):
@@ -95,6 +141,10 @@ class Settings(Section, frozen=True):
     references: ReferencesSettings = ReferencesSettings()
     vote: VoteSettings = VoteSettings()
     evaluate: EvaluateSettings = EvaluateSettings()
+    tune: TuneSettings = TuneSettings()
+    sources: SourcesSettings = SourcesSettings()
+    synthetic: SyntheticSettings = SyntheticSettings()
+    bounds: BoundsSettings = BoundsSettings()
     engine: EngineSettings = EngineSettings()
 
     def as_dict(self) -> dict[str, dict[str, Any]]:
@@ -115,7 +165,37 @@ class Settings(Section, frozen=True):
         """The settings that others make idle, each with the reason."""
         recipe = self.signal.recipe
         unused = {"paper": [], "level": ["alpha", "floor", "baseline"], "lift": ["alpha", "floor"]}
-        return {f"signal.{key}": f'signal.recipe is "{recipe}"' for key in unused[recipe]}
+        idle = {f"signal.{key}": f'signal.recipe is "{recipe}"' for key in unused[recipe]}
+        return idle | ({} if self.vote.rule == "knn" else {"vote.k": 'vote.rule is not "knn"'})
+
+    def ballot(self, labels: int, neighbours: int = 0) -> Ballot:
+        vote = self.vote
+        terms = vote.rule, vote.k, vote.max_shift, vote.edges, vote.differences, vote.normalise
+        return Ballot(labels, (vote.gamma,), *terms, neighbours, self.engine.kernel)
+
+    def theory(self, shifts: int = 1) -> Theory:
+        """The latent source model that the `sources` settings describe, checked."""
+        sources, rarest = self.sources, self.bounds.rarest
+        trends = sources.trends or sources.count // 2
+        if trends >= sources.count:
+            raise InputError("sources.trends leaves no non-trend. Set it below sources.count.")
+        if given := sources.probabilities:
+            if len(given) != sources.count or rarest:
+                raise InputError(
+                    f"sources.probabilities has {len(given)} values. Give one for each of "
+                    f"sources.count ({sources.count}), and leave bounds.rarest out."
+                )
+            rarest = min(given) / sum(given)
+        if rarest and rarest > 1 / sources.count + 1e-12:
+            raise InputError("bounds.rarest is over 1 / sources.count. Lower one of them.")
+        return Theory(sources.count, trends, sources.sigma, shifts, rarest)
+
+    def reference_limit(self) -> int | None:
+        """How many references training may keep."""
+        limit = self.references.limit
+        if limit == "theory":
+            return self.theory().series_needed(self.bounds.delta)
+        return None if limit == "none" else limit
 
     def recipe(self) -> Recipe:
         """The signal settings in buckets, checked against the bucket."""

@@ -1,6 +1,7 @@
 """The method, loop by loop, straight from the paper. It shares no code with the package."""
 
 import math
+from itertools import pairwise
 
 TOLERANCE = {"rtol": 1e-8, "atol": 1e-8}
 
@@ -54,6 +55,57 @@ def log_vote(query, references, gamma):
 
 def log_ratio(query, trends, non_trends, gamma):
     return log_vote(query, trends, gamma) - log_vote(query, non_trends, gamma)
+
+
+def z_normalised(values):
+    if min(values) == max(values):
+        return [0.0] * len(values)
+    mean = math.fsum(values) / len(values)
+    deviation = math.sqrt(math.fsum((value - mean) ** 2 for value in values) / len(values))
+    return [(value - mean) / deviation for value in values]
+
+
+def chunks(reference, window, max_shift="all", edges="repeat"):
+    """The chunks that a query of `window` values may meet, by shift."""
+
+    def at(step):
+        if edges == "mean" and not 0 <= step < len(reference):
+            return math.fsum(reference) / len(reference)
+        return reference[min(max(step, 0), len(reference) - 1)]
+
+    inside = range(max(len(reference) - window, 0) + 1)
+    shifts = inside if max_shift == "all" else range(-max_shift, max_shift + 1)
+    return {shift: [at(shift + t) for t in range(window)] for shift in shifts}
+
+
+def log_votes(query, references, labels, *, rule, gamma, k=None, normalise=False, **shifts):
+    """Each label's log vote, in the labels' sorted order."""
+    if shifts.pop("differences", False):
+        query, *references = ([b - a for a, b in pairwise(s)] or [0] for s in (query, *references))
+    form = z_normalised if normalise else list
+    by_shift = [
+        [squared(form(query), form(chunk)) for chunk in chunks(r, len(query), **shifts).values()]
+        for r in references
+    ]
+    ranked = sorted(
+        sorted(range(len(labels)), key=labels.__getitem__, reverse=True),
+        key=lambda n: min(by_shift[n]),
+    )
+    votes = []
+    for label in sorted(set(labels)):
+        voters = [n for n in (ranked[:k] if rule == "knn" else ranked) if labels[n] == label]
+        heard = voters[:1] if rule == "nearest" else voters
+        distances = [
+            d for n in heard for d in (by_shift[n] if rule == "density" else [min(by_shift[n])])
+        ]
+        votes.append(log_sum_exp([-gamma * d for d in distances]))
+    return votes
+
+
+def gap(references, labels, window, max_shift):
+    allowed = [chunks(reference, window, max_shift).values() for reference in references]
+    pairs = [(a, b) for a in range(len(labels)) for b in range(a) if labels[a] != labels[b]]
+    return min(squared(one, other) for a, b in pairs for one in allowed[a] for other in allowed[b])
 
 
 def alerts(highs, consecutive, cooldown):

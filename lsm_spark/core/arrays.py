@@ -19,10 +19,18 @@ def squared_norms(vectors: Floats) -> Floats:
     return norms
 
 
+def z_normalised(vectors: Floats) -> Floats:
+    """Give the last axis mean 0 and standard deviation 1. A constant becomes all zeros."""
+    moved = vectors - vectors[..., :1]  # exactly 0 for a constant, whose mean may be rounded
+    moved -= moved.mean(axis=-1, keepdims=True)
+    deviations = np.sqrt(squared_norms(moved) / vectors.shape[-1])[..., None]
+    return np.asarray(moved / np.where(deviations > 0, deviations, 1.0))
+
+
 def log_sum_exp(values: Floats, axis: int) -> Floats:
-    """Compute log Σ exp(values) along an axis without underflow. Values must be finite."""
+    """Compute log Σ exp(values) along an axis without underflow. Values may be -inf."""
     largest = values.max(axis=axis, keepdims=True)
     # Terms below e^-60 cannot move the sum, and exp is many times slower where it underflows.
-    terms = np.maximum(values - largest, -60.0)
+    terms = np.maximum(values - np.where(np.isfinite(largest), largest, 0.0), -60.0)
     total: Floats = np.log(np.exp(terms, out=terms).sum(axis=axis)) + largest.squeeze(axis)
     return total

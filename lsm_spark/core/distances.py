@@ -1,5 +1,6 @@
 """The paper's shift distance d: the least squared distance over all chunks of a reference."""
 
+from collections.abc import Sequence
 from functools import cache
 from importlib import import_module
 from typing import Literal
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsm_spark.core import product, recurrence
-from lsm_spark.core.arrays import Floats, chunks_of, squared_norms
+from lsm_spark.core.arrays import Floats, chunks_of, log_sum_exp, squared_norms, z_normalised
 from lsm_spark.errors import InputError
 
 Kernel = Literal["numba", "numpy"]
@@ -21,8 +22,12 @@ _HARMLESS_SIZE = 1e6
 _CELLS_PER_REPAIR = 2**18
 
 
-def shift_distances(queries: ArrayLike, references: ArrayLike) -> Floats:
+def shift_distances(
+    queries: ArrayLike, references: ArrayLike, *, kernel: Kernel = "numba"
+) -> Floats:
     """Measure queries[Q,T] against every T-long chunk of references[N,L]; return the least, [Q,N].
+
+    The "numpy" kernel takes over where Numba cannot be imported.
 
     >>> shift_distances([[1, 2]], [[0, 1, 2], [5, 1, 4]]).tolist()
     [[0.0, 4.0]]
@@ -32,6 +37,11 @@ def shift_distances(queries: ArrayLike, references: ArrayLike) -> Floats:
     _check_window(query_rows.shape[1], reference_rows.shape[1])
     if not query_rows.size or not reference_rows.size:
         return np.empty((len(query_rows), len(reference_rows)))
+
+    if usable_kernel(kernel) == "numba":
+        from lsm_spark.core.product_numba import least_distances
+
+        return least_distances(query_rows, reference_rows)
 
     centre = query_rows.mean()
     centred = query_rows - centre
@@ -46,8 +56,6 @@ def sliding_distances(
     series: ArrayLike, references: ArrayLike, window: int, *, kernel: Kernel = "numba"
 ) -> Floats:
     """Do as `shift_distances` for each T-long window of series[M]; return [M-T+1,N].
-
-    The "numpy" kernel takes over where Numba cannot be imported.
 
     >>> sliding_distances([1, 2, 4], [[0, 1, 2]], window=2).tolist()
     [[0.0], [5.0]]
@@ -77,9 +85,33 @@ def sliding_distances(
     return distances
 
 
-def paired_distances(queries: Floats, references: Floats) -> Floats:
+def normalised_distances(queries: Floats, references: Floats) -> Floats:
+    """Do as `shift_distances` for z-normalised queries, z-normalising each chunk."""
+    return np.maximum(product.least_distances(queries, references, normalise=True), 0.0)
+
+
+def log_densities(
+    queries: Floats, references: Floats, gammas: Sequence[float], normalise: bool = False
+) -> Floats:
+    """Give log Σ exp(-γd) over the shifts of references[N,L], for queries[Q,T]: [G,Q,N]."""
+    centre = 0.0 if normalise else queries.mean()
+    centred = queries - centre
+    norms = squared_norms(centred)
+    densities = np.empty((len(gammas), len(references), len(queries)))
+    for which, part, tile in product.bracket_tiles(centred, references - centre, normalise):
+        tile += norms[part]
+        if norms[part].max() > _HARMLESS_SIZE:
+            for n, q in np.argwhere(tile.min(axis=1) <= _CANCELLED * norms[part]):
+                tile[n, :, q] = paired_distances(queries[part][[q]], references[which][[n]])
+        for number, gamma in enumerate(gammas):
+            densities[number, which, part] = log_sum_exp(-gamma * tile, axis=1)
+    return densities.transpose(0, 2, 1)
+
+
+def paired_distances(queries: Floats, references: Floats, normalise: bool = False) -> Floats:
     """Sum, term by term, from queries[P,T] to each chunk of its own references[P,L]: [P,L-T+1]."""
-    return squared_norms(chunks_of(references, queries.shape[1]) - queries[:, None, :])
+    chunks = chunks_of(references, queries.shape[1])
+    return squared_norms((z_normalised(chunks) if normalise else chunks) - queries[:, None, :])
 
 
 @cache

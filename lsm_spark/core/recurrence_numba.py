@@ -5,26 +5,15 @@ diagonal is summed afresh at shift 0, so rounding has at most L-T steps in which
 References are the innermost axis: every loop is then a plain vector operation.
 """
 
-from collections.abc import Callable
-
-import numba
 import numpy as np
 
 from lsm_spark.core.arrays import Floats
+from lsm_spark.core.compiled import compiled
 
 _LANES = 128
 
 
-def _compile(function: Callable[..., None]) -> Callable[..., None]:
-    compiled: Callable[..., None]
-    try:
-        compiled = numba.njit(function, fastmath=True, cache=True)
-    except RuntimeError:  # no folder that the cache could be written to
-        compiled = numba.njit(function, fastmath=True)
-    return compiled
-
-
-@_compile
+@compiled
 def _sweep(series: Floats, lanes: Floats, window: int, least: Floats) -> None:
     """Fill least[M-T+1, LANES] for the references in the columns of lanes[L, LANES]."""
     shifts = len(lanes) - window + 1

@@ -1,41 +1,57 @@
 """Votes in log space. A tally over some references merges with a tally over the others."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
-from lsm_spark.core.arrays import Floats, Ints, chunks_of, log_sum_exp
-from lsm_spark.core.distances import Kernel, shift_distances, sliding_distances
+from lsm_spark.core.arrays import Floats, Ints, chunks_of, log_sum_exp, z_normalised
+from lsm_spark.core.distances import (
+    Kernel,
+    log_densities,
+    normalised_distances,
+    shift_distances,
+    sliding_distances,
+)
 from lsm_spark.core.neighbours import NEIGHBOUR, Neighbours, closest, find_nearest
+from lsm_spark.core.references import Edges, MaxShift, References, Tile
 
-# Log votes this close are a tie. Without it, the order of summation would decide ties.
-TIE = 1e-9
+Rule = Literal["vote", "nearest", "knn", "density"]
 
 _CELLS_PER_TILE = 2**19
+_VALUES_PER_TILE = 2**21
 # The recurrence measures every window of a series, wanted or not, at a fraction of the price.
 _SLIDING_PAYS_FROM = 0.25
 
 
 @dataclass(frozen=True)
 class Queries:
-    """Windows of `window` values, beginning at starts[Q] in series[M]."""
+    """Windows of `window` values, beginning at starts[Q] in series[M].
+
+    The reference with a query's own id, if `own_ids`[Q] is given, does not vote on it.
+    """
 
     series: Floats
     starts: Ints
     window: int
+    own_ids: Ints | None = None
 
     @classmethod
-    def of(cls, stretches: Sequence[Floats], window: int) -> Self:
+    def of(cls, stretches: Sequence[Floats], window: int, own_ids: Ints | None = None) -> Self:
         """Take every window of each stretch. A separate query is a stretch of one window."""
-        ends = np.cumsum([len(stretch) for stretch in stretches])
-        starts = [
-            np.arange(end - len(stretch), end - window + 1)
-            for stretch, end in zip(stretches, ends, strict=True)
-        ]
-        return cls(np.concatenate(stretches), np.concatenate(starts), window)
+        lengths = np.array([len(stretch) for stretch in stretches])
+        counts = lengths - window + 1
+        stretch = np.repeat(np.arange(len(stretches)), counts)
+        starts = np.arange(len(stretch)) + stretch * (window - 1)
+        own = None if own_ids is None else own_ids[stretch]
+        return cls(np.concatenate(stretches), starts, window, own)
+
+    def differenced(self) -> "Queries":
+        if self.window == 1:
+            return replace(self, series=np.zeros_like(self.series))
+        return replace(self, series=np.diff(self.series), window=self.window - 1)
 
     @property
     def windows(self) -> Floats:
@@ -44,20 +60,8 @@ class Queries:
 
 
 @dataclass(frozen=True)
-class References:
-    """References of one length: values[N,L], with unique ids[N] and labels[N] counted from 0."""
-
-    values: Floats
-    ids: Ints
-    labels: Ints
-
-    def __getitem__(self, rows: slice) -> "References":
-        return References(self.values[rows], self.ids[rows], self.labels[rows])
-
-
-@dataclass(frozen=True)
 class Tally:
-    """Each query's log_votes[Q,K] for the K labels, and its nearest[Q,k] references."""
+    """Each query's log_votes[Q,G,K] for G values of γ and K labels, and its nearest references."""
 
     log_votes: Floats
     nearest: Neighbours
@@ -65,47 +69,93 @@ class Tally:
 
 @dataclass(frozen=True)
 class Ballot:
-    """The terms of a vote: each reference gives its label exp(-γd)."""
+    """The terms of a vote, in which a reference at distance d weighs exp(-γd).
+
+    A label's vote is the sum of its references' weights ("vote"), the largest of them ("nearest"),
+    their sum among the k nearest references of all ("knn"), or their sum over every shift too
+    ("density"). The distances serve all the `gammas`.
+    """
 
     labels: int
-    gamma: float
+    gammas: tuple[float, ...]
+    rule: Rule = "vote"
+    k: int = 1
+    max_shift: MaxShift = "all"
+    edges: Edges = "repeat"
+    differences: bool = False
+    normalise: bool = False
     neighbours: int = 0
     kernel: Kernel = "numba"
 
+    def vote(self, queries: Queries, references: References) -> Tally:
+        """Hold the whole vote at once."""
+        return self.finish(self.tally(queries, references))
+
     def tally(self, queries: Queries, references: References) -> Tally:
-        """Let the references vote on each query, a tile at a time."""
-        step = max(1, _CELLS_PER_TILE // len(queries.starts) // 128) * 128
-        tiles = (references[first : first + step] for first in range(0, len(references.ids), step))
+        """Let some of the references vote on each query, a tile at a time."""
+        if self.differences:
+            queries, references = queries.differenced(), references.differenced()
+        size = min(_CELLS_PER_TILE // len(queries.starts), _VALUES_PER_TILE // queries.window)
+        tiles = references.tiles(
+            queries.window, self.max_shift, self.edges, max(1, size // 128) * 128
+        )
         return self.merge(self._tally_tile(queries, tile) for tile in tiles)
 
     def merge(self, tallies: Iterable[Tally]) -> Tally:
         """Combine tallies of the same queries over different references."""
         return reduce(self._merge_two, tallies)
 
-    def _merge_two(self, one: Tally, other: Tally) -> Tally:
-        nearest = closest(np.hstack([one.nearest, other.nearest]), self.neighbours)
-        return Tally(np.logaddexp(one.log_votes, other.log_votes), nearest)
+    def finish(self, tally: Tally) -> Tally:
+        """Close a tally that covers all the references."""
+        if self.rule != "knn":
+            return tally
+        log_votes = np.full(tally.log_votes.shape, -np.inf)
+        for voter in tally.nearest[:, : self.k].T:
+            rows = np.flatnonzero(np.isfinite(voter["distance"]))
+            labels, weights = voter["label"][rows], -np.outer(voter["distance"][rows], self.gammas)
+            log_votes[rows, :, labels] = np.logaddexp(log_votes[rows, :, labels], weights)
+        return Tally(log_votes, tally.nearest[:, : self.neighbours])
 
-    def _tally_tile(self, queries: Queries, references: References) -> Tally:
-        distances = self._measure(queries, references.values)
-        log_votes = np.full((len(distances), self.labels), -np.inf)
-        for label in np.unique(references.labels):
-            own = distances[:, references.labels == label]
-            log_votes[:, label] = log_sum_exp(-self.gamma * own, axis=1)
-        if not self.neighbours:
+    @property
+    def _listed(self) -> int:
+        return max(self.neighbours, self.k) if self.rule == "knn" else self.neighbours
+
+    def _merge_two(self, one: Tally, other: Tally) -> Tally:
+        combine = np.maximum if self.rule == "nearest" else np.logaddexp
+        nearest = closest(np.hstack([one.nearest, other.nearest]), self._listed)
+        return Tally(combine(one.log_votes, other.log_votes), nearest)
+
+    def _tally_tile(self, queries: Queries, tile: Tile) -> Tally:
+        distances = self._measure(queries, tile.values)
+        is_own = None if queries.own_ids is None else queries.own_ids[:, None] == tile.ids
+        log_votes = np.full((len(distances), len(self.gammas), self.labels), -np.inf)
+        for number, weights in enumerate(self._log_weights(queries, tile, distances)):
+            if is_own is not None:
+                weights[is_own] = -np.inf
+            for label in np.unique(tile.labels):
+                own = weights[:, tile.labels == label]
+                total = own.max(axis=1) if self.rule == "nearest" else log_sum_exp(own, axis=1)
+                log_votes[:, number, label] = total
+
+        if not self._listed:
             return Tally(log_votes, np.empty((len(distances), 0), NEIGHBOUR))
-        nearest = find_nearest(
-            distances,
-            queries.windows,
-            references.values,
-            references.ids,
-            references.labels,
-            self.neighbours,
-        )
+        if is_own is not None:
+            distances[is_own] = np.inf
+        nearest = find_nearest(distances, self._rows(queries), tile, self._listed, self.normalise)
         return Tally(log_votes, nearest)
 
+    def _log_weights(self, queries: Queries, tile: Tile, distances: Floats) -> Iterable[Floats]:
+        if self.rule == "density":
+            return log_densities(self._rows(queries), tile.values, self.gammas, self.normalise)
+        return () if self.rule == "knn" else (-gamma * distances for gamma in self.gammas)
+
+    def _rows(self, queries: Queries) -> Floats:
+        return z_normalised(queries.windows) if self.normalise else queries.windows
+
     def _measure(self, queries: Queries, references: Floats) -> Floats:
+        if self.normalise:
+            return normalised_distances(self._rows(queries), references)
         if len(queries.starts) < _SLIDING_PAYS_FROM * len(queries.series):
-            return shift_distances(queries.windows, references)
+            return shift_distances(queries.windows, references, kernel=self.kernel)
         every = sliding_distances(queries.series, references, queries.window, kernel=self.kernel)
         return every if len(every) == len(queries.starts) else every[queries.starts]

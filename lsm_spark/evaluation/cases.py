@@ -36,7 +36,7 @@ def trace(
 ) -> Traces:
     """Score each case with the references of its group. Cases with no score are left out."""
     ranges = signals.join(as_ranges(signals.sparkSession, cases), "topic", "inner")
-    scores = score_ranges(ranges, references, ["case"], settings)
+    scores = score_ranges(ranges, references, ["case"], settings, cases["group"].max() + 1)
     bucket = (bucket_of("time", settings.rates) - 1).alias("bucket")
     rows = scores.select("case", bucket, F.col("log_ratio").alias("score")).toPandas()
     return Traces.of(cases[cases.index.isin(rows["case"])], rows, settings.rates.seconds)

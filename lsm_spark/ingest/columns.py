@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from lsm_spark.config import InputSettings
+from lsm_spark.errors import InputError
 from lsm_spark.ingest.outcomes import Record
 
 TOPIC_NAMES = ("topic", "hashtag", "tag", "trend", "trendname", "phrase", "keyword", "term", "name")
@@ -57,6 +58,16 @@ class Columns:
             }
             self._found[key] = found if found.keys() >= self.required.keys() else None
         return self._found[key]
+
+    def find_named(
+        self, names: Sequence[str], settings: InputSettings, table: str
+    ) -> dict[str, str]:
+        """Do as `find`, but insist on the optional columns that the settings name."""
+        found = self.find(names) or {}
+        for role in self.optional.keys() - found.keys():
+            if (name := getattr(settings, f"{role}_column", "auto")) != "auto":
+                raise InputError(f"{table} has no column {name!r}. Correct input.{role}_column.")
+        return found
 
     def pick(self, record: Record) -> dict[str, Any] | None:
         """A record's values by role, or None if it lacks a required one."""

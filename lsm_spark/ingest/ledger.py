@@ -88,6 +88,8 @@ def _problem(
     if not used:
         advice = f"{commonest}." if commonest else "Check that these are the right files."
         return f"No usable rows in {', '.join(paths)}. {advice}"
+    if rejected and not max_broken:
+        return f"{commonest}. Repair that record."
     if rejected > max_broken * (used + rejected):
         return (
             f"{rejected:,} of {used + rejected:,} records are broken, more than input.max_broken "

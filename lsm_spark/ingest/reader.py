@@ -12,7 +12,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.ingest.columns import Columns
 from lsm_spark.ingest.outcomes import BrokenRecordError, Notice, Page, Record
 from lsm_spark.ingest.reading import Reading
-from lsm_spark.ingest.records import Source, records_of
+from lsm_spark.ingest.records import Records, Source, records_of
 
 TIME = pa.timestamp("s", tz="UTC")
 Row = tuple[Any, ...]
@@ -48,6 +48,7 @@ class Reader:
     columns: Columns
     parse: Callable[[Record, Reading], Row | Page | Notice | None]
     settings: InputSettings
+    records: Callable[[Source, Reading], Records] = records_of
 
     @property
     def batch_schema(self) -> pa.Schema:
@@ -72,7 +73,7 @@ class Reader:
         columns = self.columns.with_settings(self.settings)
 
         def all_values() -> Iterator[object]:
-            for _, record in records_of(source, Reading(source.path, self.settings, columns)):
+            for _, record in self.records(source, Reading(source.path, self.settings, columns)):
                 if isinstance(record, dict):
                     yield from (columns.pick(record) or record).values()
 
@@ -81,7 +82,7 @@ class Reader:
         file = f"{source.path} (from byte {start})" if start else source.path
         used, skipped, line = 0, Counter[str](), 0
         try:
-            for line, record in records_of(source, reading):
+            for line, record in self.records(source, reading):
                 for item in self._outcomes(record, reading):
                     if isinstance(item, tuple):
                         used += 1

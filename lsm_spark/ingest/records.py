@@ -35,6 +35,10 @@ class Source:
     def open(self) -> BinaryIO:
         return Path(self.path).open("rb") if self.content is None else io.BytesIO(self.content)
 
+    def chunks(self) -> Iterator[bytes]:
+        with self.open() as file:
+            yield from iter(lambda: file.read(CHUNK_BYTES), b"")
+
 
 def records_of(source: Source, reading: Reading) -> Records:
     """Yield (line, record), with a BrokenRecordError in the place of each unreadable record."""
@@ -44,8 +48,7 @@ def records_of(source: Source, reading: Reading) -> Records:
         elif file.read(4) == b"PAR1":
             yield from _parquet_records(file, reading)
         else:
-            file.seek(0)
-            yield from _text_records(iter(lambda: file.read(CHUNK_BYTES), b""), reading)
+            yield from _text_records(source.chunks(), reading)
 
 
 def _text_records(chunks: Iterable[bytes], reading: Reading) -> Records:

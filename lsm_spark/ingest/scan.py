@@ -93,7 +93,7 @@ def _read_local(spark: SparkSession, files: list[File], reader: Reader) -> DataF
 def _pieces(spark: SparkSession, file: File, reader: Reader) -> list[tuple[int, Source]]:
     """Split plain JSON lines by byte range. In other files a line end may fall inside a record."""
     if file.size > PIECE_BYTES and reader.settings.encoding == "auto":
-        head = _head(spark, file)
+        head = head_of(spark, file)
         if head.startswith(b'{"') and b"\n" in head and json_layout(head) == "lines":
             starts = range(0, file.size, PIECE_BYTES)
             ranges = [(start, min(start + PIECE_BYTES, file.size)) for start in starts]
@@ -116,7 +116,7 @@ def _read_fetched(spark: SparkSession, files: list[File], reader: Reader) -> Dat
 
 def _read_by_lines(spark: SparkSession, files: list[File], reader: Reader) -> DataFrame:
     for file in files:
-        head = next(decompressed([_head(spark, file)], on_damage=lambda _: None), b"")
+        head = next(decompressed([head_of(spark, file)], on_damage=lambda _: None), b"")
         if json_layout(head) != "lines":
             raise InputError(
                 f"{file.path} is over {MAX_FETCH_BYTES // 2**20} MB, and at that size only JSON "
@@ -137,6 +137,6 @@ def _read_by_lines(spark: SparkSession, files: list[File], reader: Reader) -> Da
     return lines.mapInArrow(lambda batches: reader.batches(sources(batches)), schema)
 
 
-def _head(spark: SparkSession, file: File) -> bytes:
+def head_of(spark: SparkSession, file: File) -> bytes:
     system, name = locate(spark, f"file:{file.path}" if file.is_local else file.path)
     return system.read(name, CHUNK_BYTES)

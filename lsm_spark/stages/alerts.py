@@ -53,7 +53,7 @@ def explain_alerts(
         .select(*alerts.columns, group, F.lit(window).alias("window"), "values")
     )
     voters = as_voters(references.select("*", group), settings)
-    votes = vote(queries, voters, ballot_of(settings, settings.vote.explain), settings.engine)
+    votes = vote(queries, voters, [ballot_of(settings, settings.vote.explain)], settings.engine)
 
     names = references.select(
         reference_id().alias("id"), F.struct("topic", "label", "end").alias("reference")

@@ -15,10 +15,12 @@ from operator import itemgetter
 import numpy as np
 import pyarrow as pa
 
-from lsm_spark.core.arrays import Floats, Ints, chunks_of
-from lsm_spark.core.votes import Ballot, Queries, References, Tally
+from lsm_spark.core.arrays import Floats, Ints
+from lsm_spark.core.references import References
+from lsm_spark.core.votes import Ballot, Queries, Tally
 
 WINDOWS_PER_BLOCK = 2048
+EVERY_GROUP = -1
 _NOT_KEYS = ("group", "window", "values", "offset")
 
 
@@ -52,28 +54,33 @@ def pack(batches: Iterable[pa.RecordBatch], max_bytes: int) -> Iterator[Block]:
             for rows in np.split(alike, np.flatnonzero(np.diff(by_windows + by_bytes)) + 1):
                 stretches = [values[starts[row] : starts[row] + lengths[row]] for row in rows]
                 origins = Origins(keys.take(rows), offsets[rows].astype(np.int64), counts[rows])
-                queries = Queries.of(stretches, int(windows[rows[0]]))
+                own = batch["own_id"].to_numpy()[rows] if "own_id" in batch.schema.names else None
+                queries = Queries.of(stretches, int(windows[rows[0]]), own)
                 yield Block(int(groups[rows[0]]), origins, queries)
 
 
 def tally_blocks(
-    blocks: Sequence[Block], batches: Iterable[pa.RecordBatch], ballot: Ballot
+    blocks: Sequence[Block], batches: Iterable[pa.RecordBatch], ballots: Sequence[Ballot]
 ) -> dict[int, Tally]:
     """Let rows of (group, id, label, values) vote on blocks. Tallies go by the block's position."""
     positions = defaultdict(list)
     for position, block in enumerate(blocks):
         positions[block.group].append(position)
+        positions[EVERY_GROUP].append(position)
 
     tallies: dict[int, Tally] = {}
-    for group, references in _references_in(batches):
+    for group, references in references_in(batches):
         for position in positions[group]:
+            ballot = ballots[blocks[position].group]
             tally = ballot.tally(blocks[position].queries, references)
             earlier = tallies.get(position)
             tallies[position] = ballot.merge([earlier, tally]) if earlier else tally
     return tallies
 
 
-def merge_partials(batches: Iterable[pa.RecordBatch], ballot: Ballot) -> Iterator[pa.RecordBatch]:
+def merge_partials(
+    batches: Iterable[pa.RecordBatch], ballots: Sequence[Ballot]
+) -> Iterator[pa.RecordBatch]:
     """Reduce rows of (block, partial), sorted by block, to a row for each window."""
     rows = (
         (block.as_py(), pickle.loads(partial.as_buffer()))
@@ -82,8 +89,9 @@ def merge_partials(batches: Iterable[pa.RecordBatch], ballot: Ballot) -> Iterato
     )
     for _, same_block in groupby(rows, key=itemgetter(0)):
         partials = map(itemgetter(1), same_block)
-        origins, first = next(partials)
-        yield unpack(origins, ballot.merge(chain([first], map(itemgetter(1), partials))))
+        group, origins, first = next(partials)
+        tally = ballots[group].merge(chain([first], map(itemgetter(2), partials)))
+        yield unpack(origins, ballots[group].finish(tally))
 
 
 def unpack(origins: Origins, tally: Tally) -> pa.RecordBatch:
@@ -94,20 +102,20 @@ def unpack(origins: Origins, tally: Tally) -> pa.RecordBatch:
     neighbours = pa.StructArray.from_arrays([nearest[name].copy() for name in fields], fields)
     columns = {
         "offset": pa.array(origins.offsets[rows] + within_row),
-        "log_votes": _lists(pa.array(tally.log_votes.ravel()), len(rows)),
-        "nearest": _lists(neighbours, len(rows)),
+        "log_votes": as_lists(pa.array(tally.log_votes.ravel()), len(rows)),
+        "nearest": as_lists(neighbours, len(rows)),
     }
     keys = origins.keys.take(rows)
     return pa.record_batch([*keys.columns, *columns.values()], [*keys.schema.names, *columns])
 
 
-def _references_in(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, References]]:
+def references_in(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, References]]:
     for batch in batches:
         values, starts, lengths = _ragged(batch["values"])
         groups, ids, labels = (batch[name].to_numpy() for name in ("group", "id", "label"))
-        for rows in _alike(groups, lengths):
-            matrix = chunks_of(values, int(lengths[rows[0]]))[starts[rows]]
-            yield int(groups[rows[0]]), References(matrix, ids[rows], labels[rows])
+        references = References(values, starts, lengths, ids, labels)
+        for group in np.unique(groups):
+            yield int(group), references[np.flatnonzero(groups == group)]
 
 
 def _ragged(column: pa.ListArray) -> tuple[Floats, Ints, Ints]:
@@ -123,5 +131,5 @@ def _alike(one: Ints, other: Ints) -> list[Ints]:
     return np.split(order, np.flatnonzero(changes) + 1) if len(order) else []
 
 
-def _lists(flat: pa.Array, rows: int) -> pa.ListArray:
+def as_lists(flat: pa.Array, rows: int) -> pa.ListArray:
     return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * (len(flat) // rows), flat)

@@ -35,6 +35,11 @@ def draw_examples(stretches: DataFrame, onsets: DataFrame, settings: Settings) -
     earliest = F.greatest(F.col("start") + settings.references.length - 1, "born")
     usable = stretches.withColumn("earliest", earliest).where(F.col("earliest") <= F.col("stop"))
     trends = _trends(usable, onsets, settings)
+    if limit := settings.reference_limit():
+        luck = F.xxhash64(F.lit(settings.references.seed), "topic", "last")
+        place = F.row_number().over(Window.partitionBy("group").orderBy(luck, "topic", "last"))
+        share = max(1, int(limit / (1 + settings.references.ratio)))
+        trends = trends.withColumn("place", place).where(F.col("place") <= share).drop("place")
     wanted = F.greatest(F.round(F.count("*") * settings.references.ratio), F.lit(1)).cast("long")
     quota = trends.groupBy("group").agg(wanted.alias("wanted"))
     return trends.unionByName(_non_trends(usable, onsets, quota, settings))

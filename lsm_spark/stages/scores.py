@@ -1,10 +1,13 @@
 """Signals meet references, and become scores."""
 
+from dataclasses import replace
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.config import Settings
-from lsm_spark.core.votes import TIE, Ballot
+from lsm_spark.core.decisions import TIE
+from lsm_spark.core.votes import Ballot
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.references import TREND, values_between
 from lsm_spark.stages.voting import vote
@@ -23,7 +26,7 @@ def score_signals(signals: DataFrame, references: DataFrame, settings: Settings)
 
 
 def score_ranges(
-    ranges: DataFrame, references: DataFrame, keys: list[str], settings: Settings
+    ranges: DataFrame, references: DataFrame, keys: list[str], settings: Settings, groups: int = 1
 ) -> DataFrame:
     """Score the windows that end from bucket `first` to bucket `last`, as far as they are known.
 
@@ -40,7 +43,8 @@ def score_ranges(
         F.lit(window).alias("window"),
         values_between(first - window + 1, last).alias("values"),
     )
-    votes = vote(queries, as_voters(references, settings), ballot_of(settings), settings.engine)
+    ballots = [ballot_of(settings)] * groups
+    votes = vote(queries, as_voters(references, settings), ballots, settings.engine)
 
     difference = F.col("log_votes")[1] - F.col("log_votes")[0]
     return votes.select(
@@ -51,7 +55,8 @@ def score_ranges(
 
 
 def ballot_of(settings: Settings, neighbours: int = 0) -> Ballot:
-    return Ballot(2, settings.vote.gamma, neighbours, settings.engine.kernel)
+    """Trend references are cut to Δmax beforehand, so all their shifts are allowed."""
+    return replace(settings.ballot(2, neighbours), max_shift="all")
 
 
 def reference_id() -> Column:

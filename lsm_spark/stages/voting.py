@@ -7,7 +7,7 @@ holds one batch at a time.
 
 import math
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 import pyarrow as pa
@@ -26,13 +26,17 @@ _RESULT = (
 
 
 def vote(
-    queries: DataFrame, references: DataFrame, ballot: Ballot, engine: EngineSettings
+    queries: DataFrame, references: DataFrame, ballots: Sequence[Ballot], engine: EngineSettings
 ) -> DataFrame:
     """Let the references of each group vote on every window of that group's queries.
 
     Takes queries (keys…, group, window, values) and references (group, id, label, values), with
-    labels counted from 0. Returns (keys…, offset, log_votes, nearest): a row for the window that
-    begins at each offset of `values`. The queries are computed and broadcast before this returns.
+    labels counted from 0. Group g votes by ballots[g], joined by the references of `EVERY_GROUP`.
+    A key `own_id` names a reference that must not vote on its query.
+
+    Returns (keys…, offset, log_votes, nearest): a row for the window that begins at each offset of
+    `values`, with the labels' votes for each γ in turn. The queries are computed and broadcast
+    before this returns.
     """
     spark = queries.sparkSession
     keys = [field for field in queries.schema if field.name not in ("group", "window", "values")]
@@ -40,14 +44,14 @@ def vote(
 
     voters = _spread(references.select("group", "id", "label", "values"))
     batches = _batches(_pieces(queries), engine.batch_bytes)
-    partials = [_partial_votes(voters, n, batch, ballot) for n, batch in enumerate(batches)]
+    partials = [_partial_votes(voters, n, batch, ballots) for n, batch in enumerate(batches)]
     if not partials:
         return spark.createDataFrame([], schema)
     return (
         reduce(DataFrame.union, partials)
         .repartition("block")
         .sortWithinPartitions("block")
-        .mapInArrow(lambda batches: merge_partials(batches, ballot), schema)
+        .mapInArrow(lambda batches: merge_partials(batches, ballots), schema)
     )
 
 
@@ -95,13 +99,15 @@ def _batches(pieces: DataFrame, batch_bytes: int) -> Iterator[list[bytes]]:
         pieces.unpersist()
 
 
-def _partial_votes(voters: DataFrame, number: int, batch: list[bytes], ballot: Ballot) -> DataFrame:
+def _partial_votes(
+    voters: DataFrame, number: int, batch: list[bytes], ballots: Sequence[Ballot]
+) -> DataFrame:
     broadcast = voters.sparkSession.sparkContext.broadcast(batch)
 
     def tally_partition(references: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         blocks = [pickle.loads(block) for block in broadcast.value]
-        for position, tally in tally_blocks(blocks, references, ballot).items():
-            partial = pickle.dumps((blocks[position].origins, tally))
+        for position, tally in tally_blocks(blocks, references, ballots).items():
+            partial = pickle.dumps((blocks[position].group, blocks[position].origins, tally))
             yield pa.record_batch({"block": [number << 32 | position], "partial": [partial]})
 
     return voters.mapInArrow(tally_partition, "block long, partial binary")

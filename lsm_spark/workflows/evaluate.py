@@ -8,7 +8,6 @@ from pyspark.sql import DataFrame
 from lsm_spark.evaluation.examples import pick_examples
 from lsm_spark.evaluation.halves import evaluate_halves
 from lsm_spark.report.page import render_report
-from lsm_spark.storage.output import write_small_table
 from lsm_spark.workflows.job import Job, spell_time
 from lsm_spark.workflows.onsets import onsets_of
 from lsm_spark.workflows.preflight import check_kernel
@@ -29,8 +28,8 @@ def keep_evaluation(
         check_kernel(job)
         trials = evaluate_halves(signals, onsets, job.settings)
         references = job.cached(trials.references)
-        _keep_table(job, "metrics", trials.metrics)
-        _keep_table(job, "outcomes", _with_timestamps(trials.outcomes))
+        job.keep_small("evaluation", "metrics", trials.metrics)
+        job.keep_small("evaluation", "outcomes", _with_timestamps(trials.outcomes))
         job.results |= trials.metrics.drop(columns=["trial", "trends", "non_trends"]).mean()
 
     with job.stage("report"):
@@ -38,11 +37,6 @@ def keep_evaluation(
         page = render_report(trials, examples, job.settings, _describe_data(job, activity))
         job.output.write_file("report.html", page)
     return references
-
-
-def _keep_table(job: Job, name: str, table: pd.DataFrame) -> None:
-    write_small_table(table, job.output.claim("evaluation") / name)
-    job.written[f"evaluation/{name}"] = len(table)
 
 
 def _with_timestamps(outcomes: pd.DataFrame) -> pd.DataFrame:

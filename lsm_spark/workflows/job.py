@@ -19,7 +19,7 @@ from lsm_spark import __version__
 from lsm_spark.choices import Choices
 from lsm_spark.ingest.ledger import Scan
 from lsm_spark.session import start_session
-from lsm_spark.storage.output import Output, open_output, write_table
+from lsm_spark.storage.output import Output, open_output, write_small_table, write_table
 
 
 class Job:
@@ -43,8 +43,8 @@ class Job:
         self._announce = announce
 
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        self._announce(name)
+    def stage(self, name: str, doing: str = "") -> Iterator[None]:
+        self._announce(doing or name)
         started = time.perf_counter()
         yield
         self._seconds[name] = round(self._seconds.get(name, 0) + time.perf_counter() - started, 2)
@@ -55,6 +55,12 @@ class Job:
         self.written[name] = stored.count()
         self.output.claim(name, rows=self.written[name], **facts)
         return stored
+
+    def keep_small(self, folder: str, name: str, table: pd.DataFrame) -> None:
+        """Stage a table from the driver as `folder`/`name`, or as `folder` if it has no name."""
+        place = self.output.claim(folder)
+        write_small_table(table, place / name if name else place)
+        self.written[f"{folder}/{name}".rstrip("/")] = len(table)
 
     def cached(self, table: DataFrame) -> DataFrame:
         """Compute a table now, and hold it until the job ends."""

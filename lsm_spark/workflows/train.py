@@ -15,7 +15,8 @@ def main(job: Job) -> None:
     model = keep_model(job, select_references(signals_of(job, activity), onsets, job.settings))
 
     sizes = model.description["references"]
-    if unused := job.results["onsets"] - sizes["trend"]:
+    unused = job.results["onsets"] - sizes["trend"]
+    if unused and not job.settings.reference_limit():
         job.warnings.append(
             f"{unused:,} of {job.results['onsets']:,} onsets gave no reference: their topic has "
             "no activity, or too little known signal, before them."

@@ -17,10 +17,11 @@ def separate_queries(random: np.random.Generator) -> None:
     seconds = best_seconds(
         {
             "dgemm": lambda: np.matmul(square, other, out=product),
-            "blocked product": lambda: shift_distances(queries, references),
+            "blocked product": lambda: shift_distances(queries, references, kernel="numpy"),
+            "screened product, Numba": lambda: shift_distances(queries, references),
         }
     )
-    work = {"dgemm": 2000**3 / 100, "blocked product": cells}
+    work = dict.fromkeys(seconds, float(cells)) | {"dgemm": 2000**3 / 100}
     show_rates("Separate queries, T=100, L=300", {n: work[n] / seconds[n] for n in work}, "dgemm")
 
 
@@ -28,7 +29,9 @@ def sliding_windows(random: np.random.Generator) -> None:
     series, references = random.normal(size=2048 + 114), random.normal(size=(1024, 210))
     seconds = best_seconds(
         {
-            "blocked product": lambda: shift_distances(chunks_of(series, 115), references),
+            "blocked product": lambda: shift_distances(
+                chunks_of(series, 115), references, kernel="numpy"
+            ),
             "recurrence, NumPy": lambda: sliding_distances(series, references, 115, kernel="numpy"),
             "recurrence, Numba": lambda: sliding_distances(series, references, 115),
         }

@@ -21,7 +21,7 @@ def expected(series, references, window):
 
 def all_kernels(series, references, window):
     windows = np.lib.stride_tricks.sliding_window_view(series, window)
-    yield shift_distances(windows, references)
+    yield from (shift_distances(windows, references, kernel=k) for k in KERNELS)
     yield from (sliding_distances(series, references, window, kernel=k) for k in KERNELS)
 
 
@@ -86,3 +86,13 @@ def test_the_core_needs_neither_spark_nor_numba():
     )
     answer = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert answer.stdout == "numpy [[0.0], [5.0]]\n"
+
+
+def test_shifts_that_float32_cannot_tell_apart_are_all_measured():
+    random = np.random.default_rng(0)
+    period = 100 * random.normal(size=4)
+    references = np.tile(period, 10) + 1e-4 * random.normal(size=(20, 40))
+    series = np.tile(period, 3)
+    assert_allclose(
+        shift_distances([series], references), expected(series, references, 12), rtol=1e-9
+    )

@@ -1,17 +1,20 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lsm_spark.core.votes import Ballot, Queries, References
+from lsm_spark.core.references import References
+from lsm_spark.core.votes import Ballot, Queries
 from tests import naive
 
 
 def problem(seed, scale=1.0, offset=0.0):
     random = np.random.default_rng(seed)
     values = offset + scale * random.normal(size=(9, 8))
-    references = References(values, np.arange(9), np.arange(9) % 2)
+    references = References.of(values, np.arange(9) % 2)
     return Queries.of([offset + scale * random.normal(size=12)], 5), references
 
 
@@ -19,8 +22,8 @@ def problem(seed, scale=1.0, offset=0.0):
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (30, 0), (1, 1e6), (0, 0), (0, 7)])
 def test_log_ratios_agree_with_the_oracle_at_the_papers_gamma(kernel, scale, offset):
     queries, references = problem(0, scale, offset)
-    votes = Ballot(2, 10.0, kernel=kernel).tally(queries, references).log_votes
-    trends, others = references.values[1::2], references.values[::2]
+    votes = Ballot(2, (10.0,), kernel=kernel).vote(queries, references).log_votes[:, 0]
+    trends, others = references.values.reshape(9, 8)[1::2], references.values.reshape(9, 8)[::2]
     expected = [naive.log_ratio(query, trends, others, 10.0) for query in queries.windows]
     assert_allclose(votes[:, 1] - votes[:, 0], expected, **naive.TOLERANCE)
     if scale == 30:
@@ -30,7 +33,7 @@ def test_log_ratios_agree_with_the_oracle_at_the_papers_gamma(kernel, scale, off
 @given(st.integers(0, 2**32), st.integers(1, 8))
 def test_merged_tallies_equal_one_tally(seed, split):
     queries, references = problem(seed)
-    ballot = Ballot(2, 1.0, neighbours=3)
+    ballot = Ballot(2, (1.0,), neighbours=3)
     whole = ballot.tally(queries, references)
     parts = [ballot.tally(queries, references[split:]), ballot.tally(queries, references[:split])]
     assert_allclose(ballot.merge(parts).log_votes, whole.log_votes, **naive.TOLERANCE)
@@ -39,9 +42,11 @@ def test_merged_tallies_equal_one_tally(seed, split):
 
 def test_nearest_references_come_with_shift_and_distance():
     queries, references = problem(3)
-    nearest = Ballot(2, 1.0, neighbours=2).tally(queries, references).nearest
+    nearest = Ballot(2, (1.0,), neighbours=2).tally(queries, references).nearest
     for query, found in zip(queries.windows, nearest, strict=True):
-        by_shift = [naive.distances_by_shift(query, values) for values in references.values]
+        by_shift = [
+            naive.distances_by_shift(query, values) for values in references.values.reshape(9, 8)
+        ]
         ids = sorted(range(9), key=lambda n: min(by_shift[n]))[:2]
         assert found["id"].tolist() == ids
         assert found["shift"].tolist() == [np.argmin(by_shift[n]) for n in ids]
@@ -49,6 +54,6 @@ def test_nearest_references_come_with_shift_and_distance():
 
 
 def test_equally_near_references_go_by_id():
-    references = References(np.ones((4, 3)), np.array([7, 2, 9, 4]), np.zeros(4, dtype=int))
-    tally = Ballot(1, 1.0, neighbours=2).tally(Queries.of([np.zeros(3)], 3), references)
+    references = replace(References.of(np.ones((4, 3)), [0] * 4), ids=np.array([7, 2, 9, 4]))
+    tally = Ballot(1, (1.0,), neighbours=2).tally(Queries.of([np.zeros(3)], 3), references)
     assert tally.nearest["id"].tolist() == [[2, 4]]

@@ -1,0 +1,156 @@
+"""The classifier for data that fits in memory. It needs no JVM."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from lsm_spark import series_checks as checks
+from lsm_spark.choices import vote_choices
+from lsm_spark.core.arrays import Floats, Ints
+from lsm_spark.core.decisions import decide, probabilities_of
+from lsm_spark.core.references import Edges, MaxShift, References
+from lsm_spark.core.tuning import MAX_QUERIES, tune
+from lsm_spark.core.votes import Ballot, Queries, Rule, Tally
+from lsm_spark.errors import InputError
+
+Series = Iterable[ArrayLike]
+_QUERIES_PER_VOTE = 2048
+
+
+class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """Classifies time series as scikit-learn's estimators do.
+
+    The arguments are the `vote.*` settings of docs/settings.md. With `tune`, whichever of `gamma`,
+    `max_shift`, `edges` and `differences` is None is chosen from the training data; `gamma_` and
+    its like hold the outcome. X is an array [n,T] or a list of series of any lengths.
+
+    >>> model = InMemoryClassifier(max_shift=1).fit([[0, 1, 0, 0], [0, -1, 0]], ["up", "down"])
+    >>> model.predict([[0, 0, 1, 0]]).tolist()
+    ['up']
+    """
+
+    def __init__(
+        self,
+        *,
+        rule: Rule = "vote",
+        gamma: float | None = None,
+        max_shift: MaxShift | None = None,
+        edges: Edges | None = None,
+        differences: bool | None = None,
+        window: int | None = None,
+        theta: float = 1.0,
+        k: int | None = None,
+        normalise: bool = False,
+        tune: bool = False,
+    ) -> None:
+        self.rule, self.gamma, self.max_shift, self.window = rule, gamma, max_shift, window
+        self.edges, self.differences = edges, differences
+        self.theta, self.k, self.normalise, self.tune = theta, k, normalise, tune
+
+    def fit(self, X: Series, y: ArrayLike) -> Self:
+        choices = vote_choices(self.get_params())
+        settings = choices.settings()
+        series, labels = _checked(X), np.asarray(y)
+        if labels.shape != (len(series),):
+            raise InputError(
+                f"X has {len(series)} series and y is {labels.shape}. Label each once."
+            )
+        if (missing := pd.isna(np.asarray(y, dtype=object))).any():
+            raise InputError(f"y, row {missing.argmax()}: {checks.NO_LABEL}")
+        classes, numbers = np.unique(labels, return_inverse=True)
+        checks.check_classes(classes.tolist(), settings.vote, "the training set")
+
+        self.classes_, self._terms = classes, settings.vote
+        self._references = References.of(series, numbers)
+        self._ballot = settings.ballot(len(classes))
+        if self.tune:
+            self._ballot = self._tuned(series, choices.names_in("vote"))
+        self.gamma_, self.max_shift_ = self._ballot.gammas[0], self._ballot.max_shift
+        self.edges_, self.differences_ = self._ballot.edges, self._ballot.differences
+        return self
+
+    def log_votes(self, X: Series) -> Floats:
+        """Each label's log vote, [n,K], in the order of `classes_`."""
+        return self._vote(X, neighbours=0).log_votes[:, 0]
+
+    def predict_proba(self, X: Series) -> Floats:
+        """Each label's share of the vote, [n,K]."""
+        return probabilities_of(self.log_votes(X))
+
+    def predict(self, X: Series) -> np.ndarray:
+        tally = self._vote(X, neighbours=1)
+        nearest, terms = tally.nearest["label"][:, 0], self._terms
+        return self.classes_.take(decide(tally.log_votes[:, 0], nearest, terms.rule, terms.theta))
+
+    def nearest(self, X: Series, count: int = 3) -> pd.DataFrame:
+        """List each query's nearest training rows: (query, reference, label, shift, distance)."""
+        if count < 1:
+            raise InputError(f"count cannot be {count}. Ask for one reference or more.")
+        nearest = self._vote(X, neighbours=count).nearest
+        table = pd.DataFrame(nearest.ravel()).rename(columns={"id": "reference"})
+        table.insert(0, "query", np.repeat(np.arange(len(nearest)), nearest.shape[1]))
+        return table.assign(label=self.classes_[table["label"]])
+
+    def _vote(self, X: Series, neighbours: int) -> Tally:
+        check_is_fitted(self)
+        queries = [values[: self._terms.window] for values in _checked(X)]
+        if not queries:
+            raise InputError("X has no series. Give at least one.")
+        longest = self._references.lengths.max()
+        for row, query in enumerate(queries):
+            if len(query) > longest:
+                raise InputError(f"X, row {row}: {checks.TOO_LONG.format(len(query), longest)}")
+        return _vote(replace(self._ballot, neighbours=neighbours), queries, self._references)
+
+    def _tuned(self, series: list[Floats], fixed: set[str]) -> Ballot:
+        rows = np.random.default_rng(0).permutation(len(series))[:MAX_QUERIES]
+        queries = [series[row][: self._terms.window] for row in rows]
+
+        def poll(ballots: Sequence[Ballot], count: int) -> list[Floats]:
+            asked = queries[:count], self._references, rows
+            return [_vote(ballot, *asked).log_votes for ballot in ballots]
+
+        window = int(np.median([len(query) for query in queries]))
+        return tune(poll, self._references.labels[rows], self._ballot, window, fixed).ballot
+
+
+def _vote(
+    ballot: Ballot, queries: list[Floats], references: References, own_ids: Ints | None = None
+) -> Tally:
+    """Vote on queries of each length in turn, and put the answers back in order."""
+    lengths = np.array([len(query) for query in queries])
+    order = np.argsort(lengths, kind="stable")
+    is_cut = (np.diff(lengths[order]) > 0) | (np.arange(1, len(order)) % _QUERIES_PER_VOTE == 0)
+    tallies = []
+    for rows in np.split(order, np.flatnonzero(is_cut) + 1):
+        own = None if own_ids is None else own_ids[rows]
+        alike = Queries.of([queries[row] for row in rows], int(lengths[rows[0]]), own)
+        tallies.append(ballot.vote(alike, references))
+    back = np.argsort(order)
+    log_votes = np.concatenate([tally.log_votes for tally in tallies])
+    return Tally(log_votes[back], np.concatenate([tally.nearest for tally in tallies])[back])
+
+
+def _checked(table: Any) -> list[Floats]:
+    series = []
+    for row, given in enumerate(table.to_numpy() if isinstance(table, pd.DataFrame) else table):
+        try:
+            values = np.asarray([] if given is None else given, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"X, row {row}: {error}. Give numbers.") from None
+        if values.ndim == 2 and len(values) == 1:  # aeon's layout, with one channel
+            values = values[0]
+        if values.ndim != 1:
+            raise InputError(f"X, row {row} has shape {values.shape}. Give a list of 1-D series.")
+        if not len(values):
+            raise InputError(f"X, row {row}: {checks.EMPTY}")
+        if not (is_sound := np.abs(values) <= checks.MAX_VALUE).all():
+            raise InputError(f"X, row {row}: {checks.NOT_FINITE.format(is_sound.argmin() + 1)}")
+        series.append(values)
+    return series

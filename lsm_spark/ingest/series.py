@@ -1,0 +1,132 @@
+"""Files of time series, in three shapes: an array a row, a column a step, or a row a step."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from msgspec.structs import replace
+from pyspark.ml.functions import vector_to_array
+from pyspark.ml.linalg import VectorUDT
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.types import ArrayType, NumericType
+
+from lsm_spark.config import InputSettings
+from lsm_spark.errors import InputError
+from lsm_spark.filesystem import for_reading, locate
+from lsm_spark.ingest.scan import find_files, head_of, scan
+from lsm_spark.ingest.series_text import SERIES_COLUMNS, series_reader, step_columns
+
+_WHOLE = r"^[+-]?(0|[1-9]\d{0,17})$"
+_DECIMAL = r"^[+-]?\d+\.\d*([eE][+-]?\d+)?$"
+
+
+@contextmanager
+def load_series(
+    spark: SparkSession, path: str, settings: InputSettings
+) -> Iterator[tuple[DataFrame, list[str]]]:
+    """Give (row, id, place, label, values), and warnings. Rows with no id are numbered from 0."""
+    files = find_files(spark, [path])
+    if head_of(spark, files[0]).startswith(b"PAR1"):
+        yield _from_parquet(spark, path, settings), []
+        return
+    if len(files) > 1:
+        raise InputError(f"{path} is {len(files)} files. Give one text file, or a Parquet table.")
+    with scan(spark, [path], series_reader(replace(settings, max_broken=0))) as found:
+        rows = found.rows.withColumn("place", F.format_string("line %d", "line"))
+        first = rows.head()
+        assert first is not None  # a scan with no rows has raised
+        rows = rows.withColumn("id", _typed(rows, "id", decimals=False))
+        rows = rows.withColumn("label", _typed(rows, "label", decimals=True))
+        yield (rows if first.step is None else _gathered(rows, path)), found.warnings
+
+
+def _typed(rows: DataFrame, name: str, decimals: bool) -> Column:
+    """Text that is all whole numbers becomes numbers. Old UCR files write them as 1.0000e+00."""
+    text, number = F.col(name), F.expr(f"try_cast({name} as double)")
+    is_whole = text.rlike(_WHOLE)
+    if decimals:
+        is_whole |= text.rlike(_DECIMAL) & (number % 1 == 0) & (F.abs(number) < 1e15)
+    if rows.where(~is_whole).isEmpty():
+        return F.when(text.rlike(_WHOLE), text.cast("long")).otherwise(number.cast("long"))
+    return text
+
+
+def _from_parquet(spark: SparkSession, path: str, settings: InputSettings) -> DataFrame:
+    system, name = locate(spark, path)
+    table = spark.read.parquet(for_reading(name) if system.exists(name) else name)
+    found = SERIES_COLUMNS.with_settings(settings).find_named(table.columns, settings, path)
+    column = {role: _quoted(name) for role, name in found.items()}
+    kind = table.schema[found["value"]].dataType if "value" in found else None
+
+    step = None
+    if isinstance(kind, VectorUDT):
+        values = vector_to_array(column["value"])
+    elif isinstance(kind, ArrayType) and isinstance(kind.elementType, NumericType):
+        values = column["value"]
+    elif isinstance(kind, NumericType) and "id" in found:
+        values, step = F.array(column["value"]), column.get("time", F.col("_row"))
+    else:
+        steps = step_columns(table.columns, found)
+        if not steps or any(not isinstance(table.schema[s].dataType, NumericType) for s in steps):
+            raise InputError(
+                f"{path} has no column of arrays named values, and no id and value columns. "
+                "Name yours with input.value_column and input.id_column."
+            )
+        values = _without_padding(F.array(*(_quoted(s).cast("double") for s in steps)))
+
+    rows = _numbered(table).select(
+        F.col("_row").alias("row"),
+        column.get("id", F.col("_row")).alias("id"),
+        column.get("label", F.lit(None).cast("string")).alias("label"),
+        values.cast("array<double>").alias("values"),
+        *([] if step is None else [step.alias("step")]),
+    )
+    return _with_place(rows) if step is None else _gathered(rows, path)
+
+
+def _numbered(table: DataFrame) -> DataFrame:
+    """Add `_row`, counting on through the files in the order of their names."""
+    file = F.col("_metadata.file_path")
+    offsets, total = [], 0
+    for name, count in sorted(table.groupBy(file).count().collect()):
+        offsets.append((name, total))
+        total += count
+    starts = F.broadcast(table.sparkSession.createDataFrame(offsets, "_file string, _start long"))
+    placed = table.withColumns({"_file": file, "_row": F.col("_metadata.row_index")})
+    return placed.join(starts, "_file", "inner").withColumn("_row", F.col("_row") + F.col("_start"))
+
+
+def _gathered(steps: DataFrame, path: str) -> DataFrame:
+    """Make a series of each id's rows, in the order of their steps."""
+    points = F.array_sort(F.collect_list(F.struct("step", "values")))
+    series = _with_place(
+        steps.groupBy("id").agg(
+            F.min("row").alias("row"),
+            F.max("label").alias("label"),
+            (F.min("label") != F.max("label")).alias("is_mixed"),
+            points.alias("points"),
+        )
+    )
+    times = F.col("points.step")
+    is_repeated = F.size(F.array_distinct(F.array_compact(times))) < F.size(times)
+    for bad in series.where(F.col("is_mixed") | is_repeated | F.col("id").isNull()).take(1):
+        raise InputError(
+            f"{path}, {bad.place}: its rows differ in label, or repeat or lack a time or id. Give "
+            "each series one id, one label and one row a time."
+        )
+    return series.select("row", "id", "place", "label", F.flatten("points.values").alias("values"))
+
+
+def _with_place(series: DataFrame) -> DataFrame:
+    return series.withColumn("place", F.format_string("series %s", F.col("id").cast("string")))
+
+
+def _without_padding(values: Column) -> Column:
+    is_given = F.transform(F.reverse(values), lambda value: value.isNotNull() & ~F.isnan(value))
+    last = F.array_position(is_given, True)
+    return F.slice(values, 1, F.when(last > 0, F.size(values) - last + 1).otherwise(0).cast("int"))
+
+
+def _quoted(name: str) -> Column:
+    return F.col("`" + re.sub("`", "``", name) + "`")

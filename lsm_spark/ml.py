@@ -1,0 +1,246 @@
+"""The classifier as a pyspark.ml Estimator and Model."""
+
+from typing import Any, Self
+
+from pyspark.ml import Estimator, Model
+from pyspark.ml.functions import array_to_vector, vector_to_array
+from pyspark.ml.linalg import VectorUDT
+from pyspark.ml.param import Param, Params
+from pyspark.ml.param import TypeConverters as To
+from pyspark.ml.param.shared import (
+    HasFeaturesCol,
+    HasLabelCol,
+    HasPredictionCol,
+    HasProbabilityCol,
+    HasRawPredictionCol,
+)
+from pyspark.ml.util import (
+    DefaultParamsReadable,
+    DefaultParamsReader,
+    DefaultParamsWritable,
+    DefaultParamsWriter,
+    MLReadable,
+    MLReader,
+    MLWritable,
+    MLWriter,
+)
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import (
+    ArrayType,
+    BooleanType,
+    DoubleType,
+    IntegralType,
+    NumericType,
+    StringType,
+)
+
+from lsm_spark.choices import Choices, vote_choices
+from lsm_spark.errors import InputError
+from lsm_spark.stages import classification
+from lsm_spark.storage.classifiers import load_references, save_classifier
+from lsm_spark.storage.folders import Folder
+
+__all__ = ["LatentSourceClassificationModel", "LatentSourceClassifier"]
+
+_SETTINGS = (
+    *("rule", "gamma", "maxShift", "edges", "differences", "window", "theta", "k", "normalise"),
+    *("explain", "tune"),
+)
+
+
+def _param(name: str, doc: str, convert: Any = None) -> Param[Any]:
+    return Param(Params._dummy(), name, doc, convert)
+
+
+class _LatentSourceParams(
+    HasFeaturesCol, HasLabelCol, HasPredictionCol, HasProbabilityCol, HasRawPredictionCol
+):
+    rule = _param("rule", "vote, nearest, knn or density", To.toString)
+    gamma = _param("gamma", "γ: a reference at distance d weighs exp(-γd)", To.toFloat)
+    maxShift = _param("maxShift", 'Δmax, or "all" for every chunk inside a reference')
+    edges = _param("edges", "a reference beyond its ends: repeat or mean", To.toString)
+    differences = _param("differences", "compare steps, not values", To.toBoolean)
+    window = _param("window", "T: use only this many first steps of a query", To.toInt)
+    theta = _param("theta", "θ: the greater of two labels needs this ratio of votes", To.toFloat)
+    k = _param("k", "the references that vote under the knn rule", To.toInt)
+    normalise = _param("normalise", "z-normalise queries and chunks", To.toBoolean)
+    explain = _param("explain", "how many nearest references to list", To.toInt)
+    tune = _param("tune", "choose gamma, maxShift, edges and differences if unset", To.toBoolean)
+    idCol = _param("idCol", "integer column that names training rows in nearestCol", To.toString)
+    logVotesCol = _param("logVotesCol", "output column: each class's log vote", To.toString)
+    nearestCol = _param("nearestCol", "output column: the nearest references", To.toString)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._setDefault(logVotesCol="logVotes", nearestCol="nearest")
+
+    def setParams(self, **params: Any) -> Self:
+        """Set params by name. An output column named "" is left out."""
+        for name in params:
+            if not self.hasParam(name):
+                known = ", ".join(param.name for param in self.params)
+                raise InputError(f"There is no param {name}. Use one of {known}.")
+        return self._set(**{name: value for name, value in params.items() if value is not None})
+
+    def _choices(self) -> Choices:
+        given = (name for name in _SETTINGS if self.isDefined(name))
+        return vote_choices(
+            {name.replace("Shift", "_shift"): self.getOrDefault(name) for name in given}
+        )
+
+    def _values(self, dataset: DataFrame) -> Column:
+        name = self.getFeaturesCol()
+        kind = _type_of(dataset, name, "featuresCol")
+        if isinstance(kind, VectorUDT):
+            return vector_to_array(dataset[f"`{name}`"])
+        if not (isinstance(kind, ArrayType) and isinstance(kind.elementType, NumericType)):
+            raise InputError(f"{name} is {kind.simpleString()}. Give Vectors or arrays of numbers.")
+        return dataset[f"`{name}`"].cast("array<double>")
+
+    def _check(self, dataset: DataFrame, labelled: bool, longest: int = 0) -> None:
+        """Refuse an unsound row. It is named by its id, or else by its place and first values."""
+        values, row = self._values(dataset), F.monotonically_increasing_id()
+        place = F.format_string("Row %d of partition %d", row % 2**33, F.shiftright(row, 33))
+        if self.isDefined("idCol") and (name := self.getOrDefault("idCol")) in dataset.columns:
+            place = F.format_string("The row with id %s", dataset[f"`{name}`"].cast("string"))
+        label = dataset[f"`{self.getLabelCol()}`"] if labelled else F.lit(None)
+        columns = {"row": row, "place": place, "values": values, "label": label}
+        series = dataset.select(*(column.alias(name) for name, column in columns.items()))
+        window = self._choices().settings().vote.window
+        classification.check_series(series, F.col("place"), labelled, window, longest)
+
+
+class LatentSourceClassifier(
+    Estimator["LatentSourceClassificationModel"],
+    _LatentSourceParams,
+    DefaultParamsReadable["LatentSourceClassifier"],
+    DefaultParamsWritable,
+):
+    """Classifies arrays or Vectors by the votes of the training rows, which stay partitioned.
+
+    Takes its params as keywords; `explainParams()` lists them.
+    """
+
+    def __init__(self, **params: Any) -> None:
+        super().__init__()
+        self.setParams(**params)
+
+    def _fit(self, dataset: DataFrame) -> "LatentSourceClassificationModel":
+        choices, name = self._choices(), self.getLabelCol()
+        settings = choices.settings()
+        if not isinstance(
+            _type_of(dataset, name, "labelCol"), NumericType | StringType | BooleanType
+        ):
+            raise InputError(f"{name} cannot be a label. Give numbers, strings or booleans.")
+        self._check(dataset, labelled=True)
+
+        values, label = self._values(dataset), dataset[f"`{name}`"]
+        row = F.xxhash64(label, values)
+        if self.isDefined("idCol"):
+            row = self._ids(dataset)
+        if isinstance(dataset.schema[name].dataType, NumericType):
+            label = label.cast("double")  # as the stock evaluators require of predictions
+        series = dataset.select(row.alias("row"), label.alias("label"), values.alias("values"))
+        classes = classification.classes_of(series, settings, "the training set")
+        references = classification.as_references(series, classes)
+
+        model = self._copyValues(LatentSourceClassificationModel(references, classes))
+        if settings.tune.enabled:
+            ballot, fixed = settings.ballot(len(classes)), choices.names_in("vote")
+            terms = classification.tune_ballot(references, ballot, settings, fixed).terms
+            model.setParams(maxShift=terms.pop("max_shift"), **terms)
+        return model
+
+    def _ids(self, dataset: DataFrame) -> Column:
+        name = self.getOrDefault("idCol")
+        ids = dataset[f"`{name}`"] if name in dataset.columns else F.lit(None)
+        is_integral = isinstance(_type_of(dataset, name, "idCol"), IntegralType)
+        if not (is_integral and dataset.agg(F.count_distinct(ids) == F.count("*")).collect()[0][0]):
+            raise InputError(f"{name} does not hold distinct integers. Choose another idCol.")
+        return ids.cast("long")
+
+
+class LatentSourceClassificationModel(
+    Model, _LatentSourceParams, MLReadable["LatentSourceClassificationModel"], MLWritable
+):
+    """A fitted classifier. The vectors that it outputs are in the order of `classes`."""
+
+    def __init__(self, references: DataFrame, classes: list[Any]) -> None:
+        super().__init__()
+        self._references, self.classes = references, classes
+
+    def _transform(self, dataset: DataFrame) -> DataFrame:
+        kinds = {str: StringType(), bool: BooleanType(), float: DoubleType()}
+        known = classification.class_array(self.classes, kinds[type(self.classes[0])])
+        votes = F.col("_votes")
+        outputs = {
+            self.getRawPredictionCol(): array_to_vector(votes["log_odds"]),
+            self.getProbabilityCol(): array_to_vector(votes["probabilities"]),
+            self.getPredictionCol(): known[votes["winner"]],
+            self.getOrDefault("logVotesCol"): votes["log_votes"],
+            self.getOrDefault("nearestCol"): F.transform(
+                votes["nearest"], lambda near: near.withField("label", known[near["label"]])
+            ),
+        }
+        outputs.pop("", None)
+        for name in outputs.keys() & set(dataset.columns):
+            raise InputError(f"The column {name} exists already. Drop it, or rename the output.")
+
+        # The checkpoint makes the row numbers the same on both sides of the join.
+        numbered = dataset.withColumn("_row", F.monotonically_increasing_id()).localCheckpoint()
+        longest = self._references.agg(F.max(F.size("values"))).collect()[0][0]
+        self._check(numbered, labelled=False, longest=longest)
+        settings = self._choices().settings()
+        queries = numbered.select(
+            F.col("_row").alias("row"), self._values(numbered).alias("values")
+        )
+        ballot = settings.ballot(len(self.classes))
+        answers = classification.classify(queries, self._references, ballot, settings)
+        packed = answers.select(F.col("row").alias("_row"), F.struct("*").alias("_votes"))
+        joined = numbered.join(packed, "_row", "inner").orderBy("_row")
+        return joined.withColumns(outputs).drop("_row", "_votes")
+
+    def write(self) -> MLWriter:
+        return _Writer(self)
+
+    @classmethod
+    def read(cls) -> MLReader["LatentSourceClassificationModel"]:
+        return _Reader()
+
+
+class _Writer(MLWriter):
+    def __init__(self, model: LatentSourceClassificationModel) -> None:
+        super().__init__()
+        self._model = model
+
+    def save(self, path: str) -> None:
+        """Spark's own `save` deletes first, and with that the references of a loaded model."""
+        model, spark = self._model, self._model._references.sparkSession
+
+        def write_params(folder: str) -> None:
+            DefaultParamsWriter.saveMetadata(model, folder, spark.sparkContext)
+
+        target = Folder.at(spark, path)
+        save_classifier(
+            model._references, model.classes, write_params, target, self.shouldOverwrite
+        )
+        model._references.unpersist()
+        model._references, _ = load_references(target)
+
+
+class _Reader(MLReader[LatentSourceClassificationModel]):
+    def load(self, path: str) -> LatentSourceClassificationModel:
+        references, classes = load_references(Folder.at(self.sparkSession, path))
+        # Held, because a Pipeline that is saved onto its own path deletes its stages first.
+        references.persist().count()
+        metadata = DefaultParamsReader.loadMetadata(path, self.sc)
+        model = LatentSourceClassificationModel(references, classes)._resetUid(metadata["uid"])
+        DefaultParamsReader.getAndSetParams(model, metadata)
+        return model
+
+
+def _type_of(dataset: DataFrame, name: str, param: str) -> Any:
+    if name not in dataset.columns:
+        raise InputError(f"There is no column {name}. Set {param} to one of {dataset.columns}.")
+    return dataset.schema[name].dataType

@@ -1,0 +1,172 @@
+"""Labelled series on the voting engine.
+
+Series are rows of (row, values), where `row` is a number that names one. References add `label`,
+which is the position of their class among the sorted classes.
+"""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType
+
+from lsm_spark import series_checks as checks
+from lsm_spark.config import Settings
+from lsm_spark.core.arrays import Floats
+from lsm_spark.core.decisions import decide, log_odds_of, probabilities_of
+from lsm_spark.core.tuning import MAX_QUERIES, Tuned, tune
+from lsm_spark.core.votes import Ballot
+from lsm_spark.errors import InputError
+from lsm_spark.stages.blocks import EVERY_GROUP, as_lists, references_in
+from lsm_spark.stages.voting import vote
+
+
+def check_series(
+    series: DataFrame, place: Column, labelled: bool, window: int | None = None, longest: int = 0
+) -> None:
+    """Refuse the first unsound row of (row, values[, label]), naming it by `place`.
+
+    Queries give the `longest` reference's length, and their `window` if they have one.
+    """
+    is_bad = F.transform("values", lambda v: v.isNull() | ~(F.abs(v) <= checks.MAX_VALUE))
+    position, length = F.array_position(is_bad, True), F.size(_first("values", window))
+    problem = F.when(F.col("values").isNull() | (length == 0), checks.EMPTY).when(
+        position > 0, F.format_string(checks.NOT_FINITE.format("%d"), position)
+    )
+    if labelled:
+        is_missing = F.col("label").isNull() | (F.col("label").cast("string") == "NaN")
+        problem = problem.when(is_missing, checks.NO_LABEL)
+    if longest:
+        too_long = F.format_string(checks.TOO_LONG.format("%d", longest), length)
+        problem = problem.when(length > longest, too_long)
+    problems = series.select("row", F.concat(place, F.lit(": "), problem).alias("message"))
+    for bad in problems.dropna().orderBy("row").take(1):
+        raise InputError(bad.message)
+
+
+def classes_of(series: DataFrame, settings: Settings, source: str) -> list[Any]:
+    """List the distinct labels, sorted."""
+    labels = series.select("label").distinct().take(checks.MAX_CLASSES + 1)
+    classes = sorted(row.label for row in labels)
+    checks.check_classes(classes, settings.vote, source)
+    return classes
+
+
+def class_array(classes: Sequence[Any], kind: DataType) -> Column:
+    return F.array(*(F.lit(label).cast(kind) for label in classes))
+
+
+def as_references(series: DataFrame, classes: Sequence[Any]) -> DataFrame:
+    """Replace each label by the position of its class."""
+    known = class_array(classes, series.schema["label"].dataType)
+    return series.withColumn("label", F.array_position(known, F.col("label")) - 1)
+
+
+def subsample(series: DataFrame, settings: Settings) -> DataFrame:
+    """Keep a seeded, uniform sample of `references.limit` rows."""
+    if (limit := settings.reference_limit()) is None:
+        return series
+    last = series.select(_luck(settings).alias("luck")).orderBy("luck").limit(limit)
+    return series.where(_luck(settings) <= last.agg(F.max("luck")).collect()[0][0])
+
+
+def classify(
+    queries: DataFrame, references: DataFrame, ballot: Ballot, settings: Settings
+) -> DataFrame:
+    """Return (row, nearest, winner, log_votes, log_odds, probabilities) for each query.
+
+    `winner` is a class's position; the arrays have a value for each class.
+    """
+    ballots = [replace(ballot, neighbours=settings.vote.explain)]
+    asked = _as_queries(queries, settings).withColumn("group", F.lit(0))
+    votes = vote(asked, _as_voters(references), ballots, settings.engine)
+    theta = settings.vote.theta
+
+    def conclude(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in filter(len, batches):
+            log_votes = batch["log_votes"].flatten().to_numpy().reshape(len(batch), -1)
+            labels = batch["nearest"].flatten().field("label").to_numpy().reshape(len(batch), -1)
+            arrays = log_votes, log_odds_of(log_votes), probabilities_of(log_votes)
+            winners = pa.array(decide(log_votes, labels[:, 0], ballot.rule, theta))
+            lists = [as_lists(pa.array(array.ravel()), len(batch)) for array in arrays]
+            yield pa.record_batch([batch["row"], batch["nearest"], winners, *lists], list("abcdef"))
+
+    nearest = votes.schema["nearest"].dataType.simpleString()
+    arrays = ", ".join(f"{n} array<double>" for n in ("log_votes", "log_odds", "probabilities"))
+    return votes.mapInArrow(conclude, f"row long, nearest {nearest}, winner long, {arrays}")
+
+
+def tune_ballot(
+    references: DataFrame, ballot: Ballot, settings: Settings, fixed: Collection[str]
+) -> Tuned:
+    """Choose γ and Δmax by letting all the other references vote on each of a sample."""
+    sample = references.orderBy(_luck(settings)).limit(MAX_QUERIES)
+    queries = _as_queries(sample, settings, "label").withColumnRenamed("row", "own_id").persist()
+    drawn = queries.select("own_id", "label", "window").distinct().collect()
+    order = np.random.default_rng(settings.references.seed).permutation(len(drawn))
+    ids, labels, windows = np.array(sorted(drawn))[order].T
+
+    def poll(ballots: Sequence[Ballot], count: int) -> list[Floats]:
+        groups = F.explode(F.sequence(F.lit(0), F.lit(len(ballots) - 1)))
+        some = (
+            queries
+            if count == len(ids)
+            else queries.where(F.col("own_id").isin(*ids[:count].tolist()))
+        )
+        asked = some.withColumn("group", groups).withColumn("ballot", F.col("group"))
+        votes = vote(asked.drop("label"), _as_voters(references), ballots, settings.engine)
+        table = votes.select("ballot", "own_id", "log_votes").toPandas()
+        found = dict(
+            zip(zip(table["ballot"], table["own_id"], strict=True), table["log_votes"], strict=True)
+        )
+        rows = ([found[number, own] for own in ids[:count]] for number in range(len(ballots)))
+        return [np.reshape(each, (count, -1, ballot.labels)) for each in rows]
+
+    try:
+        return tune(poll, labels, ballot, int(np.median(windows)), fixed)
+    finally:
+        queries.unpersist()
+
+
+def find_gap(references: DataFrame, window: int, ballot: Ballot, settings: Settings) -> float:
+    """The paper's G: the least distance between allowed chunks of references of unlike classes."""
+    nearest = replace(ballot, rule="nearest", gammas=(1.0,), neighbours=0)
+
+    def every_chunk(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for _, some in references_in(batches):
+            for tile in some.tiles(window, nearest.max_shift, nearest.edges, 1024):
+                values = as_lists(pa.array(tile.values.ravel()), len(tile.ids))
+                yield pa.record_batch({"label": tile.labels, "values": values})
+
+    # Each pair is met once, from the side of the lesser label.
+    voters = _as_voters(references)
+    queries = (
+        voters.where(F.col("label") < ballot.labels - 1)
+        .mapInArrow(every_chunk, "label long, values array<double>")
+        .withColumns({"group": F.lit(0), "window": F.lit(window)})
+    )
+    votes = vote(queries, voters.where(F.col("label") > 0), [nearest], settings.engine)
+    greater = F.slice("log_votes", (F.col("label") + 2).cast("int"), ballot.labels)
+    return abs(float(votes.agg(F.max(F.array_max(greater))).collect()[0][0]))
+
+
+def _first(values: str, window: int | None) -> Column:
+    return F.slice(values, 1, window) if window else F.col(values)
+
+
+def _luck(settings: Settings) -> Column:
+    return F.xxhash64(F.lit(settings.references.seed), "row")
+
+
+def _as_queries(series: DataFrame, settings: Settings, *keys: str) -> DataFrame:
+    values = _first("values", settings.vote.window)
+    return series.select("row", *keys, F.size(values).alias("window"), values.alias("values"))
+
+
+def _as_voters(references: DataFrame) -> DataFrame:
+    group = F.lit(EVERY_GROUP).alias("group")
+    return references.select(group, F.col("row").alias("id"), "label", "values")

@@ -1,0 +1,60 @@
+"""A saved pyspark.ml model: Spark's `metadata/`, and `references/` with their classes."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from lsm_spark.errors import InputError
+from lsm_spark.filesystem import for_reading, for_writing
+from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.output import write_table
+
+_SCHEMA = "row long, label long, values array<double>"
+
+
+def save_classifier(
+    references: DataFrame,
+    classes: list[Any],
+    write_params: Callable[[str], None],
+    target: Folder,
+    overwrite: bool,
+) -> None:
+    """Write beside the target and then swap, so that the references can come from the target."""
+    system, new, old = target.system, _beside(target, "new"), _beside(target, "old")
+    _recover(target)
+    if target.exists() and not overwrite:
+        raise InputError(f"{target.path} exists. Use write().overwrite().save(path) to replace it.")
+    if target.exists() and (not system.is_folder(target.path) or target.strangers()):
+        raise InputError(f"{target.path} holds what lsm-spark did not write. Save elsewhere.")
+
+    system.delete(new.path)
+    system.delete(old.path)
+    write_table(references.select("row", "label", "values"), new / "references")
+    write_params(for_writing(new.path))
+    new.seal({"classes": classes})
+    if target.exists():
+        system.move(target.path, old.path)
+    system.move(new.path, target.path)
+    system.delete(old.path)
+
+
+def load_references(folder: Folder) -> tuple[DataFrame, list[Any]]:
+    _recover(folder)
+    facts = folder.facts() if folder.is_sealed() else {}
+    if "classes" not in facts:
+        raise InputError(f"There is no saved classifier in {folder.path}. Check the path.")
+    # Files are named anew by each save, so Spark's cache cannot take one model for another.
+    names = [name for name in facts["files"] if name.startswith("references/part-")]
+    paths = [for_reading((folder / name).path) for name in names]
+    return folder.spark.read.schema(_SCHEMA).parquet(*paths), facts["classes"]
+
+
+def _recover(target: Folder) -> None:
+    """Put back a model whose replacement was interrupted between the two moves."""
+    if not target.exists() and _beside(target, "old").exists():
+        target.system.move(_beside(target, "old").path, target.path)
+
+
+def _beside(folder: Folder, suffix: str) -> Folder:
+    return Folder(folder.spark, folder.system, f"{folder.path}.lsm-spark-{suffix}")

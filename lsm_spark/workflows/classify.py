@@ -1,0 +1,86 @@
+"""Classify series by the votes of labelled ones."""
+
+from typing import Any
+
+from msgspec.structs import replace
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lsm_spark.core.votes import Ballot
+from lsm_spark.stages.classification import check_series, class_array, classify, tune_ballot
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.preflight import check_kernel
+from lsm_spark.workflows.series import place_in, read_series, read_training
+
+
+def main(job: Job) -> None:
+    references, classes = read_training(job)
+    queries = read_series(job, "test", job.arguments.test)
+    count, longest = references.agg(F.count("*"), F.max(F.size("values"))).collect()[0]
+    check_series(queries, place_in(job.arguments.test), False, job.settings.vote.window, longest)
+    check_kernel(job)
+
+    ballot = job.settings.ballot(len(classes))
+    if job.settings.tune.enabled:
+        ballot = _tuned(job, references, ballot)
+    with job.stage("classify"):
+        votes = classify(queries, references, ballot, job.settings)
+        predictions = job.keep(
+            "predictions", _named(job.cached(votes), queries, references, classes)
+        )
+    job.results |= {"references": count, "classes": len(classes)}
+    _keep_confusion(job, predictions, classes)
+
+
+def _tuned(job: Job, references: DataFrame, ballot: Ballot) -> Ballot:
+    with job.stage("tune"):
+        tuned = tune_ballot(references, ballot, job.settings, job.choices.names_in("vote"))
+    terms = tuned.terms
+    job.settings = replace(job.settings, vote=replace(job.settings.vote, **terms))
+    job.results["tuned"] = terms | {"leave_one_out_error": tuned.error_rate}
+    return tuned.ballot
+
+
+def _named(
+    votes: DataFrame, queries: DataFrame, references: DataFrame, classes: list[Any]
+) -> DataFrame:
+    """Put the user's ids and labels in the place of row numbers and class positions."""
+    names = references.select(F.col("row").alias("voter"), "id", F.col("name").alias("label"))
+    ranked = F.struct("rank", F.struct("id", "label", "near.shift", "near.distance").alias("near"))
+    nearest = (
+        votes.select("row", F.posexplode("nearest").alias("rank", "near"))
+        .join(names, F.col("near.id") == F.col("voter"), "inner")
+        .groupBy("row")
+        .agg(F.array_sort(F.collect_list(ranked))["near"].alias("nearest"))
+    )
+    known = class_array(classes, names.schema["label"].dataType)
+    return (
+        queries.select("row", "id", "label")
+        .join(votes.drop("nearest"), "row", "inner")
+        .join(nearest, "row", "inner")
+        .orderBy("id")
+        .select(
+            "id",
+            "label",
+            known[F.col("winner")].alias("prediction"),
+            F.map_from_arrays(known, "log_votes").alias("log_votes"),
+            F.map_from_arrays(known, "probabilities").alias("probabilities"),
+            "nearest",
+        )
+    )
+
+
+def _keep_confusion(job: Job, predictions: DataFrame, classes: list[Any]) -> None:
+    pairs = predictions.dropna(subset="label").groupBy("label", "prediction").count()
+    confusion = job.keep("confusion", pairs.orderBy("label", "prediction")).collect()
+    total = sum(count for _, _, count in confusion)
+    wrong = sum(count for label, called, count in confusion if not _same(label, called))
+    job.results["error_rate"] = wrong / total if total else None
+    labels = {row.label for row in confusion}
+    if unseen := sorted(label for label in labels if not any(_same(label, c) for c in classes)):
+        job.warnings.append(f"No training series has the label {unseen[0]!r}: it counts as wrong.")
+
+
+def _same(one: Any, other: Any) -> bool:
+    """One file may hold a label as a number and the other as text."""
+    return bool(one == other or str(one) == str(other))

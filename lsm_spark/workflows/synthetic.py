@@ -1,0 +1,27 @@
+"""Run the paper's synthetic experiment."""
+
+import pandas as pd
+
+from lsm_spark.evaluation.synthetic import panels_of, run_trial
+from lsm_spark.report.drawing import as_png
+from lsm_spark.report.synthetic import draw_synthetic
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.preflight import check_kernel
+
+
+def main(job: Job) -> None:
+    plan, errors = job.settings.synthetic, []
+    check_kernel(job)
+    for trial in range(plan.trials):
+        with job.stage("trials", f"trial {trial + 1} of {plan.trials}"):
+            errors.append(run_trial(job.spark, job.settings, trial).assign(trial=trial))
+
+    trials = pd.concat(errors)
+    panels = panels_of(trials, job.settings)
+    for name, table in {"trials": trials, **panels}.items():
+        job.keep_small("synthetic", name, table)
+    job.output.write_file("synthetic.png", as_png(draw_synthetic(panels, plan)))
+
+    job.results["data"] = "The series are generated."
+    for window, rows in panels["error_by_window"].groupby("window"):
+        job.results[f"error_at_T={window}"] = dict(zip(rows["rule"], rows["mean"], strict=True))

@@ -1,0 +1,74 @@
+import pandas as pd
+import pytest
+
+from lsm_spark import InputError
+from lsm_spark.config import InputSettings
+from lsm_spark.ingest.reader import Note
+from lsm_spark.ingest.records import Source
+from lsm_spark.ingest.series import load_series
+from lsm_spark.ingest.series_text import series_reader
+
+EXPECTED = [(0, 1, [0.5, -2.0, 3.0]), (1, -1, [4.0, 5.0])]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1\t0.5\t-2\t3\n-1\t4\t5\tNaN\n",
+        "1,0.5,-2,3\r\n\r\n-1,4,5,\r\n",
+        "  1   5e-1  -2  3\n  -1  4  5\n",
+        "\ufeff1;0,5;-2;3\n-1;4;5\n",
+        "# about\n@problemName x\n@classLabel true 1 -1\n@data\n0.5,-2,3:1\n4,5,?:-1\n",
+        "My series\n\n,0,1,2, Class \n0,0.5,-2,3,1\n1,4,5,,-1\n",
+        'label,values\n1,"[0.5, -2, 3]"\n-1,[4 5]\n',
+    ],
+)
+def test_text_layouts(text):
+    items = series_reader(InputSettings()).read(Source("file", content=text.encode()))
+    rows = [(item[0], int(item[3]), item[5]) for item in items if not isinstance(item, Note)]
+    assert rows == EXPECTED
+
+
+LONG = pd.DataFrame(
+    {
+        "id": [1, 0, 0, 1, 0],
+        "label": [-1, 1, 1, -1, 1],
+        "t": [10, 10, 2, 9, 9],
+        "value": [5, 3, 0.5, 4, -2],
+    }
+)
+TABLES = {
+    "long.csv": LONG,
+    "long.parquet": LONG,
+    "arrays.parquet": pd.DataFrame([row[1:] for row in EXPECTED], columns=["Label", "features"]),
+    "wide.parquet": pd.DataFrame({"a.1": [0.5, 4], "b": [-2, 5], "c": [3, None], "class": [1, -1]}),
+}
+
+
+def loaded(spark, path, table):
+    (table.to_csv if path.suffix == ".csv" else table.to_parquet)(path, index=False)
+    with load_series(spark, str(path), InputSettings()) as (series, _):
+        return sorted(map(tuple, series.select("id", "label", "values").collect()))
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_tables(spark, tmp_path, name):
+    assert loaded(spark, tmp_path / name, TABLES[name]) == EXPECTED
+
+
+def test_labels_that_only_look_like_numbers_stay_text(spark, tmp_path):
+    table = pd.DataFrame({"label": ["01", "1"], "x": [1, 2]})
+    assert [row[1] for row in loaded(spark, tmp_path / "a.csv", table)] == ["01", "1"]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (LONG.assign(label=range(5)), "its rows differ in label"),
+        (LONG.assign(t=0), "repeat or lack a time"),
+        (pd.DataFrame({"label": [1, 2], "x": [1, "high"]}), "line 3: 'high' is not a plain number"),
+    ],
+)
+def test_bad_tables(spark, tmp_path, table, message):
+    with pytest.raises(InputError, match=message):
+        loaded(spark, tmp_path / "a.csv", table)

@@ -1,0 +1,28 @@
+"""A small classification problem, and the terms under which both classifiers are checked on it."""
+
+import numpy as np
+
+from tests import naive
+
+_RANDOM = np.random.default_rng(0)
+REFERENCES = [_RANDOM.normal(size=length).tolist() for length in (5, 9, 9, 7, 12, 12, 3, 8)]
+REFERENCES.append([2.0] * 8)
+LABELS = ["b", "a", "c", "a", "b", "c", "a", "b", "c"]
+QUERIES = [_RANDOM.normal(size=length).tolist() for length in (6, 9, 6, 12, 4)] + [REFERENCES[1]]
+TERMS = [
+    {"rule": "vote", "gamma": 0.7},
+    {"rule": "vote", "gamma": 10.0, "max_shift": 2, "edges": "mean", "window": 5},
+    {"rule": "nearest", "gamma": 1.0, "max_shift": 3},
+    {"rule": "knn", "gamma": 0.0, "k": 3, "max_shift": 0},
+    {"rule": "density", "gamma": 0.5, "max_shift": 1, "normalise": True},
+]
+
+
+def expected_votes(terms, queries=QUERIES, references=REFERENCES):
+    others = {name: value for name, value in terms.items() if name != "window"}
+    cut = (query[: terms.get("window")] for query in queries)
+    return np.array([naive.log_votes(query, references, LABELS, **others) for query in cut])
+
+
+def expected_labels(terms):
+    return [max(zip(row, "abc", strict=True))[1] for row in expected_votes(terms)]

@@ -1,0 +1,105 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from pyspark.ml import Pipeline, PipelineModel
+from pyspark.ml.evaluation import BinaryClassificationEvaluator, MulticlassClassificationEvaluator
+from pyspark.ml.linalg import Vectors
+from pyspark.ml.tuning import CrossValidator, ParamGridBuilder
+
+from lsm_spark import InputError
+from lsm_spark.in_memory import InMemoryClassifier
+from lsm_spark.ml import LatentSourceClassificationModel, LatentSourceClassifier
+from tests import naive
+from tests.problems import LABELS, QUERIES, REFERENCES, TERMS, expected_labels, expected_votes
+from tests.test_in_memory import bumps
+
+SCHEMA = "id long, label string, features array<double>"
+
+
+def frames(spark):
+    train = spark.createDataFrame(list(zip(range(9), LABELS, REFERENCES, strict=True)), SCHEMA)
+    rows = [(f"q{n}", query) for n, query in enumerate(QUERIES)]
+    return train, spark.createDataFrame(rows, "name string, features array<double>")
+
+
+def vectors(spark, X, y):
+    rows = [(n, int(y[n]), Vectors.dense(X[n])) for n in range(len(y))]
+    return spark.createDataFrame(rows, ["id", "label", "features"])
+
+
+@pytest.mark.parametrize("terms", TERMS, ids=lambda terms: terms["rule"])
+def test_every_rule_agrees_with_the_oracle(spark, configure, terms):
+    configure("spark.sql.execution.arrow.maxRecordsPerBatch", 2)
+    train, test = frames(spark)
+    params = {name.replace("max_shift", "maxShift"): value for name, value in terms.items()}
+    model = LatentSourceClassifier(idCol="id", **params).fit(train.repartition(3))
+    rows = model.transform(test).collect()
+    assert [row.name for row in rows] == [f"q{n}" for n in range(6)]
+    assert_allclose([row.logVotes for row in rows], expected_votes(terms), **naive.TOLERANCE)
+    assert [row.prediction for row in rows] == expected_labels(terms)
+    assert rows[-1].nearest[0][:3] == (1, "a", 0)
+
+
+def test_tuning_agrees_with_the_in_memory_classifier(spark):
+    X, y = bumps(12, 0)
+    model = LatentSourceClassifier(tune=True).fit(vectors(spark, X, y))
+    expected = InMemoryClassifier(tune=True).fit(X, y)
+    assert model.getOrDefault("gamma") == pytest.approx(expected.gamma_)
+    assert model.getOrDefault("maxShift") == expected.max_shift_ > 0
+
+
+def test_cross_validation_with_the_stock_evaluators(spark):
+    data, classifier = vectors(spark, *bumps(24, 0)), LatentSourceClassifier()
+    search = CrossValidator(
+        estimator=Pipeline(stages=[classifier]),
+        estimatorParamMaps=ParamGridBuilder().addGrid(classifier.maxShift, [0, 30]).build(),
+        evaluator=MulticlassClassificationEvaluator(metricName="accuracy"),
+        numFolds=2,
+        seed=0,
+    ).fit(data)
+    assert search.avgMetrics[1] > max(0.9, search.avgMetrics[0])
+    predictions = search.transform(vectors(spark, *bumps(20, 1)))
+    assert BinaryClassificationEvaluator().evaluate(predictions) > 0.95
+
+
+def test_saving_onto_the_path_that_was_loaded(spark, tmp_path):
+    train, test = frames(spark)
+    alone, piped = str(tmp_path / "model"), str(tmp_path / "pipeline")
+    LatentSourceClassifier(gamma=0.7).save(str(tmp_path / "estimator"))
+    LatentSourceClassifier.load(str(tmp_path / "estimator")).fit(train).save(alone)
+    model = LatentSourceClassificationModel.load(alone)
+    with pytest.raises(InputError, match="overwrite"):
+        model.save(alone)
+    model.write().overwrite().save(alone)
+    PipelineModel([model]).save(piped)
+    PipelineModel.load(piped).write().overwrite().save(piped)
+
+    for loaded in (LatentSourceClassificationModel.load(alone), PipelineModel.load(piped)):
+        votes = [row.logVotes for row in loaded.transform(test).collect()]
+        assert_allclose(votes, expected_votes(TERMS[0]), **naive.TOLERANCE)
+
+
+@pytest.mark.parametrize(
+    ("label", "features", "message"),
+    [
+        ("a", [1.0, np.nan], "id 9: value 2 is missing"),
+        ("a", [None], "id 9: value 1 is missing"),
+        ("a", [], "id 9: the series is null or empty"),
+        ("a", None, "id 9: the series is null or empty"),
+        (None, [1.0], "id 9: the label is missing"),
+    ],
+)
+def test_bad_training_rows_are_named(spark, label, features, message):
+    train = frames(spark)[0].union(spark.createDataFrame([(9, label, features)], SCHEMA))
+    with pytest.raises(InputError, match=message):
+        LatentSourceClassifier(idCol="id").fit(train)
+
+
+def test_one_class_and_a_long_query_are_refused(spark):
+    train, test = frames(spark)
+    with pytest.raises(InputError, match="has the label 'a'"):
+        LatentSourceClassifier().fit(train.where("label = 'a'"))
+    with pytest.raises(
+        InputError, match="the query has 12 values, and the longest reference only 9"
+    ):
+        LatentSourceClassifier().fit(train.where("id < 4")).transform(test)
