@@ -1,24 +1,26 @@
 """The jobs and their arguments."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, Namespace, _MutuallyExclusiveGroup
 from collections.abc import Callable, Sequence
 
 from lsm_spark import __version__
 
 
+def _paths(group: _MutuallyExclusiveGroup, name: str, text: str) -> None:
+    group.add_argument(name, nargs="+", action="extend", metavar="PATH", help=text)
+
+
 def _activity(parser: ArgumentParser, required: bool = False) -> None:
     either = parser.add_mutually_exclusive_group(required=required)
-    paths = {"nargs": "+", "action": "extend", "metavar": "PATH"}
-    either.add_argument("--posts", **paths, help="logs of posts: files, folders or globs")  # type: ignore[arg-type]
-    either.add_argument("--counts", **paths, help="tables of topic, time and count")  # type: ignore[arg-type]
+    _paths(either, "--posts", "logs of posts: files, folders, globs or table:NAME")
+    _paths(either, "--counts", "tables of topic, time and count")
     parser.add_argument("--topics", metavar="FILE", help="phrases to count in posts, one a line")
 
 
 def _labels(parser: ArgumentParser, required: bool = False) -> None:
     either = parser.add_mutually_exclusive_group(required=required)
-    either.add_argument(
-        "--onsets", nargs="+", action="extend", metavar="PATH", help="a table of topic and onset"
-    )
+    _paths(either, "--trends", "snapshots of a trend list: files, folders or globs")
+    _paths(either, "--onsets", "a table of topic and onset")
 
 
 def _model(parser: ArgumentParser) -> None:
@@ -62,7 +64,7 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     jobs = parser.add_subparsers(dest="job", required=True, metavar="JOB")
     for name, (purpose, inputs) in _JOBS.items():
         job = jobs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        job.set_defaults(posts=None, counts=None, topics=None, onsets=None)
+        job.set_defaults(posts=None, counts=None, topics=None, trends=None, onsets=None)
         for add in inputs:
             add(job)
         job.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")

@@ -80,13 +80,19 @@ class Choices:
             sections.setdefault(section, {})[name] = value
         return msgspec.convert(sections, Settings)
 
-    def refuse_conflicts(self, fixed: Mapping[str, Any], owner: str, remedy: str) -> None:
+    def refuse_conflicts(
+        self, fixed: Mapping[str, Any], owner: str, remedy: str, can_leave_out: bool = True
+    ) -> None:
         """Raise if a choice differs from a value that `owner` was made with."""
         for key, value in fixed.items():
             if key in self.values and not _same(self.values[key], value):
                 raise InputError(
                     f"{key} is set to {self.values[key]!r}, but {owner} was made with {value!r}. "
-                    f"Leave {key} out, or {remedy}."
+                    + (
+                        f"Leave {key} out, or {remedy}."
+                        if can_leave_out
+                        else f"{remedy.capitalize()}."
+                    )
                 )
 
 
@@ -173,4 +179,4 @@ def _describe(kind: inspect.Type) -> str:
 def _same(one: Any, other: Any) -> bool:
     if is_duration(one) and is_duration(other):
         return seconds_in(one) == seconds_in(other)
-    return bool(one == other)
+    return bool(one == other or (isinstance(one, tuple) and list(one) == other))

@@ -24,6 +24,12 @@ Scale = Annotated[float, Meta(ge=1e-50, le=1e50)]
 Shift = Annotated[int, Meta(ge=0, le=1_000_000)]
 Share = Annotated[float, Meta(ge=0, le=1)]
 Duration = Annotated[str, Meta(pattern=DURATION, description='a duration such as "2m" or "1h"')]
+AutoDuration = Annotated[
+    str, Meta(pattern=f"^auto$|{DURATION}", description='"auto" or a duration such as "1h"')
+]
+DurationOrZero = Annotated[
+    str, Meta(pattern=f"^0[smhdw]$|{DURATION}", description='a duration such as "30m" or "0m"')
+]
 Baseline = Annotated[
     str, Meta(pattern=f"^all$|{DURATION}", description='"all" or a duration such as "1d"')
 ]
@@ -34,7 +40,11 @@ class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class InputSettings(Section, frozen=True):
+    format: Literal["auto", "twitter_v1", "twitter_v2", "gnip", "bluesky", "mastodon", "table"] = (
+        "auto"
+    )
     max_broken: Share = 0.2
+    step: AutoDuration = "auto"
     encoding: str = "auto"
     thousands: Literal["auto", ",", "."] = "auto"
     time_format: str = "auto"
@@ -45,14 +55,40 @@ class InputSettings(Section, frozen=True):
     time_column: str = "auto"
     count_column: str = "auto"
     onset_column: str = "auto"
+    text_column: str = "auto"
+    author_column: str = "auto"
+    language_column: str = "auto"
+    repost_column: str = "auto"
+    rank_column: str = "auto"
     id_column: str = "auto"
     label_column: str = "auto"
     value_column: str = "auto"
 
 
+class PostsSettings(Section, frozen=True):
+    count: Literal["posts", "authors"] = "posts"
+    reposts: bool = True
+    languages: tuple[str, ...] = ()
+
+
+class TopicsSettings(Section, frozen=True):
+    discover: bool | Literal["auto"] = "auto"
+    min_count: Count = 50
+    max_words: Annotated[int, Meta(ge=1, le=5)] = 3
+    max_discovered: Count = 50_000
+    ignore: tuple[str, ...] = ()
+
+
+class TrendsSettings(Section, frozen=True):
+    best_rank: Count = 3
+    min_duration: DurationOrZero = "30m"
+    return_after: Duration = "12h"
+
+
 class RatesSettings(Section, frozen=True):
     bucket: Duration = "2m"
     span: Literal["log", "topic"] = "log"
+    outage_posts: Count | Literal["none"] = 50
 
     @property
     def seconds(self) -> int:
@@ -136,6 +172,9 @@ class Settings(Section, frozen=True):
     """All settings. Make them with `lsm_spark.choices.load_settings`, which checks each value."""
 
     input: InputSettings = InputSettings()
+    posts: PostsSettings = PostsSettings()
+    topics: TopicsSettings = TopicsSettings()
+    trends: TrendsSettings = TrendsSettings()
     rates: RatesSettings = RatesSettings()
     signal: SignalSettings = SignalSettings()
     references: ReferencesSettings = ReferencesSettings()

@@ -1,6 +1,7 @@
 """Small inputs, and a way to run jobs on them."""
 
 import json
+from collections import defaultdict
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -8,6 +9,8 @@ import pandas as pd
 
 from lsm_spark.choices import load_settings
 from lsm_spark.cli import main
+from lsm_spark.ingest.reader import Note
+from lsm_spark.ingest.records import Source
 
 START = datetime(2024, 1, 1, tzinfo=UTC)
 BUCKET = timedelta(minutes=10)
@@ -90,3 +93,12 @@ def contents_of(folder):
     """Every file of a folder, apart from the lock."""
     files = (path for path in folder.rglob("*") if path.is_file() and path.name != "_lock")
     return {str(path.relative_to(folder)): path.read_bytes() for path in files}
+
+
+def read(reader, content, path="file"):
+    """Run a reader with no Spark. Returns its rows, and its notes by outcome."""
+    content = content.encode() if isinstance(content, str) else content
+    rows, notes = [], defaultdict(list)
+    for item in reader.read(Source(path, content=content)):
+        (notes[item.outcome] if isinstance(item, Note) else rows).append(item)
+    return rows, notes

@@ -12,10 +12,29 @@ from lsm_spark.core.signals import Recipe
 
 @dataclass(frozen=True)
 class Coverage:
-    """The numbers of a log's first and last buckets."""
+    """The numbers of a log's first and last buckets, and of each outage's."""
 
     first: int
     last: int
+    outages: tuple[tuple[int, int], ...] = ()
+
+    def observed(self, first: int, last: int) -> Ints:
+        """List the buckets from `first` to `last` that lie in no outage."""
+        is_observed = np.ones(last - first + 1, bool)
+        for start, stop in self.outages:
+            is_observed[max(start - first, 0) : max(stop - first + 1, 0)] = False
+        return first + np.flatnonzero(is_observed)
+
+    def age(self, bucket: int) -> int:
+        """Count the observed buckets before this one. Before the log begins it is negative."""
+        lost = sum(max(min(stop + 1, bucket) - start, 0) for start, stop in self.outages)
+        return bucket - self.first - lost
+
+    def settled(self, memory: int) -> Iterator[tuple[int, int]]:
+        """Yield the first and last buckets whose `memory` reaches into no unobserved time."""
+        starts = [self.first, *(stop + 1 for _, stop in self.outages)]
+        stops = [*(start - 1 for start, _ in self.outages), self.last]
+        return ((start + memory, stop) for start, stop in zip(starts, stops, strict=True))
 
 
 class Stretch(NamedTuple):
@@ -32,15 +51,20 @@ def stretches(
     """Turn a topic's counts[n] in buckets[n] into its signal.
 
     The signal begins `lead` silent buckets before the topic does, so that windows show its birth.
-    With span "topic" it ends at the topic's last row. With span "log" it runs to the log's end, and
-    leaves out the log's first buckets: smoothing makes every topic look newly born there.
+    With span "topic" it ends at the topic's last row. With span "log" it runs to the log's end.
+    Outages are then cut out of time, so that no baseline takes them for silence, and the buckets
+    just after them or after the log's start are left out: smoothing makes all look new there.
     """
     born = int(buckets.min())
     start = born - lead
     last = int(buckets.max()) if span == "topic" else log.last
-    dense = np.bincount(buckets - start, weights=counts, minlength=last - start + 1)
-    values = recipe.signal(dense.astype(np.float64, copy=False), age=start - log.first)
+    dense = np.bincount(buckets - start, weights=counts, minlength=last - start + 1).astype(float)
+    if span == "topic":
+        yield Stretch(born, start, recipe.signal(dense, age=start - log.first))
+        return
 
-    known_from = start if span == "topic" else max(start, log.first + recipe.memory)
-    if known_from <= last:
-        yield Stretch(born, known_from, values[known_from - start :])
+    observed = log.observed(start, last) - start
+    dense[observed] = recipe.signal(dense[observed], log.age(start))
+    for first, stop in log.settled(recipe.memory):
+        if (known_from := max(first, start)) <= stop:
+            yield Stretch(born, known_from, dense[known_from - start : stop - start + 1])

@@ -44,7 +44,7 @@ class References:
         return References(self.values, *(column[rows] for column in described))
 
     def differenced(self) -> "References":
-        """Replace each series by its steps from value to value. A lone value makes one step of 0."""
+        """Replace each series by the steps between its values. A lone value makes a step of 0."""
         steps = np.append(np.diff(self.values), 0.0)
         steps[self.starts[self.lengths == 1]] = 0.0
         return replace(self, values=steps, lengths=np.maximum(self.lengths - 1, 1))

@@ -12,6 +12,7 @@ from lsm_spark.evaluation.cases import sample_cases, trace
 from lsm_spark.evaluation.metrics import measure
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.onsets import Labels
 from lsm_spark.stages.references import (
     NON_TREND,
     TREND,
@@ -32,12 +33,12 @@ class Trials:
     traces: Traces
 
 
-def evaluate_halves(signals: DataFrame, onsets: DataFrame, settings: Settings) -> Trials:
+def evaluate_halves(signals: DataFrame, labels: Labels, settings: Settings) -> Trials:
     """Train on half of the topics and test on the others, in all trials at once."""
     trials, length = settings.evaluate.trials, settings.references.length
     stretches = outline(signals)
-    halves = stretches.join(_halves(stretches, onsets, settings), "topic", "inner")
-    examples = draw_examples(halves, onsets, settings).localCheckpoint()
+    halves = stretches.join(_halves(stretches, labels.onsets, settings), "topic", "inner")
+    examples = draw_examples(halves, labels, settings).localCheckpoint()
     _check_sizes(examples, settings)
 
     references = cut(examples.where(F.col("group") < trials), signals, settings)

@@ -29,11 +29,11 @@ _RISES: list[Callable[[Floats], Floats]] = [
 
 @dataclass(frozen=True)
 class Topic:
-    """`rate` is the expected posts in each minute. A trend's `onset` is a minute."""
+    """`rate` is the expected posts in each minute. `listed` is its minutes on the trend list."""
 
     name: str
     rate: Floats
-    onset: int | None = None
+    listed: range = range(0)
 
 
 def invent_topics(random: np.random.Generator) -> list[Topic]:
@@ -49,7 +49,8 @@ def invent_topics(random: np.random.Generator) -> list[Topic]:
         fall = np.exp(-np.maximum(hours - peak, 0) / (1.2 if trends else 0.5))
         shape = rise(np.minimum(hours - peak, 0)) * fall
         rate = rhythm * (random.uniform(0.002, 0.03) + height * shape)
-        return Topic(next(names), rate, int(peak * 60) if trends else None)
+        minutes = random.integers(45, 150) if trends else 15 * (height > 2)  # too brief to count
+        return Topic(next(names), rate, range(int(peak * 60), int(peak * 60 + minutes)))
 
     return [
         *(burst(trends=True) for _ in range(_TRENDS)),

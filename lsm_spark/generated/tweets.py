@@ -1,4 +1,4 @@
-"""The demo's logs: tweets as Twitter's v1.1 stream wrote them."""
+"""The demo's logs: tweets and trend lists as Twitter's v1.1 API wrote them."""
 
 import gzip
 from collections.abc import Iterator
@@ -12,7 +12,8 @@ from lsm_spark.generated.topics import MINUTES, Topic, invent_topics
 
 _START = datetime(2024, 6, 3, tzinfo=UTC)
 _MINUTES_PER_FILE = 12 * 60
-_TEXTS = ("{}", "so, {}", "{} is on", "is it {}?", "on to {} &amp; so on", "{}, as it is")
+_MINUTES_PER_SNAPSHOT = 5
+_TEXTS = ("{}", "well, {}", "{}! wow", "really? {}", "{} &amp; friends", "{} https://example.com/a")
 
 
 def generate_logs(seed: int) -> Iterator[tuple[str, bytes]]:
@@ -25,9 +26,15 @@ def generate_logs(seed: int) -> Iterator[tuple[str, bytes]]:
         lines = msgspec.json.Encoder().encode_lines(records)
         yield f"tweets/{_at(first):%Y-%m-%d-%H}.jsonl.gz", gzip.compress(lines, 1, mtime=0)
 
-    onsets = [f"{t.name},{_at(t.onset).isoformat()}\n" for t in topics if t.onset is not None]
-    yield "onsets.csv", "".join(["topic,onset\n", *onsets]).encode()
-    yield "topics.txt", "".join(f"{t.name}\n" for t in topics if t.name[0] != "#").encode()
+    snapshots = (_snapshot(topics, minute) for minute in range(0, MINUTES, _MINUTES_PER_SNAPSHOT))
+    yield "trends.jsonl", msgspec.json.Encoder().encode_lines(snapshots)
+
+
+def _snapshot(topics: list[Topic], minute: int) -> list[dict[str, Any]]:
+    """List the topics that are having their time, the newest first."""
+    listed = [(minute - t.listed.start, t.name) for t in topics if minute in t.listed]
+    trends = [{"name": name} for _, name in sorted(listed)]
+    return [{"as_of": _at(minute).isoformat(), "locations": [{"woeid": 1}], "trends": trends}]
 
 
 def _stream(

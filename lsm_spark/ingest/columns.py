@@ -12,6 +12,7 @@ from lsm_spark.ingest.outcomes import Record
 TOPIC_NAMES = ("topic", "hashtag", "tag", "trend", "trendname", "phrase", "keyword", "term", "name")
 TIME_NAMES = ("time", "timestamp", "datetime", "createdat", "bucketstart", "start", "date", "ts")
 
+_NESTED = {"retweeted_status", "extended_tweet", "referenced_tweets", "note_tweet", "reblog"}
 _MAX_REMEMBERED = 1000
 
 
@@ -68,6 +69,16 @@ class Columns:
             if (name := getattr(settings, f"{role}_column", "auto")) != "auto":
                 raise InputError(f"{table} has no column {name!r}. Correct input.{role}_column.")
         return found
+
+    def needed(self, names: Sequence[str], elsewhere: Iterable[str] = ()) -> list[str]:
+        """Choose the columns of a table that are worth reading.
+
+        A table of nested API records needs them all, and so does a message about unknown ones.
+        """
+        found = self.find([*names, *elsewhere])
+        if found is None or _NESTED.intersection(names):
+            return list(names)
+        return [name for name in names if name in found.values()]
 
     def pick(self, record: Record) -> dict[str, Any] | None:
         """A record's values by role, or None if it lacks a required one."""

@@ -1,24 +1,64 @@
-"""Ready-made counts."""
+"""Ready-made counts: tables, Gnip-Trend-Detection's CSV, and the v2 counts endpoint."""
+
+import re
+from pathlib import PurePosixPath
+from urllib.parse import parse_qs, urlsplit
 
 import pyarrow as pa
 
 from lsm_spark.config import InputSettings
 from lsm_spark.ingest.columns import TIME_NAMES, TOPIC_NAMES, Columns
-from lsm_spark.ingest.outcomes import Record
+from lsm_spark.ingest.outcomes import Notice, Page, Record
 from lsm_spark.ingest.reader import TIME, Reader, Row
 from lsm_spark.ingest.reading import Reading
 
-_SCHEMA = pa.schema({"topic": pa.string(), "time": TIME, "count": pa.int64()})
+_SCHEMA = pa.schema({"topic": pa.string(), "time": TIME, "count": pa.int64(), "step": pa.int64()})
 _COUNT_NAMES = ("count", "counts", "tweetcount", "postcount", "volume", "value", "mentions", "n")
-_COLUMNS = Columns({"topic": TOPIC_NAMES, "time": TIME_NAMES, "count": _COUNT_NAMES})
+
+
+def _gnip_layout(cells: list[str]) -> list[str] | None:
+    numbers = [bool(re.fullmatch(r"\s*\d+(\.0*)?\s*", cell)) for cell in cells]
+    if numbers[1:] == [True, True, False]:
+        return ["time", "seconds", "count", "topic"]
+    if numbers[1:] == [False, True, True, True]:
+        return ["time", "topic", "count", "total", "seconds before"]
+    return None
+
+
+_COLUMNS = Columns(
+    required={"topic": TOPIC_NAMES, "time": TIME_NAMES, "count": _COUNT_NAMES},
+    optional={"seconds": ["seconds"], "seconds_before": ["secondsbefore"], "end": ["end"]},
+    headerless=_gnip_layout,
+)
 
 
 def count_reader(settings: InputSettings) -> Reader:
-    """Read (topic, time, count)."""
+    """Read (topic, time, count, step), where `step` is a row's length in seconds if it says."""
     return Reader(_SCHEMA, _COLUMNS, _parse, settings)
 
 
-def _parse(record: Record, reading: Reading) -> Row | None:
+def _parse(record: Record, reading: Reading) -> Row | Page | Notice | None:
+    if isinstance(record.get("data"), list):
+        topic = _query_of(record, reading)
+        return Page([{"topic": topic} | row for row in record["data"]])
     if not (row := reading.columns.pick(record)):
-        return None
-    return reading.topic(row["topic"]), reading.time(row["time"]), reading.count(row["count"])
+        return Notice("empty page") if "meta" in record else None
+    time, step = reading.time(row["time"]), None
+    if row.get("end"):
+        step = reading.time(row["end"]) - time
+    elif length := row.get("seconds") or row.get("seconds_before"):
+        step = reading.count(length)
+        time -= step if "seconds_before" in row else 0
+    return reading.topic(row["topic"]), time, reading.count(row["count"]), step
+
+
+def _query_of(page: Record, reading: Reading) -> str:
+    url = (page.get("__twarc") or {}).get("url", "")
+    query = (
+        page.get("query")
+        or page.get("topic")
+        or parse_qs(urlsplit(url).query).get("query", [""])[0]
+    )
+    if not query:
+        reading.warnings.add("counts that name no query take the file's name as their topic")
+    return str(query).strip('"') or PurePosixPath(reading.path).name.partition(".")[0]

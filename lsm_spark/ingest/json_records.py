@@ -13,13 +13,18 @@ from lsm_spark.ingest.outcomes import BrokenRecordError
 
 TOO_LONG = f"record over {MAX_RECORD_BYTES // 2**20} MB"
 
+Skim = Callable[[bytes], Any]
+
+_SKIM_PATIENCE = 50
 _decode = msgspec.json.Decoder().decode
 _BETWEEN_VALUES = re.compile(r"[\s,\[\]]*")
 
 
-def json_layout(head: bytes) -> Literal["lines", "documents"] | None:
+def json_layout(head: bytes) -> Literal["lines", "documents", "events"] | None:
     """Tell from a file's beginning whether it is JSON, and of which layout."""
     first, line_end, rest = head.lstrip().partition(b"\n")
+    if re.match(rb":|event:", first) and re.search(rb"(?m)^data:", rest):
+        return "events"
     if re.match(rb"\s*\[\s*[\[{\]]", head):
         is_whole = line_end and not isinstance(_parse(first, lambda _: None), BrokenRecordError)
         return "lines" if is_whole else "documents"
@@ -29,13 +34,40 @@ def json_layout(head: bytes) -> Literal["lines", "documents"] | None:
     return "lines" if re.search(rb'(?m)^\{\s*"', head[: 2**16]) else None
 
 
-def json_lines(chunks: Iterable[bytes], warn: Callable[[str], None]) -> Iterator[tuple[int, Any]]:
-    """Yield each line's number and its value, or the error that stands for it."""
+def json_lines(
+    chunks: Iterable[bytes], warn: Callable[[str], None], skim: Skim | None = None
+) -> Iterator[tuple[int, Any]]:
+    """Yield each line's number and its value, or the error that stands for it.
+
+    `skim` is a quicker decoder for some lines. It is dropped once it has passed on many in a row.
+    """
+    patience = _SKIM_PATIENCE
     for number, line in enumerate(lines_of(chunks), start=1):
         if line is None:
             yield number, BrokenRecordError(TOO_LONG)
+        elif skim and patience > 0 and (value := skim(line)):
+            patience = _SKIM_PATIENCE
+            yield number, value
         elif not line.isspace():
+            patience -= 1
             yield number, _parse(line, warn)
+
+
+def server_events(
+    chunks: Iterable[bytes], warn: Callable[[str], None]
+) -> Iterator[tuple[int, Any]]:
+    """Yield a server-sent stream as {event, payload} objects. Comments are heartbeats."""
+    event = ""
+    for number, line in enumerate(lines_of(chunks), start=1):
+        field, _, value = (line or b"").strip().partition(b":")
+        if line is None:
+            yield number, BrokenRecordError(TOO_LONG)
+        elif field == b"event":
+            event = text_of(value, warn).strip()
+        elif field == b"data":
+            yield number, {"event": event, "payload": text_of(value, warn)}
+        elif field:
+            yield number, BrokenRecordError("not a line of an event stream", line[:80])
 
 
 def _parse(line: bytes, warn: Callable[[str], None]) -> Any:

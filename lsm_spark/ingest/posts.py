@@ -1,32 +1,65 @@
 """Logs of posts. Topics are found as the file is read, so that no text has to reach the JVM."""
 
 from collections.abc import Iterable
+from functools import partial
 
 import pyarrow as pa
 
-from lsm_spark.config import Settings
-from lsm_spark.ingest.columns import Columns
-from lsm_spark.ingest.formats import POST_FORMATS
+from lsm_spark.config import PostsSettings, Settings
+from lsm_spark.ingest.formats import POST_FORMATS, table, twitter_v1
 from lsm_spark.ingest.formats.post import Post
 from lsm_spark.ingest.outcomes import Notice, Page, Record
 from lsm_spark.ingest.reader import TIME, Reader, Row
 from lsm_spark.ingest.reading import Reading
-from lsm_spark.ingest.topics import TopicFinder
+from lsm_spark.ingest.records import records_of
+from lsm_spark.ingest.topics import TopicFinder, searchable
 
-_SCHEMA = pa.schema({"post_id": pa.string(), "time": TIME, "topics": pa.list_(pa.string())})
-_COLUMNS = Columns({"time": ["createdat"], "text": ["text", "fulltext"]})
+_SCHEMA = pa.schema(
+    {
+        "post_id": pa.string(),
+        "time": TIME,
+        "topics": pa.list_(pa.string()),
+        "author": pa.string(),
+        "text": pa.string(),
+    }
+)
 
 
-def post_reader(settings: Settings, phrases: Iterable[str] = ()) -> Reader:
-    """Read (post_id, time, topics), duplicates included."""
-    topics_of = TopicFinder(phrases)
+def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool = False) -> Reader:
+    """Read (post_id, time, topics, author, text), duplicates included.
+
+    `author` is null unless authors are counted, and `text` unless it is to be kept.
+    """
+    topics_of, chosen, options = TopicFinder(phrases), settings.input.format, settings.posts
+    named = {settings.input.time_column, settings.input.text_column} != {"auto"}
+    if chosen == "auto" and named:
+        chosen = "table"
+    formats = [parse for name, parse in POST_FORMATS.items() if chosen in ("auto", name)]
+    by_author, is_filtered = options.count == "authors", options.languages or not options.reposts
 
     def parse(record: Record, reading: Reading) -> Row | Page | Notice | None:
-        for parse_format in POST_FORMATS.values():
-            if isinstance(parsed := parse_format(record, reading), Post):
-                return parsed.id, parsed.time, topics_of(parsed.text)
-            if parsed:
-                return parsed
-        return None
+        for parse_format in formats:
+            if post := parse_format(record, reading):
+                break
+        if not isinstance(post, Post):
+            return post
+        if is_filtered and (reason := _left_out(post, options)):
+            return Notice(f"left out: {reason}")
+        if by_author and post.author is None:
+            reading.warnings.add("posts that name no author each count as one")
+        text = searchable(post.text) if keep_text else None
+        return post.id, post.time, topics_of(post.text), post.author if by_author else None, text
 
-    return Reader(_SCHEMA, _COLUMNS, parse, settings.input)
+    skim = twitter_v1.skim if chosen in ("auto", "twitter_v1") else None
+    return Reader(_SCHEMA, table.COLUMNS, parse, settings.input, partial(records_of, skim=skim))
+
+
+def _left_out(post: Post, options: PostsSettings) -> str | None:
+    if post.is_repost and not options.reposts:
+        return "repost"
+    if not options.languages:
+        return None
+    if not post.language:
+        return "no language given"
+    tag = f"{post.language}-".lower()
+    return None if any(tag.startswith(f"{n.lower()}-") for n in options.languages) else "language"

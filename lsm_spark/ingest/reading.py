@@ -1,6 +1,7 @@
 """The state of reading one file: how it spells values, and what there is to say about it."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from decimal import Decimal, InvalidOperation
 
@@ -26,6 +27,7 @@ class Reading:
         self.path, self.settings, self.columns = path, settings, columns
         self.time = Clock(settings, others).seconds
         self.delimiter = ","
+        self.seen = Counter[int]()  # for formats whose only rank is their order
         self.warnings: set[str] = set()
 
     def topic(self, value: object) -> str:

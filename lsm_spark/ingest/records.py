@@ -12,7 +12,13 @@ import pyarrow.parquet as pq
 
 from lsm_spark.ingest.decoding import CHUNK_BYTES, as_utf8, decompressed, peek
 from lsm_spark.ingest.delimited import delimited_records
-from lsm_spark.ingest.json_records import json_documents, json_layout, json_lines
+from lsm_spark.ingest.json_records import (
+    Skim,
+    json_documents,
+    json_layout,
+    json_lines,
+    server_events,
+)
 from lsm_spark.ingest.outcomes import BrokenRecordError
 from lsm_spark.ingest.reading import Reading
 
@@ -25,12 +31,13 @@ Records = Iterator[tuple[int, Any]]
 class Source:
     """A file, or the JSON lines of one that begin in the byte range `piece`.
 
-    Spark fetches a file that is not local, as `content`.
+    Spark fetches a file that is not local as `content`, and a catalog table as batches of `rows`.
     """
 
     path: str
     piece: tuple[int, int] | None = None
     content: bytes | None = None
+    rows: pa.RecordBatch | None = None
 
     def open(self) -> BinaryIO:
         return Path(self.path).open("rb") if self.content is None else io.BytesIO(self.content)
@@ -40,24 +47,29 @@ class Source:
             yield from iter(lambda: file.read(CHUNK_BYTES), b"")
 
 
-def records_of(source: Source, reading: Reading) -> Records:
+def records_of(source: Source, reading: Reading, skim: Skim | None = None) -> Records:
     """Yield (line, record), with a BrokenRecordError in the place of each unreadable record."""
+    if source.rows is not None:
+        yield from ((0, row) for row in source.rows.to_pylist())
+        return
     with source.open() as file:
         if source.piece:
-            yield from json_lines(_piece_of(file, *source.piece), reading.warnings.add)
+            yield from json_lines(_piece_of(file, *source.piece), reading.warnings.add, skim)
         elif file.read(4) == b"PAR1":
             yield from _parquet_records(file, reading)
         else:
-            yield from _text_records(source.chunks(), reading)
+            yield from _text_records(source.chunks(), reading, skim)
 
 
-def _text_records(chunks: Iterable[bytes], reading: Reading) -> Records:
+def _text_records(chunks: Iterable[bytes], reading: Reading, skim: Skim | None) -> Records:
     damage: list[str] = []
     head, chunks = peek(as_utf8(decompressed(chunks, damage.append), reading.settings.encoding))
     records: Records
     match json_layout(head):
         case "lines":
-            records = json_lines(chunks, reading.warnings.add)
+            records = json_lines(chunks, reading.warnings.add, skim)
+        case "events":
+            records = server_events(chunks, reading.warnings.add)
         case "documents":
             records = json_documents(chunks)
         case None:
@@ -101,8 +113,7 @@ def _parquet_records(file: BinaryIO, reading: Reading) -> Records:
     row = 0
     try:
         table = pq.ParquetFile(file)
-        found = reading.columns.find([*table.schema_arrow.names, *partition])
-        wanted = found and [name for name in table.schema_arrow.names if name in found.values()]
+        wanted = reading.columns.needed(table.schema_arrow.names, partition)
         for batch in table.iter_batches(batch_size=4096, columns=wanted):
             for record in batch.to_pylist():
                 row += 1

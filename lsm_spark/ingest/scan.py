@@ -7,11 +7,14 @@ bytes through the JVM. Other file systems are reached through Spark, with its cr
 import codecs
 import heapq
 import math
+import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import reduce
 
 import pyarrow as pa
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.errors import AnalysisException
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
@@ -30,14 +33,16 @@ MAX_FETCH_BYTES = 512 * 2**20
 
 
 def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
-    """Read files, folders and globs. Raises InputError if too little of them is usable."""
+    """Read files, folders, globs and catalog tables. Raises InputError if too little is usable."""
     _check_settings(reader)
-    files = find_files(spark, paths)
+    tables = [path for path in paths if _is_table(spark, path)]
+    files = find_files(spark, [path for path in paths if path not in tables])
     local = [file for file in files if file.is_local]
     small = [file for file in files if not file.is_local and file.size <= MAX_FETCH_BYTES]
     large = [file for file in files if not file.is_local and file.size > MAX_FETCH_BYTES]
     routes = ((_read_local, local), (_read_fetched, small), (_read_by_lines, large))
     frames = [read(spark, some, reader) for read, some in routes if some]
+    frames += [_read_table(spark, name.removeprefix("table:"), reader) for name in tables]
     return Scan.checked(reduce(DataFrame.union, frames), paths, reader.settings.max_broken)
 
 
@@ -55,6 +60,35 @@ def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
             raise InputError(f"{path} {problem}. Give a file, a folder of files or a glob.")
         files.update(found)
     return sorted(files)
+
+
+def _is_table(spark: SparkSession, path: str) -> bool:
+    """Write "table:NAME". The prefix may go where no file has that name."""
+    name = path.removeprefix("table:")
+    if name == path:
+        system, file = locate(spark, path)
+        if system.exists(file) or not re.fullmatch(r"\w+(\.\w+){0,2}", path):
+            return False
+    with suppress(AnalysisException):
+        if spark.catalog.tableExists(name):
+            return True
+    if name != path:
+        raise InputError(f"The catalog has no table {name}. Check its name, and Spark's catalog.")
+    return False
+
+
+def _read_table(spark: SparkSession, name: str, reader: Reader) -> DataFrame:
+    table = spark.table(name)
+    needed = reader.columns.with_settings(reader.settings).needed(table.columns)
+    return table.select(*map(column_named, needed)).mapInArrow(
+        lambda batches: reader.batches(Source(f"table {name}", rows=rows) for rows in batches),
+        from_arrow_schema(reader.batch_schema),
+    )
+
+
+def column_named(name: str) -> Column:
+    """A user's column, whose name may hold dots and backticks."""
+    return F.col("`" + name.replace("`", "``") + "`")
 
 
 def _check_settings(reader: Reader) -> None:

@@ -1,6 +1,5 @@
 """Files of time series, in three shapes: an array a row, a column a step, or a row a step."""
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -14,7 +13,7 @@ from pyspark.sql.types import ArrayType, NumericType
 from lsm_spark.config import InputSettings
 from lsm_spark.errors import InputError
 from lsm_spark.filesystem import for_reading, locate
-from lsm_spark.ingest.scan import find_files, head_of, scan
+from lsm_spark.ingest.scan import column_named, find_files, head_of, scan
 from lsm_spark.ingest.series_text import SERIES_COLUMNS, series_reader, step_columns
 
 _WHOLE = r"^[+-]?(0|[1-9]\d{0,17})$"
@@ -56,7 +55,7 @@ def _from_parquet(spark: SparkSession, path: str, settings: InputSettings) -> Da
     system, name = locate(spark, path)
     table = spark.read.parquet(for_reading(name) if system.exists(name) else name)
     found = SERIES_COLUMNS.with_settings(settings).find_named(table.columns, settings, path)
-    column = {role: _quoted(name) for role, name in found.items()}
+    column = {role: column_named(name) for role, name in found.items()}
     kind = table.schema[found["value"]].dataType if "value" in found else None
 
     step = None
@@ -73,7 +72,7 @@ def _from_parquet(spark: SparkSession, path: str, settings: InputSettings) -> Da
                 f"{path} has no column of arrays named values, and no id and value columns. "
                 "Name yours with input.value_column and input.id_column."
             )
-        values = _without_padding(F.array(*(_quoted(s).cast("double") for s in steps)))
+        values = _without_padding(F.array(*(column_named(s).cast("double") for s in steps)))
 
     rows = _numbered(table).select(
         F.col("_row").alias("row"),
@@ -126,7 +125,3 @@ def _without_padding(values: Column) -> Column:
     is_given = F.transform(F.reverse(values), lambda value: value.isNotNull() & ~F.isnan(value))
     last = F.array_position(is_given, True)
     return F.slice(values, 1, F.when(last > 0, F.size(values) - last + 1).otherwise(0).cast("int"))
-
-
-def _quoted(name: str) -> Column:
-    return F.col("`" + re.sub("`", "``", name) + "`")

@@ -8,7 +8,7 @@ from lsm_spark.stages.buckets import bucket_of, start_of
 
 
 def distinct_posts(posts: DataFrame) -> DataFrame:
-    """Keep one of each post, the earliest. Takes and returns (post_id, time, topics).
+    """Keep one of each post, the earliest. Takes and returns (post_id, time, …).
 
     Posts with no id cannot be told apart, and are all kept.
     """
@@ -18,13 +18,18 @@ def distinct_posts(posts: DataFrame) -> DataFrame:
     return once.select("post_id", "post.*").unionByName(posts.where(~identified))
 
 
-def count_mentions(posts: DataFrame, rates: RatesSettings) -> DataFrame:
-    """Count each topic's posts per bucket: the paper's raw rate, ρ.
+def count_mentions(posts: DataFrame, rates: RatesSettings, by_author: bool = False) -> DataFrame:
+    """Count each topic's posts, or their distinct authors, per bucket: the paper's raw rate, ρ.
 
-    Takes (time, topics) and returns (topic, bucket_start, count). Empty buckets have no row.
+    Takes (time, topics[, author]) and returns (topic, bucket_start, count). Empty buckets have no
+    row. A post with no author counts as an author of its own.
     """
-    topic = F.explode(F.array_distinct("topics")).alias("topic")
-    return sum_counts(posts.select(topic, "time", F.lit(1).alias("count")), rates)
+    count = F.count("*")
+    if by_author:
+        count = F.count_distinct("author") + F.count_if(F.col("author").isNull())
+    bucket_start = start_of(bucket_of("time", rates), rates).alias("bucket_start")
+    mentions = posts.withColumn("topic", F.explode(F.array_distinct("topics")))
+    return mentions.groupBy("topic", bucket_start).agg(count.alias("count"))
 
 
 def sum_counts(counts: DataFrame, rates: RatesSettings) -> DataFrame:
@@ -34,3 +39,14 @@ def sum_counts(counts: DataFrame, rates: RatesSettings) -> DataFrame:
     """
     bucket_start = start_of(bucket_of("time", rates), rates).alias("bucket_start")
     return counts.groupBy("topic", bucket_start).agg(F.sum("count").alias("count"))
+
+
+def volume_of(rows: DataFrame, rates: RatesSettings) -> DataFrame:
+    """Total (time, count) by bucket number: (bucket, count, rows, first, last), in seconds."""
+    second = F.unix_seconds("time")
+    return rows.groupBy(bucket_of("time", rates).alias("bucket")).agg(
+        F.sum("count").alias("count"),
+        F.count("*").alias("rows"),
+        F.min(second).alias("first"),
+        F.max(second).alias("last"),
+    )

@@ -11,17 +11,18 @@ from pyspark.sql import functions as F
 from lsm_spark.config import Settings
 from lsm_spark.errors import InputError
 from lsm_spark.stages.buckets import bucket_of, end_of
+from lsm_spark.stages.onsets import Labels
 
 TREND, NON_TREND = 1, -1
 
 
-def select_references(signals: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:
+def select_references(signals: DataFrame, labels: Labels, settings: Settings) -> DataFrame:
     """Cut the h buckets up to each onset, and seeded random stretches of non-trends.
 
-    Takes signals and (topic, onset); returns (topic, label, end, values).
+    Returns (topic, label, end, values).
     """
     stretches = outline(signals).withColumn("group", F.lit(0))
-    return cut(draw_examples(stretches, onsets, settings), signals, settings).drop("group")
+    return cut(draw_examples(stretches, labels, settings), signals, settings).drop("group")
 
 
 def outline(signals: DataFrame) -> DataFrame:
@@ -30,11 +31,11 @@ def outline(signals: DataFrame) -> DataFrame:
     return signals.select("topic", "born", "start", stop.alias("stop"))
 
 
-def draw_examples(stretches: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:
+def draw_examples(stretches: DataFrame, labels: Labels, settings: Settings) -> DataFrame:
     """Draw each group's examples from (group, topic, born, start, stop)."""
     earliest = F.greatest(F.col("start") + settings.references.length - 1, "born")
     usable = stretches.withColumn("earliest", earliest).where(F.col("earliest") <= F.col("stop"))
-    trends = _trends(usable, onsets, settings)
+    trends = _trends(usable, labels.onsets, settings)
     if limit := settings.reference_limit():
         luck = F.xxhash64(F.lit(settings.references.seed), "topic", "last")
         place = F.row_number().over(Window.partitionBy("group").orderBy(luck, "topic", "last"))
@@ -42,7 +43,7 @@ def draw_examples(stretches: DataFrame, onsets: DataFrame, settings: Settings) -
         trends = trends.withColumn("place", place).where(F.col("place") <= share).drop("place")
     wanted = F.greatest(F.round(F.count("*") * settings.references.ratio), F.lit(1)).cast("long")
     quota = trends.groupBy("group").agg(wanted.alias("wanted"))
-    return trends.unionByName(_non_trends(usable, onsets, quota, settings))
+    return trends.unionByName(_non_trends(labels.unbarred(usable), labels.onsets, quota, settings))
 
 
 def cut(examples: DataFrame, signals: DataFrame, settings: Settings) -> DataFrame:

@@ -15,9 +15,9 @@ from lsm_spark.storage.output import write_table
 from lsm_spark.storage.tables import REFERENCES
 
 # The references were shaped by these, so scoring cannot change them.
-_FIXED = ("rates.bucket", "signal.", "references.")
+_FIXED = ("posts.", "rates.bucket", "signal.", "references.")
 # These are a scoring job's defaults. How to read files and where to compute are its own affair.
-_INHERITED = ("rates.", "signal.", "references.", "vote.")
+_INHERITED = ("posts.", "topics.", "rates.", "signal.", "references.", "vote.")
 
 
 @dataclass(frozen=True)

@@ -36,6 +36,10 @@ class Output:
         self._facts[name] = self._facts.get(name, {}) | facts
         return self._new / name
 
+    def latest(self, name: str) -> Folder:
+        """Where a name's newest content is."""
+        return (self._new if name in self._facts else self.root) / name
+
     def write_file(self, name: str, content: bytes) -> None:
         """Stage a file. It must say "lsm-spark" near its top, which marks it as the product's."""
         self._system.write(self.claim(name).path, content)

@@ -3,3 +3,8 @@
 RATES = "topic string, bucket_start timestamp, count long"
 ONSETS = "topic string, onset timestamp"
 REFERENCES = "topic string, label int, end timestamp, values array<double>"
+VOLUME = "bucket_start timestamp, count long"
+DISCOVERED = "topic string, posts long"
+LISTED = (
+    "topic string, onset timestamp, until timestamp, best_rank long, seconds long, is_trend boolean"
+)

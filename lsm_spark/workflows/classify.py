@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from msgspec.structs import replace
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -36,7 +35,7 @@ def _tuned(job: Job, references: DataFrame, ballot: Ballot) -> Ballot:
     with job.stage("tune"):
         tuned = tune_ballot(references, ballot, job.settings, job.choices.names_in("vote"))
     terms = tuned.terms
-    job.settings = replace(job.settings, vote=replace(job.settings.vote, **terms))
+    job.change("vote", **terms)
     job.results["tuned"] = terms | {"leave_one_out_error": tuned.error_rate}
     return tuned.ballot
 

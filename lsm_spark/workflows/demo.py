@@ -13,10 +13,6 @@ def main(job: Job) -> None:
         for name, content in generate_logs(job.settings.references.seed):
             logs.system.write((logs / name).path, content)
     job.results["data"] = "The tweets are generated. These figures say nothing about real data."
-    inputs = {
-        "posts": [(logs / "tweets").path],
-        "topics": (logs / "topics.txt").path,
-        "onsets": [(logs / "onsets.csv").path],
-    }
+    inputs = {"posts": [(logs / "tweets").path], "trends": [(logs / "trends.jsonl").path]}
     job.arguments = Namespace(**vars(job.arguments) | inputs)
     run.main(job)

@@ -8,25 +8,24 @@ from pyspark.sql import DataFrame
 from lsm_spark.evaluation.examples import pick_examples
 from lsm_spark.evaluation.halves import evaluate_halves
 from lsm_spark.report.page import render_report
+from lsm_spark.stages.onsets import Labels
 from lsm_spark.workflows.job import Job, spell_time
-from lsm_spark.workflows.onsets import onsets_of
+from lsm_spark.workflows.onsets import labelled_activity
 from lsm_spark.workflows.preflight import check_kernel
-from lsm_spark.workflows.rates import Activity, activity_of, signals_of
+from lsm_spark.workflows.rates import Activity, signals_of
 
 
 def main(job: Job) -> None:
-    onsets, activity = onsets_of(job), activity_of(job)
-    keep_evaluation(job, activity, signals_of(job, activity), onsets)
+    activity, labels = labelled_activity(job)
+    keep_evaluation(job, activity, signals_of(job, activity), labels)
 
 
-def keep_evaluation(
-    job: Job, activity: Activity, signals: DataFrame, onsets: DataFrame
-) -> DataFrame:
+def keep_evaluation(job: Job, activity: Activity, signals: DataFrame, labels: Labels) -> DataFrame:
     """Evaluate, and return the references that were evaluated."""
     with job.stage("evaluate"):
         job.settings.trend_window()
         check_kernel(job)
-        trials = evaluate_halves(signals, onsets, job.settings)
+        trials = evaluate_halves(signals, labels, job.settings)
         references = job.cached(trials.references)
         job.keep_small("evaluation", "metrics", trials.metrics)
         job.keep_small("evaluation", "outcomes", _with_timestamps(trials.outcomes))

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from msgspec.structs import replace
 from pyspark.sql import DataFrame, SparkSession
 
 from lsm_spark import __version__
@@ -34,6 +35,7 @@ class Job:
         self.spark, self.arguments, self.choices, self.output = spark, arguments, choices, output
         self.settings = choices.settings()
         self.results: dict[str, Any] = {}
+        self.details: dict[str, Any] = {}  # for the summary file alone
         self.warnings: list[str] = []
         self.kernel: str | None = None
         self.read: dict[str, dict[str, Any]] = {}
@@ -61,6 +63,18 @@ class Job:
         place = self.output.claim(folder)
         write_small_table(table, place / name if name else place)
         self.written[f"{folder}/{name}".rstrip("/")] = len(table)
+
+    def table(self, name: str, schema: str) -> DataFrame | None:
+        """Open a table as this job is about to leave it, or else as an earlier one did."""
+        folder = self.output.latest(name)
+        if folder.is_sealed():
+            folder.facts()
+        return folder.table(schema) if folder.is_sealed() or name in self.written else None
+
+    def change(self, section: str, **values: Any) -> None:
+        """Settle settings that the job itself has worked out."""
+        changed = replace(getattr(self.settings, section), **values)
+        self.settings = replace(self.settings, **{section: changed})
 
     def cached(self, table: DataFrame) -> DataFrame:
         """Compute a table now, and hold it until the job ends."""
@@ -90,7 +104,7 @@ class Job:
         return {
             "job": self.arguments.job,
             "finished": spell_time(time.time()),
-            **{key: _plain(value) for key, value in self.results.items()},
+            **{key: _plain(value) for key, value in (self.results | self.details).items()},
             "warnings": self.warnings + unused,
             "input": self.read,
             "written": self.written,

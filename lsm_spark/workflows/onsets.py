@@ -5,26 +5,52 @@ from pyspark.sql import DataFrame
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.onsets import onset_reader
 from lsm_spark.ingest.scan import scan
-from lsm_spark.storage.tables import ONSETS
+from lsm_spark.ingest.trends import trend_reader
+from lsm_spark.stages.onsets import Labels, find_listings, labels_of
+from lsm_spark.storage.tables import DISCOVERED, LISTED, ONSETS
 from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.rates import Activity, activity_of
 
 
 def main(job: Job) -> None:
-    onsets_of(job)
+    _onsets_of(job)
 
 
-def onsets_of(job: Job) -> DataFrame:
+def labelled_activity(job: Job) -> tuple[Activity, Labels]:
+    """Labels come first, so that counting tracks the trends' names."""
+    onsets, activity = _onsets_of(job), activity_of(job)
+    others = job.table("listed", LISTED), job.table("discovered", DISCOVERED)
+    return activity, labels_of(onsets, *others)
+
+
+def _onsets_of(job: Job) -> DataFrame:
     """Make onsets of the job's raw labels, or else take those that an earlier job left."""
-    if not job.arguments.onsets:
-        folder = job.output.root / "onsets"
-        if not folder.is_sealed():
-            raise InputError(f"No job has left onsets in {folder.path}. Give --onsets.")
-        job.results["onsets"] = folder.facts()["rows"]
-        return folder.table(ONSETS)
-
-    reader = onset_reader(job.settings.input)
-    with job.stage("onsets"), scan(job.spark, job.arguments.onsets, reader) as found:
-        job.account("onsets", found)
-        onsets = job.keep("onsets", found.rows.distinct())
+    if job.arguments.trends or job.arguments.onsets:
+        with job.stage("onsets"):
+            onsets = _from_snapshots(job) if job.arguments.trends else _from_table(job)
         job.results["onsets"] = job.written["onsets"]
         return onsets
+    if (stored := job.table("onsets", ONSETS)) is None:
+        raise InputError(
+            f"No job has left onsets in {job.output.root.path}. Give --trends or --onsets."
+        )
+    job.results["onsets"] = stored.count()
+    return stored
+
+
+def _from_table(job: Job) -> DataFrame:
+    job.output.claim("listed")  # an earlier run's goes with its onsets
+    with scan(job.spark, job.arguments.onsets, onset_reader(job.settings.input)) as found:
+        job.account("onsets", found)
+        return job.keep("onsets", found.rows.distinct())
+
+
+def _from_snapshots(job: Job) -> DataFrame:
+    with scan(job.spark, job.arguments.trends, trend_reader(job.settings.input)) as found:
+        job.account("trends", found)
+        listed = job.keep("listed", find_listings(found.rows, job.settings.trends))
+    onsets = job.keep("onsets", listed.where("is_trend").select("topic", "onset"))
+    job.results["listed"] = job.written["listed"]
+    if not job.written["onsets"]:
+        job.warnings.append("No listed topic passes trends.best_rank and trends.min_duration.")
+    return onsets

@@ -1,43 +1,51 @@
 """Count each topic's posts per bucket."""
 
 from dataclasses import dataclass
+from typing import Any
 
+import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.choices import flatten
 from lsm_spark.core.coverage import Coverage
-from lsm_spark.durations import seconds_in
+from lsm_spark.core.outages import find_outages
 from lsm_spark.errors import InputError
-from lsm_spark.filesystem import locate
-from lsm_spark.ingest.counts import count_reader
-from lsm_spark.ingest.phrases import parse_phrases
-from lsm_spark.ingest.posts import post_reader
-from lsm_spark.ingest.scan import find_files, scan
-from lsm_spark.stages.rates import count_mentions, distinct_posts, sum_counts
+from lsm_spark.ingest.topics import fold
+from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.signals import make_signals
-from lsm_spark.storage.tables import RATES
+from lsm_spark.storage.tables import RATES, VOLUME
+from lsm_spark.workflows.counting import count_activity
 from lsm_spark.workflows.job import Job, spell_time
+
+_OUTAGES_NAMED = 5
 
 
 @dataclass(frozen=True)
 class Activity:
+    """`volume` is the whole log's count in each bucket that has a row, by bucket number."""
+
     rates: DataFrame
     log: Coverage
+    volume: pd.Series
 
 
 def main(job: Job) -> None:
     activity_of(job)
 
 
-def activity_of(job: Job, bucket_is_fixed: bool = False) -> Activity:
+def activity_of(job: Job, from_model: bool = False) -> Activity:
     """Make rates of the job's raw input, or else take those that an earlier job left."""
-    if job.arguments.posts:
-        with job.stage("rates"):
-            return _from_posts(job)
-    if job.arguments.counts:
-        with job.stage("rates"):
-            return _from_counts(job)
-    return _stored(job, bucket_is_fixed)
+    if not (job.arguments.posts or job.arguments.counts):
+        return _stored(job, from_model)
+    with job.stage("rates"):
+        rates, volume, shows_outages = count_activity(job)
+        facts = {"settings": _shaping(job), "shows_outages": shows_outages}
+        starts = pd.to_datetime(volume.index * job.settings.rates.seconds, unit="s", utc=True)
+        job.keep_small("volume", "", pd.DataFrame({"bucket_start": starts, "count": volume.array}))
+        return _activity(
+            job, job.keep("rates", _heeded(job, rates), **facts), volume, shows_outages
+        )
 
 
 def signals_of(job: Job, activity: Activity) -> DataFrame:
@@ -45,62 +53,47 @@ def signals_of(job: Job, activity: Activity) -> DataFrame:
         return job.cached(make_signals(activity.rates, job.settings, activity.log))
 
 
-def _from_posts(job: Job) -> Activity:
-    reader = post_reader(job.settings, _phrases(job))
-    with scan(job.spark, job.arguments.posts, reader) as found:
-        job.account("posts", found)
-        posts = distinct_posts(found.rows).persist()
-        job.cleanup.callback(posts.unpersist)
-        count, first, last = _extent(posts)
-        job.read["posts"] |= {"counted": count, "duplicate": found.used - count}
-        job.results |= {"posts": count}
-        return _keep(job, count_mentions(posts, job.settings.rates), first, last)
+def _shaping(job: Job) -> dict[str, Any]:
+    """The settings that decide what a rate means."""
+    settings = flatten(job.settings.as_dict())
+    return {k: v for k, v in settings.items() if k == "rates.bucket" or k.startswith("posts.")}
 
 
-def _from_counts(job: Job) -> Activity:
-    with scan(job.spark, job.arguments.counts, count_reader(job.settings.input)) as found:
-        job.account("counts", found)
-        _, first, last = _extent(found.rows)
-        return _keep(job, sum_counts(found.rows, job.settings.rates), first, last)
+def _heeded(job: Job, rates: DataFrame) -> DataFrame:
+    ignored = [fold(topic) for topic in job.settings.topics.ignore]
+    return rates.where(~F.col("topic").isin(ignored)) if ignored else rates
 
 
-def _phrases(job: Job) -> list[str]:
-    phrases: list[str] = []
-    for file in find_files(job.spark, [job.arguments.topics] if job.arguments.topics else []):
-        system, name = locate(job.spark, job.arguments.topics)
-        content = system.read(file.path)
-        phrases += parse_phrases(name, content, job.settings.input, job.warnings.append)
-    return phrases
+def _activity(job: Job, rates: DataFrame, volume: pd.Series, shows_outages: bool) -> Activity:
+    terms, busy, outages = job.settings.rates, volume[volume > 0], []
+    if shows_outages and terms.span == "log" and terms.outage_posts != "none":
+        outages = find_outages(busy.index.to_numpy(), busy.to_numpy(float), terms.outage_posts)
+    if outages:
+        spans = [[spell_time(n * terms.seconds) for n in (a, b + 1)] for a, b in outages]
+        job.details["outages"] = [{"from": start, "until": stop} for start, stop in spans]
+        named = ", ".join(" to ".join(span) for span in spans[:_OUTAGES_NAMED])
+        job.warnings.append(
+            f"The whole log falls silent {len(spans)} time(s), taken for collector outages and not "
+            f"scored: {named}{' …' if len(spans) > _OUTAGES_NAMED else ''}"
+        )
+    log = Coverage(int(volume.index[0]), int(volume.index[-1]), tuple(outages))
+    return Activity(rates, log, volume)
 
 
-def _extent(rows: DataFrame) -> tuple[int, int, int]:
-    seconds = F.unix_seconds("time")
-    count, first, last = rows.agg(F.count("*"), F.min(seconds), F.max(seconds)).collect()[0]
-    return count, first, last
-
-
-def _keep(job: Job, rates: DataFrame, first: int, last: int) -> Activity:
-    width = job.settings.rates.seconds
-    log = Coverage(first // width, last // width)
-    job.results |= {"first_time": spell_time(first), "last_time": spell_time(last)}
-    facts = {"bucket": job.settings.rates.bucket, "first": log.first, "last": log.last}
-    return Activity(job.keep("rates", rates, **facts), log)
-
-
-def _stored(job: Job, bucket_is_fixed: bool) -> Activity:
+def _stored(job: Job, from_model: bool) -> Activity:
     folder = job.output.root / "rates"
     if not folder.is_sealed():
         raise InputError(
             f"No job has left rates in {folder.path}. Give --posts or --counts, or run `rates`."
         )
     facts = folder.facts()
-    bucket = {"rates.bucket": facts["bucket"]}
-    if not bucket_is_fixed:
-        job.choices.refuse_conflicts(bucket, folder.path, "give the raw input again")
-        job.settings = job.choices.settings(bucket)
-    elif seconds_in(facts["bucket"]) != job.settings.rates.seconds:
-        raise InputError(
-            f"rates.bucket is {job.settings.rates.bucket!r} in the model, but {folder.path} was "
-            f"made with {facts['bucket']!r}. Give the raw input again, or train a new model."
-        )
-    return Activity(folder.table(RATES), Coverage(facts["first"], facts["last"]))
+    choices = type(job.choices)(_shaping(job)) if from_model else job.choices
+    remedy = "give the raw input again" + (" to score it as the model needs" if from_model else "")
+    choices.refuse_conflicts(facts["settings"], folder.path, remedy, can_leave_out=not from_model)
+    if not from_model:
+        job.settings = job.choices.settings(facts["settings"])
+
+    totals = (job.output.root / "volume").table(VOLUME)
+    bucket = bucket_of("bucket_start", job.settings.rates).alias("bucket")
+    volume = totals.select(bucket, "count").toPandas().set_index("bucket")["count"].sort_index()
+    return _activity(job, _heeded(job, folder.table(RATES)), volume, facts["shows_outages"])

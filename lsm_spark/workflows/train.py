@@ -5,14 +5,14 @@ from pyspark.sql import DataFrame
 from lsm_spark.stages.references import require_both_classes, select_references
 from lsm_spark.storage.models import Model, save_model
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.onsets import onsets_of
-from lsm_spark.workflows.rates import activity_of, signals_of
+from lsm_spark.workflows.onsets import labelled_activity
+from lsm_spark.workflows.rates import signals_of
 
 
 def main(job: Job) -> None:
-    onsets, activity = onsets_of(job), activity_of(job)
+    activity, labels = labelled_activity(job)
     job.settings.trend_window()
-    model = keep_model(job, select_references(signals_of(job, activity), onsets, job.settings))
+    model = keep_model(job, select_references(signals_of(job, activity), labels, job.settings))
 
     sizes = model.description["references"]
     unused = job.results["onsets"] - sizes["trend"]

@@ -6,7 +6,13 @@ import pytest
 from lsm_spark.ingest import scan
 from tests.helpers import command, json_lines, summary_of, tweet
 
-LOG = json_lines([*(tweet(n, f"#Tag{n % 2} Miss USA") for n in range(50)), tweet(0), {"delete": 1}])
+LOG = json_lines(
+    [
+        *(tweet(n, f"#Tag{n % 2} Miss USA") for n in range(50)),
+        tweet(0, "#Tag0 Miss USA"),
+        {"delete": 1},
+    ]
+)
 
 
 def totals(out):
@@ -36,7 +42,7 @@ def test_every_route_accounts_for_every_record(spark, tmp_path, remote, monkeypa
         "rejected": {"not valid JSON": 1},
     }
     assert totals(out)["#tag1"] == 25
-    assert totals(out)["miss usa"] >= 49
+    assert totals(out)["miss usa"] == 50
     (rejected,) = pd.read_parquet(out / "rejected/posts").itertuples()
     assert "jsonl" in rejected.file
 

@@ -1,17 +1,22 @@
 """The formats of posts, a module each.
 
 To add one, write a function that takes a record and returns a Post, a Notice, a Page of further
-records, or None if the record is of another format. Then list it here.
+records, or None if the record is of another format. Then list it here and in `input.format`.
 """
 
 from collections.abc import Callable
 
-from lsm_spark.ingest.formats import twitter_v1
+from lsm_spark.ingest.formats import bluesky, gnip, mastodon, table, twitter_v1, twitter_v2
 from lsm_spark.ingest.formats.post import Parsed
 from lsm_spark.ingest.outcomes import Record
 from lsm_spark.ingest.reading import Reading
 
 # Each record is offered to the formats in this order.
 POST_FORMATS: dict[str, Callable[[Record, Reading], Parsed]] = {
+    "bluesky": bluesky.parse,
+    "gnip": gnip.parse,
+    "mastodon": mastodon.parse,
     "twitter_v1": twitter_v1.parse,
+    "twitter_v2": twitter_v2.parse,
+    "table": table.parse,
 }

@@ -16,6 +16,9 @@ class Post:
     id: str | None
     time: int
     text: str
+    author: str | None = None
+    language: object = None
+    is_repost: bool = False
 
 
 Parsed = Post | Notice | Page | None

@@ -1,5 +1,9 @@
 """Twitter API v1.1: streams, search pages and the Stream Grab."""
 
+from typing import Any, TypedDict
+
+import msgspec
+
 from lsm_spark.ingest.formats.post import Parsed, Post, identifier, unescaped
 from lsm_spark.ingest.outcomes import Notice, Page, Record
 from lsm_spark.ingest.reading import Reading
@@ -11,20 +15,67 @@ _NOTICES = (
 )
 
 
+class _Extended(TypedDict, total=False):
+    full_text: str
+
+
+class _Texts(_Extended, total=False):
+    text: str
+    extended_tweet: _Extended | None
+
+
+class _Identified(TypedDict, total=False):
+    id: Any
+    id_str: Any
+
+
+class _Tweet(_Texts, _Identified, total=False):
+    created_at: str
+    lang: Any
+    user: _Identified
+    retweeted_status: _Texts | None
+
+
+_decode_tweet = msgspec.json.Decoder(_Tweet).decode
+
+
+def skim(line: bytes) -> Any:
+    """Decode just what `parse` reads, a twentieth of a tweet. Returns None for anything else."""
+    try:
+        tweet: Any = _decode_tweet(line)
+    except (ValueError, RecursionError):
+        return None
+    return tweet if "user" in tweet and _is_tweet(tweet) else None
+
+
 def parse(record: Record, reading: Reading) -> Parsed:
-    created = record.get("created_at")
-    has_text = "text" in record or "full_text" in record
-    if has_text and isinstance(created, str) and created.startswith(_WEEKDAYS):
-        post_id = identifier(record.get("id_str") or record.get("id"))
-        return Post(post_id, reading.time(created), _full_text(record))
+    if _is_tweet(record):
+        user, original = record.get("user") or {}, record.get("retweeted_status")
+        return Post(
+            identifier(record.get("id_str") or record.get("id")),
+            reading.time(record["created_at"]),
+            _full_text(original or record),  # a retweet's own text is cut short without a sign
+            identifier(user.get("id_str") or user.get("id")),
+            record.get("lang"),
+            bool(original),
+        )
     if isinstance(record.get("statuses"), list):
         return Page(record["statuses"])
-    kind = None if has_text else next((kind for kind in _NOTICES if kind in record), None)
-    return Notice(kind) if kind else None
+    kind = next((kind for kind in _NOTICES if kind in record), None)
+    return Notice(kind) if kind and not reading.columns.find(record) else None
+
+
+def _is_tweet(record: Record) -> bool:
+    created = record.get("created_at")
+    return (
+        isinstance(created, str)
+        and created.startswith(_WEEKDAYS)
+        and ("text" in record or "full_text" in record)
+        and isinstance(record.get("user") or {}, dict)
+        and isinstance(record.get("retweeted_status") or {}, dict)
+    )
 
 
 def _full_text(tweet: Record) -> str:
-    """A retweet's own text is cut short without a sign of it, so take the original's."""
-    original = tweet.get("retweeted_status") or tweet
-    extended = original.get("extended_tweet") or {}
-    return unescaped(extended.get("full_text") or original.get("full_text") or original["text"])
+    extended = tweet.get("extended_tweet") or {}
+    return unescaped(extended.get("full_text") or tweet.get("full_text") or tweet["text"])

@@ -1,0 +1,32 @@
+"""Bluesky's Jetstream, versions 1 and 2. Times are the server's: a client can claim any."""
+
+from lsm_spark.ingest.formats.post import Parsed, Post, identifier
+from lsm_spark.ingest.outcomes import Notice, Record
+from lsm_spark.ingest.reading import Reading
+
+_POST = "app.bsky.feed.post"
+
+
+def parse(record: Record, reading: Reading) -> Parsed:
+    if "time_us" in record and "kind" in record:
+        return _event(record.get("commit") or {}, record.get("did"), record["time_us"], reading)
+    payload = record.get("payload")
+    if isinstance(payload, dict) and str(payload.get("$type")).startswith("network.bsky.jetstream"):
+        return _event(payload, payload.get("did"), payload.get("time"), reading)
+    return None
+
+
+def _event(commit: Record, author: object, time: object, reading: Reading) -> Post | Notice:
+    if commit.get("collection") != _POST or commit.get("operation") != "create":
+        return Notice("delete" if commit.get("operation") == "delete" else "other activity")
+    post = commit["record"]
+    text = post["text"]
+    features = (f for facet in post.get("facets") or [] for f in facet.get("features") or [])
+    tags = [*(post.get("tags") or []), *(f["tag"] for f in features if "tag" in f)]
+    return Post(
+        identifier(f"at://{author}/{_POST}/{commit['rkey']}"),
+        reading.time(time),
+        "\n".join([text, *(f"#{tag}" for tag in tags if f"#{tag}" not in text)]),
+        identifier(author),
+        next(iter(post.get("langs") or []), None),
+    )

@@ -1,0 +1,39 @@
+"""Mastodon's statuses, from timelines and from streams."""
+
+import html
+import json
+import re
+
+from lsm_spark.ingest.formats.post import Parsed, Post, identifier
+from lsm_spark.ingest.outcomes import Notice, Page, Record
+from lsm_spark.ingest.reading import Reading
+
+_BREAK = re.compile(r"(?i)<br\b[^<>]*>|</(?:p|li|blockquote|pre)>")
+_TAG = re.compile(r"<[^<>]*>")
+
+
+def parse(record: Record, reading: Reading) -> Parsed:
+    if "event" in record and "payload" in record:
+        if record["event"] != "update":
+            return Notice("delete" if record["event"] == "delete" else "other activity")
+        payload = record["payload"]
+        return Page([json.loads(payload) if isinstance(payload, str) else payload])
+    if not ("content" in record and "account" in record and "uri" in record):
+        return None
+    account, boosted = record["account"], record.get("reblog")
+    if not isinstance(account, dict):  # a flattened export, which is read as a table
+        return None
+    original = boosted or record
+    return Post(
+        identifier(record["uri"]),
+        reading.time(record["created_at"]),
+        f"{original.get('spoiler_text') or ''}\n{_plain(original['content'])}",
+        identifier(account.get("url") or account.get("acct") or account.get("id")),
+        original.get("language"),
+        bool(boosted),
+    )
+
+
+def _plain(content: str) -> str:
+    """Inline tags go without a space, since a hashtag is written #<span>tag</span>."""
+    return html.unescape(_TAG.sub("", _BREAK.sub("\n", content)))

@@ -1,0 +1,120 @@
+"""Any table with a time and a text: twarc-csv, snscrape, Kaggle exports and the like."""
+
+import re
+from typing import Any
+
+from lsm_spark.ingest.columns import Columns
+from lsm_spark.ingest.formats.post import Parsed, Post, identifier, unescaped
+from lsm_spark.ingest.outcomes import BrokenRecordError, Notice, Record
+from lsm_spark.ingest.reading import Reading
+
+
+def _sentiment140(cells: list[str]) -> list[str] | None:
+    is_one = len(cells) == 6 and re.match(r"\w{3} \w{3} \d\d [\d:]{8} \w+ \d{4}$", cells[2])
+    return ["polarity", "id", "date", "query", "user", "text"] if is_one else None
+
+
+COLUMNS = Columns(
+    required={
+        "time": (
+            *(
+                "createdat",
+                "tweetcreated",
+                "tweetcreatedat",
+                "postedat",
+                "postedtime",
+                "createdutc",
+            ),
+            *(
+                "datetime",
+                "timestamp",
+                "timestampms",
+                "created",
+                "publishedat",
+                "date",
+                "time",
+                "ts",
+            ),
+        ),
+        "text": (
+            *("fulltext", "rawcontent", "text", "tweettext", "tweet", "content", "body", "message"),
+            *("posttext", "post", "originaltweet"),
+        ),
+    },
+    optional={
+        "id": ("idstr", "tweetid", "postid", "statusid", "id", "ids", "uri"),
+        "author": (
+            "authorid",
+            "userid",
+            "author",
+            "user",
+            "username",
+            "screenname",
+            "userscreenname",
+            "name",
+        ),
+        "language": ("lang", "language"),
+        "repost": (
+            "referencedtweetsretweetedid",
+            "retweetedtweet",
+            "isretweet",
+            "isrepost",
+            "retweetid",
+        ),
+        "edits": ("edithistorytweetids", "edithistorypostids"),
+        "clock": ("time",),
+    },
+    headerless=_sentiment140,
+)
+
+_NO = ("", "0", "false", "no", "none", "null", "nan")
+
+
+def parse(record: Record, reading: Reading) -> Parsed:
+    kind = record.get("_type")
+    if isinstance(kind, str) and kind.startswith("snscrape.") and not kind.endswith(".Tweet"):
+        return Notice("other activity")
+    if not (row := reading.columns.pick(record)):
+        return None
+    repost = row.get("repost")
+    original = reading.columns.pick(repost) if isinstance(repost, dict) else None
+    text = (original or row)["text"]
+    if text is None:
+        raise BrokenRecordError("no text")
+    if "referenced_tweets.retweeted.id" in record:  # twarc-csv writes a line break as \n
+        text = text.replace("\\n", "\n")
+
+    time, author = reading.time(_time_of(row)), row.get("author")
+    if isinstance(author, dict):
+        author = author.get("id") or author.get("username")
+    return Post(
+        _trusted_id(row, time, reading),
+        time,
+        unescaped(text),
+        identifier(author),
+        row.get("language"),
+        str(repost).strip().lower() not in _NO,
+    )
+
+
+def _time_of(row: dict[str, Any]) -> object:
+    """Some exports keep the date in one column and the time of day in another."""
+    time, clock = row["time"], row.get("clock")
+    if clock is None or clock is time or ":" in str(time):
+        return time
+    return (
+        f"{time} {clock}" if re.match(r"\d\d?:\d\d", str(clock)) else time if clock == "" else clock
+    )
+
+
+def _trusted_id(row: dict[str, Any], time: int, reading: Reading) -> str | None:
+    first_version = re.search(r"\d{10,}", str(row.get("edits") or ""))
+    post_id = first_version[0] if first_version else (identifier(row.get("id")) or "").strip()
+    # A spreadsheet keeps 15 digits of a number.
+    if isinstance(row.get("id"), float) or re.fullmatch(
+        r"\d[.,]?\d*[eE]\+\d+|\d{15}0{3,}|\d{16,}\.0", post_id
+    ):
+        reading.warnings.add("ids that look rounded were not used to find duplicates")
+        return None
+    # Short ids are serial numbers, which start again in another export.
+    return (f"{post_id}@{time}" if len(post_id) < 10 else post_id) if post_id else None

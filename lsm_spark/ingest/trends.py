@@ -1,0 +1,85 @@
+"""Snapshots of trend lists: Twitter's v1.1 and v2, Mastodon's, Bluesky's, and tables."""
+
+import re
+
+import pyarrow as pa
+
+from lsm_spark.config import InputSettings
+from lsm_spark.ingest.columns import TIME_NAMES, TOPIC_NAMES, Columns
+from lsm_spark.ingest.outcomes import BrokenRecordError, Notice, Page, Record
+from lsm_spark.ingest.reader import TIME, Reader, Row
+from lsm_spark.ingest.reading import Reading
+
+_SCHEMA = pa.schema({"topic": pa.string(), "time": TIME, "rank": pa.int64(), "place": pa.string()})
+_TAKEN_AT = ("asof", "retrievedat", "fetchedat", "collectedat", "capturedat", "snapshottime")
+_COLUMNS = Columns(
+    required={"topic": TOPIC_NAMES, "time": (*_TAKEN_AT, *TIME_NAMES)},
+    optional={"rank": ("rank", "position"), "place": ("woeid", "place", "location", "country")},
+)
+_WRAPPER = Columns({"time": (*_TAKEN_AT, *TIME_NAMES)}, {"place": _COLUMNS.optional["place"]})
+_LISTS = ("trends", "data", "topics", "tags", "response", "result", "body", "payload")
+
+_DATED = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)[T_ ./-]*"
+    r"(\d\d)[-_:.h/]?(\d\d)(?:[-_:.m]?(\d\d))?([+]\d\d:?\d\d|Z)?(?!\d)"
+)
+_NO_TIME = (
+    "the list has no time; wrap it in an object with a retrieved_at field, or put the time in the "
+    "file's name, as in trends-2024-06-03T10-05.json"
+)
+
+
+def trend_reader(settings: InputSettings) -> Reader:
+    """Read (topic, time, rank, place). Rank counts from 1, and is null where a table has none."""
+    return Reader(_SCHEMA, _COLUMNS, _parse, settings)
+
+
+def _parse(record: Record, reading: Reading) -> Row | Page | Notice | None:
+    if "name" in record and "history" in record:  # one of Mastodon's, from a bare array
+        time = reading.time(_time_in_name(reading.path))
+        reading.seen[time] += 1
+        return reading.topic(_name_of(record)), time, reading.seen[time], ""
+    key = next((key for key in _LISTS if isinstance(record.get(key), list | dict)), None)
+    if key:
+        return _unwrapped(record, record[key], reading)
+    if not (row := reading.columns.pick(record)):
+        return Notice("error") if "errors" in record or "error" in record else None
+    rank = None if row.get("rank") in (None, "") else reading.count(str(row["rank"]).lstrip("#"))
+    place = str(row.get("place") or "").encode(errors="replace").decode()
+    return reading.topic(row["topic"]), reading.time(row["time"]), rank, place
+
+
+def _unwrapped(wrapper: Record, inside: Record | list[Record], reading: Reading) -> Page:
+    """Hand a wrapper's time and place down to what it holds, and make rows of a list."""
+    clock = _WRAPPER.with_settings(reading.settings)
+    known = clock.pick(wrapper) or clock.pick(wrapper.get("__twarc") or {}) or {}
+    if locations := wrapper.get("locations"):
+        known["place"] = locations[0].get("woeid")
+    names = {role: aliases[0] for role, aliases in reading.columns.required.items()}
+    handed = {names.get(role, role): value for role, value in known.items()}
+
+    items = [inside] if isinstance(inside, dict) else inside
+    if any(isinstance(item.get(key), list | dict) for item in items[:1] for key in _LISTS):
+        return Page([item | handed if "as_of" not in item else item for item in items])
+    handed[names["time"]] = known.get("time") or _time_in_name(reading.path)
+    ranked = enumerate(items, start=1)
+    return Page([handed | {names["topic"]: _name_of(item), "rank": n} for n, item in ranked])
+
+
+def _name_of(item: Record) -> object:
+    if "history" in item:
+        return f"#{item['name']}"
+    return next(
+        (item[k] for k in ("trend_name", "displayName", "name", "topic") if item.get(k)), None
+    )
+
+
+def _time_in_name(path: str) -> str:
+    """Find the last date and time in a path, or epoch seconds or milliseconds in its last part."""
+    name = path.rpartition("/")[2]
+    if epoch := re.search(r"(?<!\d)1\d{9}(\d{3})?(?!\d)", name):
+        return epoch[0]
+    if not (found := _DATED.findall(name) or _DATED.findall(path)):
+        raise BrokenRecordError(_NO_TIME)
+    year, month, day, hour, minute, second, zone = found[-1]
+    return f"{year}-{month}-{day}T{hour}:{minute}:{second or '00'}{zone}"

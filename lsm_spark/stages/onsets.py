@@ -1,0 +1,80 @@
+"""Snapshots of trend lists become onsets, and labels say which topics may be non-trends."""
+
+from dataclasses import dataclass
+
+from pyspark.sql import Column, DataFrame, Window
+from pyspark.sql import functions as F
+
+from lsm_spark.config import TrendsSettings
+from lsm_spark.durations import seconds_in
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Trends' `onsets`, (topic, onset), and the topics `barred` from being non-trends.
+
+    `barred` is (topic, onset) too, with the time from which that was known.
+    """
+
+    onsets: DataFrame
+    barred: DataFrame | None = None
+
+    def unbarred(self, table: DataFrame) -> DataFrame:
+        return table if self.barred is None else table.join(self.barred, "topic", "left_anti")
+
+
+def find_listings(snapshots: DataFrame, settings: TrendsSettings) -> DataFrame:
+    """Gather (topic, time, rank, place) into each topic's stays on the list.
+
+    Returns (topic, onset, until, best_rank, seconds, is_trend). `seconds` adds up the times between
+    successive snapshots that both list the topic, at the place where that is longest.
+    """
+    numbers = (
+        snapshots.select("place", "time")
+        .distinct()
+        .withColumn("number", F.row_number().over(Window.partitionBy("place").orderBy("time")))
+    )
+    second, here = F.unix_seconds("time"), Window.partitionBy("topic", "place").orderBy("time")
+    anywhere = Window.partitionBy("topic").orderBy("time", "place")
+    stayed = F.coalesce(F.lag("number").over(here) == F.col("number") - 1, F.lit(False))
+    away = second - F.lag(second).over(anywhere) > seconds_in(settings.return_after)
+    by_place = (
+        snapshots.groupBy("topic", "place", "time")
+        .agg(F.min("rank").alias("rank"))
+        .join(numbers, ["place", "time"], "inner")
+        .withColumn("seconds", F.when(stayed, second - F.lag(second).over(here)).otherwise(0))
+        .withColumn("returns", F.when(away & ~stayed, 1).otherwise(0))
+        .withColumn("stay", F.sum("returns").over(anywhere))
+        .groupBy("topic", "stay", "place")
+        .agg(*_extremes("time", "time", "rank"), F.sum("seconds").alias("seconds"))
+    )
+    is_high = F.coalesce(F.col("best_rank") <= settings.best_rank, F.lit(True))
+    is_lasting = F.col("seconds") >= seconds_in(settings.min_duration)
+    return (
+        by_place.groupBy("topic", "stay")
+        .agg(*_extremes("onset", "until", "best_rank"), F.max("seconds").alias("seconds"))
+        .withColumn("is_trend", is_high & is_lasting)
+        .drop("stay")
+    )
+
+
+def labels_of(onsets: DataFrame, listed: DataFrame | None, discovered: DataFrame | None) -> Labels:
+    """Bar the topics that were listed but filtered out, and n-grams that share a trend's word."""
+    barred = None if listed is None else listed.where(~F.col("is_trend")).select("topic", "onset")
+    if discovered is not None:
+        word = F.explode(F.regexp_extract_all("topic", F.lit(r"([\p{L}\p{M}\p{N}_]+)"))).alias(
+            "word"
+        )
+        trends = onsets.select(word, "onset", F.col("topic").alias("trend"))
+        related = (
+            discovered.select("topic", word)
+            .join(trends, "word", "inner")
+            .where(F.col("topic") != F.col("trend"))
+            .select("topic", "onset")
+        )
+        barred = related if barred is None else barred.union(related)
+    return Labels(onsets, barred)
+
+
+def _extremes(first: str, last: str, rank: str) -> list[Column]:
+    return [F.min(first).alias("onset"), F.max(last).alias("until"), F.min(rank).alias("best_rank")]

@@ -1,0 +1,96 @@
+"""A job's raw posts or counts, counted."""
+
+from typing import NamedTuple
+
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lsm_spark.filesystem import locate
+from lsm_spark.ingest.counts import count_reader
+from lsm_spark.ingest.discovery import add_mentions, discover
+from lsm_spark.ingest.phrases import parse_phrases
+from lsm_spark.ingest.posts import post_reader
+from lsm_spark.ingest.scan import find_files, scan
+from lsm_spark.stages.rates import count_mentions, distinct_posts, sum_counts, volume_of
+from lsm_spark.stages.steps import check_bucket
+from lsm_spark.storage.tables import LISTED, ONSETS
+from lsm_spark.workflows.job import Job, spell_time
+
+# Fewer topics than this can all fall silent at once with no fault of the collector's.
+_LEAST_TOPICS_FOR_OUTAGES = 5
+
+
+class Counted(NamedTuple):
+    rates: DataFrame
+    volume: pd.Series
+    shows_outages: bool
+
+
+def count_activity(job: Job) -> Counted:
+    job.output.claim("discovered")  # what an earlier run discovered goes with its rates
+    return _count_posts(job) if job.arguments.posts else _add_counts(job)
+
+
+def _count_posts(job: Job) -> Counted:
+    trends = _trend_names(job)
+    if job.settings.topics.discover == "auto":
+        job.change("topics", discover=bool(trends) and not job.arguments.topics)
+    settings = job.settings
+    discovers = settings.topics.discover is True
+    reader = post_reader(settings, [*_listed_phrases(job), *trends], keep_text=discovers)
+    found = job.cleanup.enter_context(scan(job.spark, job.arguments.posts, reader))
+    job.account("posts", found)
+
+    by_author = settings.posts.count == "authors"
+    unused = [name for name, used in {"author": by_author, "text": discovers}.items() if not used]
+    posts = distinct_posts(found.rows.drop(*unused)).drop("post_id").persist()
+    job.cleanup.callback(posts.unpersist)
+    volume = _volume(job, posts.withColumn("count", F.lit(1)))["count"]
+    count = job.results["posts"] = int(volume.sum())
+    job.read["posts"] |= {"counted": count, "duplicate": found.used - count}
+
+    if discovers:
+        phrases = [
+            row.topic for row in job.keep("discovered", discover(posts, settings.topics)).collect()
+        ]
+        if len(phrases) == settings.topics.max_discovered:
+            job.warnings.append(
+                "Discovery kept only the commonest n-grams: see topics.max_discovered."
+            )
+        posts = add_mentions(posts, phrases)
+    return Counted(count_mentions(posts, settings.rates, by_author), volume, shows_outages=True)
+
+
+def _add_counts(job: Job) -> Counted:
+    if idle := [key for key in job.choices.values if key.startswith("posts.")]:
+        job.warnings.append(f"{idle[0]} has no effect: the input is counts.")
+    reader = count_reader(job.settings.input)
+    found = job.cleanup.enter_context(scan(job.spark, job.arguments.counts, reader))
+    job.account("counts", found)
+    check_bucket(found.rows, job.settings)
+    volume = _volume(job, found.rows)["count"]
+    job.results["total_count"] = int(volume.sum())
+    topics = found.rows.select("topic").distinct().limit(_LEAST_TOPICS_FOR_OUTAGES).count()
+    rates = sum_counts(found.rows, job.settings.rates)
+    return Counted(rates, volume, shows_outages=topics == _LEAST_TOPICS_FOR_OUTAGES)
+
+
+def _volume(job: Job, rows: DataFrame) -> pd.DataFrame:
+    table = volume_of(rows, job.settings.rates).toPandas().set_index("bucket").sort_index()
+    first, last = table["first"].min(), table["last"].max()
+    job.results |= {"first_time": spell_time(first), "last_time": spell_time(last)}
+    return table
+
+
+def _trend_names(job: Job) -> list[str]:
+    names = job.table("listed", LISTED) or job.table("onsets", ONSETS)
+    return [row.topic for row in names.select("topic").distinct().collect()] if names else []
+
+
+def _listed_phrases(job: Job) -> list[str]:
+    phrases: list[str] = []
+    for file in find_files(job.spark, [job.arguments.topics] if job.arguments.topics else []):
+        content = locate(job.spark, job.arguments.topics)[0].read(file.path)
+        phrases += parse_phrases(file.path, content, job.settings.input, job.warnings.append)
+    return phrases
