@@ -4,6 +4,7 @@ import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from datetime import date
 from difflib import get_close_matches
 from importlib.resources import files
 from importlib.resources.abc import Traversable
@@ -148,7 +149,7 @@ def _checked(key: str, value: object) -> Any:
         nearest = get_close_matches(key, same_name or list(_TYPES), n=1, cutoff=0)[0]
         raise InputError(f"There is no setting {key}. Did you mean {nearest}?")
     try:
-        return msgspec.convert(value, _TYPES[key])
+        return msgspec.convert(value.isoformat() if isinstance(value, date) else value, _TYPES[key])
     except msgspec.ValidationError:
         allowed = _describe(inspect.type_info(_TYPES[key]))
         raise InputError(f"{key} cannot be {value!r}. Set it to {allowed}.") from None

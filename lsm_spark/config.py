@@ -1,5 +1,6 @@
 """Every setting, with its default and its allowed values. docs/settings.md explains them."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import msgspec
@@ -30,6 +31,12 @@ AutoDuration = Annotated[
 DurationOrZero = Annotated[
     str, Meta(pattern=f"^0[smhdw]$|{DURATION}", description='a duration such as "30m" or "0m"')
 ]
+Cut = (
+    Annotated[float, Meta(gt=0, le=1)]
+    | Annotated[
+        str, Meta(pattern=r"^\d{4}-\d\d-\d\d", description='a time such as "2024-06-03T12:00Z"')
+    ]
+)
 Baseline = Annotated[
     str, Meta(pattern=f"^all$|{DURATION}", description='"all" or a duration such as "1d"')
 ]
@@ -127,12 +134,18 @@ class VoteSettings(Section, frozen=True):
 
 
 class EvaluateSettings(Section, frozen=True):
+    protocol: Literal["time", "paper"] = "time"
+    target_fpr: Annotated[float, Meta(gt=0, le=0.5)] = 0.04
+    horizon: AutoDuration = "auto"
+    validation_from: Cut = 0.5
+    test_from: Cut = 0.75
     trials: Annotated[int, Meta(ge=1, le=1000)] = 5
     max_cases: Count = 5000
 
 
 class TuneSettings(Section, frozen=True):
     enabled: bool = False
+    max_cases: Count = 600
 
 
 class SourcesSettings(Section, frozen=True):
@@ -190,6 +203,20 @@ class Settings(Section, frozen=True):
         sections: dict[str, dict[str, Any]] = msgspec.to_builtins(self)
         return sections
 
+    def changed(self, values: Mapping[str, Any]) -> "Settings":
+        """Copy with other values, by "section.key"."""
+        sections = self.as_dict()
+        for key, value in values.items():
+            section, name = key.split(".")
+            sections[section][name] = value
+        return msgspec.convert(sections, Settings)
+
+    def horizon(self) -> int:
+        """The buckets before and after an onset in which an alarm belongs to it."""
+        if self.evaluate.horizon == "auto":  # the paper's 7 hours
+            return max(7 * 3600 // self.rates.seconds, 6)
+        return max(seconds_in(self.evaluate.horizon) // self.rates.seconds, 1)
+
     def trend_window(self) -> int:
         """T for trend detection, checked against the references' length."""
         window = self.vote.window or PAPER_WINDOW
@@ -205,7 +232,12 @@ class Settings(Section, frozen=True):
         recipe = self.signal.recipe
         unused = {"paper": [], "level": ["alpha", "floor", "baseline"], "lift": ["alpha", "floor"]}
         idle = {f"signal.{key}": f'signal.recipe is "{recipe}"' for key in unused[recipe]}
-        return idle | ({} if self.vote.rule == "knn" else {"vote.k": 'vote.rule is not "knn"'})
+        if self.vote.rule != "knn":
+            idle["vote.k"] = 'vote.rule is not "knn"'
+        by_time = ["target_fpr", "horizon", "validation_from", "test_from"]
+        for key in ["trials"] if self.evaluate.protocol == "time" else by_time:
+            idle[f"evaluate.{key}"] = f'evaluate.protocol is "{self.evaluate.protocol}"'
+        return idle
 
     def ballot(self, labels: int, neighbours: int = 0) -> Ballot:
         vote = self.vote

@@ -43,7 +43,7 @@ def _account(figures: dict[str, Any]) -> str:
 
 def _spell(key: str, value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{k.replace('_', '-')} {_spell(k, v)}" for k, v in value.items())
+        return ", ".join(f"{k} {_spell(k, v)}" for k, v in value.items())
     if isinstance(value, float):
         return f"{value:.1%}" if key.endswith(_SHARES) else f"{value:.4g}"
     return "–" if value is None else f"{value:,}" if type(value) is int else str(value)

@@ -1,6 +1,9 @@
-"""Durations as settings spell them: a whole number and a unit."""
+"""Durations and times, as settings and summaries spell them."""
 
 import re
+from datetime import UTC, datetime
+
+from lsm_spark.errors import InputError
 
 _SECONDS = {"w": 604_800, "d": 86_400, "h": 3_600, "m": 60, "s": 1}
 DURATION = r"^[1-9][0-9]{0,8}[smhdw]$"
@@ -27,3 +30,16 @@ def spell(seconds: int) -> str:
     """
     unit = next(unit for unit, size in _SECONDS.items() if seconds % size == 0)
     return f"{seconds // _SECONDS[unit]}{unit}"
+
+
+def instant(text: str) -> int:
+    """Read an ISO date or time as epoch seconds. With no zone it is UTC."""
+    try:
+        time = datetime.fromisoformat(text)
+    except ValueError:
+        raise InputError(f"{text!r} is not a time. Write it as 2024-06-03T12:00Z.") from None
+    return int((time if time.tzinfo else time.replace(tzinfo=UTC)).timestamp())
+
+
+def spell_time(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"

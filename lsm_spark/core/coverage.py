@@ -2,12 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from lsm_spark.core.arrays import Floats, Ints
-from lsm_spark.core.signals import Recipe
+
+
+class Transform(Protocol):
+    """What makes a signal of counts: a recipe, or a baseline."""
+
+    @property
+    def memory(self) -> int: ...
+
+    def signal(self, counts: Floats, age: int = 0) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -46,12 +54,13 @@ class Stretch(NamedTuple):
 
 
 def stretches(
-    buckets: Ints, counts: Floats, recipe: Recipe, log: Coverage, span: str, lead: int
+    buckets: Ints, counts: Floats, recipe: Transform, log: Coverage, span: str, lead: int
 ) -> Iterator[Stretch]:
     """Turn a topic's counts[n] in buckets[n] into its signal.
 
     The signal begins `lead` silent buckets before the topic does, so that windows show its birth.
-    With span "topic" it ends at the topic's last row. With span "log" it runs to the log's end.
+    With span "topic" it ends at the topic's last row, and means count from its birth, so that the
+    log's own start does not matter. With span "log" it runs to the log's end.
     Outages are then cut out of time, so that no baseline takes them for silence, and the buckets
     just after them or after the log's start are left out: smoothing makes all look new there.
     """
@@ -60,7 +69,7 @@ def stretches(
     last = int(buckets.max()) if span == "topic" else log.last
     dense = np.bincount(buckets - start, weights=counts, minlength=last - start + 1).astype(float)
     if span == "topic":
-        yield Stretch(born, start, recipe.signal(dense, age=start - log.first))
+        yield Stretch(born, start, recipe.signal(dense, age=-lead))
         return
 
     observed = log.observed(start, last) - start

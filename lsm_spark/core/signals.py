@@ -46,13 +46,17 @@ def trailing_sum(values: Floats, length: int | None) -> Floats:
     return sums.ravel()[: len(values)]
 
 
-def _paper(recipe: Recipe, counts: Floats, age: int) -> Floats:
+def paper_steps(recipe: Recipe, counts: Floats) -> tuple[Floats, Floats, Floats, Floats]:
     """The paper's four steps: ρ_b, ρ_bs, ρ_bsc and ρ_bscl."""
     totals = trailing_sum(counts, recipe.baseline)
     relative = np.divide(counts, totals, out=np.zeros(len(counts)), where=totals > 0)
     spikes = np.abs(np.diff(relative, prepend=0.0)) ** recipe.alpha
     smoothed = trailing_sum(spikes, recipe.smooth)
-    return np.log(smoothed + recipe.floor)
+    return relative, spikes, smoothed, np.log(smoothed + recipe.floor)
+
+
+def _paper(recipe: Recipe, counts: Floats, age: int) -> Floats:
+    return paper_steps(recipe, counts)[-1]
 
 
 def _level(recipe: Recipe, counts: Floats, age: int) -> Floats:

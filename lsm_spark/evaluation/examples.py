@@ -1,4 +1,4 @@
-"""A few cases in full, for the report."""
+"""A few cases and references in full, for the report."""
 
 import math
 from dataclasses import dataclass
@@ -14,9 +14,11 @@ from lsm_spark.evaluation.cases import as_ranges
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.alerts import explain_alerts
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.references import values_between
+from lsm_spark.stages.references import TREND, points_between
+from lsm_spark.stages.scores import reference_id
 
-_SHOWN = {"early": 2, "late": 1, "missed": 1, "false alarm": 1}
+_SHOWN = {"early": 2, "late": 1, "missed": 1, "false alarm": 2}
+_TRENDS_DRAWN = 300
 
 
 @dataclass(frozen=True)
@@ -47,27 +49,56 @@ class Example:
     nearest: list[Neighbour]
 
 
-def pick_examples(
+@dataclass(frozen=True)
+class Gallery:
+    """`trends` samples the trend references. `whole_counts` are the first example's, from birth."""
+
+    examples: list[Example]
+    trends: Floats
+    whole_counts: pd.Series
+
+
+def pick_gallery(
+    traces: Traces, rates: DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
+) -> Gallery:
+    examples = _examples(traces, rates, signals, references, settings)
+    trends = references.where(F.col("label") == TREND).orderBy(reference_id()).limit(_TRENDS_DRAWN)
+    values = np.array([row["values"] for row in trends.collect()])
+    if not examples:
+        return Gallery([], values, pd.Series())
+    width, times = settings.rates.seconds, examples[0].counts.index
+    own = rates.where(F.col("topic") == examples[0].topic)
+    rows = own.select(bucket_of("bucket_start", settings.rates).alias("bucket"), "count").toPandas()
+    counts = _by_time(rows.set_index("bucket")["count"], width)
+    every = np.arange(min(counts.index.min(), times[0]), times[-1] + 1, width)
+    return Gallery(examples, values, counts.reindex(every, fill_value=0))
+
+
+def _examples(
     traces: Traces, rates: DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
 ) -> list[Example]:
     """Take typical cases of each outcome: evenly spaced by lead or peak, never the best."""
     threshold, seconds = math.log(settings.vote.theta), settings.rates.seconds
-    outcomes = traces.confirmed(settings.vote.consecutive).outcomes(threshold)
-    peak_time = traces.times[np.arange(len(outcomes)), traces.scores.argmax(axis=1)]
+    outcomes = traces.outcomes(threshold, settings.vote.consecutive)
+    peak_time = traces.times_of(traces.scores.argmax(axis=1))
     outcomes["moment"] = outcomes["alarm"].where(outcomes["alarm"].notna(), peak_time)
-    shown = pd.concat(_typical(outcomes, outcome, count) for outcome, count in _SHOWN.items())
+    scored = outcomes[np.isfinite(traces.peaks)]
+    shown = pd.concat(_typical(scored, outcome, count) for outcome, count in _SHOWN.items())
     if shown.empty:
         return []
 
     widened = shown.assign(first=shown["first"] - settings.trend_window())
     ranges = as_ranges(rates.sparkSession, widened)
-    counts, values = _counts(ranges, rates, settings), _signals(ranges, signals)
+    counts = _counts(ranges, rates, settings)
+    values = points_between(signals.join(ranges, "topic", "inner"), ["case"]).toPandas()
     nearest = _nearest(shown, signals, references, settings)
 
     examples = []
     for case, row in shown.to_dict("index").items():
         position = traces.cases.index.get_loc(case)
-        scores = pd.Series(traces.scores[position], traces.times[position])
+        scores = pd.Series(
+            traces.scores[position], row["first"] + np.arange(traces.scores.shape[1])
+        )
         signal = values[values["case"] == case].set_index("bucket")["value"].sort_index()
         own = counts[counts["case"] == case].set_index("bucket")["count"]
         examples.append(
@@ -79,7 +110,7 @@ def pick_examples(
                 moment=row["moment"],
                 counts=_by_time(own.reindex(signal.index, fill_value=0), seconds),
                 signal=_by_time(signal, seconds),
-                scores=scores[np.isfinite(scores)],
+                scores=_by_time(scores[np.isfinite(scores)].clip(-1e6, 1e6), seconds),
                 nearest=nearest.get(case, []),
             )
         )
@@ -102,19 +133,6 @@ def _counts(ranges: DataFrame, rates: DataFrame, settings: Settings) -> pd.DataF
         .withColumn("bucket", bucket_of("bucket_start", settings.rates))
         .where(F.col("bucket").between(F.col("first"), F.col("last")))
         .select("case", "bucket", "count")
-        .toPandas()
-    )
-
-
-def _signals(ranges: DataFrame, signals: DataFrame) -> pd.DataFrame:
-    first = F.greatest("first", "start")
-    last = F.least("last", F.col("start") + F.size("values") - 1)
-    points = F.posexplode(values_between(first, last)).alias("offset", "value")
-    return (
-        signals.join(ranges, "topic", "inner")
-        .where(first <= last)
-        .select("case", first.alias("first"), points)
-        .select("case", (F.col("first") + F.col("offset")).alias("bucket"), "value")
         .toPandas()
     )
 

@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from lsm_spark.config import Settings
-from lsm_spark.evaluation.cases import sample_cases, trace
+from lsm_spark.evaluation.cases import as_ranges, sample_cases
 from lsm_spark.evaluation.metrics import measure
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.buckets import bucket_of
@@ -21,6 +21,7 @@ from lsm_spark.stages.references import (
     outline,
     require_both_classes,
 )
+from lsm_spark.stages.scores import as_voters, ballot_of, log_ratio, unused_lead, vote_ranges
 
 
 @dataclass(frozen=True)
@@ -41,19 +42,38 @@ def evaluate_halves(signals: DataFrame, labels: Labels, settings: Settings) -> T
     examples = draw_examples(halves, labels, settings).localCheckpoint()
     _check_sizes(examples, settings)
 
-    references = cut(examples.where(F.col("group") < trials), signals, settings)
+    training = examples.where(F.col("group") < trials).join(signals, "topic", "inner")
+    references = cut(training, F.lit(length), settings.rates)
     centre = F.coalesce(bucket_of("onset", settings.rates), F.col("last") + 1)
     windows = examples.where(F.col("group") >= trials).withColumns(
         {"group": F.col("group") - trials, "first": centre - length, "last": centre + length - 1}
     )
-    traces = trace(sample_cases(windows, settings), signals, references, settings)
+    traces, vote = (
+        _trace(sample_cases(windows, settings), signals, references, settings),
+        settings.vote,
+    )
 
-    confirmed = traces.confirmed(settings.vote.consecutive)
-    outcomes = confirmed.outcomes(math.log(settings.vote.theta)).rename(columns={"group": "trial"})
+    outcomes = traces.outcomes(math.log(vote.theta), vote.consecutive, vote.cooldown)
+    outcomes = outcomes.rename(columns={"group": "trial"})
     metrics = [{"trial": trial, **measure(rows)} for trial, rows in outcomes.groupby("trial")]
     first_references = references.where(F.col("group") == 0).drop("group")
     first_traces = traces.where(traces.cases["group"] == 0)
     return Trials(pd.DataFrame(metrics), outcomes, first_references, first_traces)
+
+
+def _trace(
+    cases: pd.DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
+) -> Traces:
+    ranges = signals.join(as_ranges(signals.sparkSession, cases), "topic", "inner")
+    votes = vote_ranges(
+        ranges.withColumn("window", F.lit(settings.trend_window())),
+        as_voters(references, F.lit(unused_lead(settings))),
+        [ballot_of(settings)] * settings.evaluate.trials,
+        ["case"],
+        settings.engine,
+    )
+    rows = votes.select("case", "bucket", log_ratio().alias("score")).toPandas()
+    return Traces.of(cases, rows, "score", settings.rates.seconds)
 
 
 def _halves(stretches: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:

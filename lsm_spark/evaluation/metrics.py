@@ -1,32 +1,84 @@
-"""Outcomes become rates."""
+"""Outcomes become rates, and rates get their intervals."""
 
-import math
+from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
+from lsm_spark.core.arrays import Floats
 from lsm_spark.stages.references import TREND
 
+RESAMPLES = 1000
+_Z = 1.96
 
-def measure(outcomes: pd.DataFrame) -> dict[str, float]:
+
+def measure(outcomes: pd.DataFrame, real_ratio: float | None = None) -> dict[str, float]:
     """Sum up outcomes. A figure is NaN where nothing was there to measure.
 
-    `tpr` counts alarms after the onset too, as the paper does. `share_early` is the early part of
-    those. Leads are over the early alarms.
+    `tpr` counts alarms after the onset too, as the paper does, and `share_early` is the early part
+    of those. Leads are over the early alarms. `precision` is at `real_ratio` non-trends a trend.
     """
-    counts = outcomes["outcome"].value_counts()
+    figures = _figures(outcomes, np.ones((1, len(outcomes))), real_ratio)
     trends = int((outcomes["label"] == TREND).sum())
-    early, caught = counts.get("early", 0), counts.get("early", 0) + counts.get("late", 0)
-    leads = outcomes.loc[outcomes["outcome"] == "early", "lead_hours"]
-    return {
-        "trends": trends,
-        "non_trends": len(outcomes) - trends,
-        "tpr": _ratio(caught, trends),
-        "early_tpr": _ratio(early, trends),
-        "fpr": _ratio(counts.get("false alarm", 0), len(outcomes) - trends),
-        "share_early": _ratio(early, caught),
-        "mean_lead_hours": _ratio(leads.sum(), early),
-    }
+    sizes = {"trends": trends, "non_trends": len(outcomes) - trends}
+    return sizes | {name: float(values[0]) for name, values in figures.items()}
 
 
-def _ratio(part: float, whole: float) -> float:
-    return float(part / whole) if whole else math.nan
+def resampled(outcomes: pd.DataFrame, real_ratio: float | None, seed: int) -> pd.DataFrame:
+    """Measure bootstrap samples of the topics. The same cases and seed give the same samples."""
+    tables = (_figures(outcomes, w, real_ratio) for w in _weights(outcomes["topic"], seed))
+    return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
+
+
+def intervals(figures: dict[str, float], samples: pd.DataFrame) -> dict[str, float]:
+    """Give each figure's 95% interval as NAME_low and NAME_high.
+
+    The bootstrap has no width where all cases end alike, so a rate's is at least Wilson's.
+    """
+    cases = {"tpr": figures["trends"], "early_tpr": figures["trends"], "fpr": figures["non_trends"]}
+    bounds: dict[str, float] = {}
+    for name in samples.columns:
+        low, high = samples[name].quantile([0.025, 0.975])
+        if n := cases.get(name):
+            rate, scale = figures[name], 1 + _Z**2 / n
+            centre = (rate + _Z**2 / (2 * n)) / scale
+            half = _Z * np.sqrt(rate * (1 - rate) / n + _Z**2 / (4 * n**2)) / scale
+            low, high = min(low, max(centre - half, 0)), max(high, min(centre + half, 1))
+        bounds |= {f"{name}_low": low, f"{name}_high": high}
+    return bounds
+
+
+def _weights(topics: pd.Series, seed: int) -> Iterator[Floats]:
+    which, names = pd.factorize(topics)
+    random, chances = np.random.default_rng(seed), np.full(len(names), 1 / len(names))
+    for _ in range(RESAMPLES // 100):
+        yield random.multinomial(len(names), chances, size=100)[:, which].astype(float)
+
+
+def _figures(
+    outcomes: pd.DataFrame, weights: Floats, real_ratio: float | None
+) -> dict[str, Floats]:
+    """Measure the outcomes under each row of weights[R,C]."""
+    kind, is_trend = outcomes["outcome"].to_numpy(), outcomes["label"].to_numpy() == TREND
+    is_early = kind == "early"
+    early, late, false = (weights @ (kind == name) for name in ("early", "late", "false alarm"))
+    trends, others = weights @ is_trend, weights @ ~is_trend
+    leads = outcomes["lead_hours"].to_numpy()[is_early]
+    alerts, days = (weights @ (outcomes[n].to_numpy() * ~is_trend) for n in ("alerts", "days"))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        tpr, fpr = (early + late) / trends, false / others
+        return {
+            "early_tpr": early / trends,
+            "tpr": tpr,
+            "fpr": fpr,
+            "share_early": early / (early + late),
+            "false_alerts_per_topic_day": alerts / days,
+            "precision": tpr
+            / (tpr + fpr * (others / trends if real_ratio is None else real_ratio)),
+            "mean_lead_hours": weights[:, is_early] @ leads / early,
+            "median_lead_hours": np.array([_median(leads, row) for row in weights[:, is_early]]),
+        }
+
+
+def _median(values: Floats, weights: Floats) -> float:
+    return float(np.median(np.repeat(values, weights.astype(int)))) if weights.any() else np.nan

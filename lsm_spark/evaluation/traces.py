@@ -1,15 +1,17 @@
 """The scores of cases, as a matrix."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from lsm_spark.core.arrays import Floats, chunks_of
+from lsm_spark.core.arrays import Floats
 from lsm_spark.stages.references import TREND
 
 HOUR = 3600
+FPR_GRID = (0, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1)
 
 
 @dataclass(frozen=True)
@@ -24,13 +26,12 @@ class Traces:
     bucket_seconds: int
 
     @classmethod
-    def of(cls, cases: pd.DataFrame, rows: pd.DataFrame, bucket_seconds: int) -> Self:
-        """Lay out rows of (case, bucket, score). A case's number is its label in the index."""
+    def of(cls, cases: pd.DataFrame, rows: pd.DataFrame, column: str, bucket_seconds: int) -> Self:
+        """Lay out rows of (case, bucket, `column`). A case's number is its label in the index."""
         position = cases.index.get_indexer(pd.Index(rows["case"]))
         scores = np.full((len(cases), (cases["last"] - cases["first"]).max() + 1), -np.inf)
-        scores[position, rows["bucket"].to_numpy() - cases["first"].to_numpy()[position]] = rows[
-            "score"
-        ]
+        offset = rows["bucket"].to_numpy(int) - cases["first"].to_numpy()[position]
+        scores[position, offset] = np.clip(rows[column].to_numpy(float), -1e300, 1e300)
         return cls(cases, scores, bucket_seconds)
 
     def where(self, keep: np.ndarray | pd.Series) -> "Traces":
@@ -39,29 +40,68 @@ class Traces:
 
     def confirmed(self, consecutive: int) -> "Traces":
         """Replace each score by the least of the last few: the highest θ at which they alert."""
-        padded = np.pad(self.scores, ((0, 0), (consecutive - 1, 0)), constant_values=-np.inf)
-        return Traces(self.cases, chunks_of(padded, consecutive).min(axis=2), self.bucket_seconds)
+        least = self.scores.copy()
+        for back in range(1, consecutive):
+            np.minimum(least[:, back:], self.scores[:, :-back], out=least[:, back:])
+        least[:, : consecutive - 1] = -np.inf
+        return Traces(self.cases, least, self.bucket_seconds)
 
-    @property
+    @cached_property
     def is_trend(self) -> np.ndarray:
         return np.asarray(self.cases["label"] == TREND)
 
-    @property
-    def times(self) -> Floats:
-        """Each score's time, [C,W]."""
-        buckets = self.cases["first"].to_numpy()[:, None] + np.arange(self.scores.shape[1])
-        return np.asarray((buckets + 1.0) * self.bucket_seconds)
+    @cached_property
+    def peaks(self) -> Floats:
+        return np.asarray(self.scores.max(axis=1))
 
-    def outcomes(self, threshold: float) -> pd.DataFrame:
-        """Add to the cases their first `alarm`, its `lead_hours`, their `peak` and `outcome`."""
-        high = self.scores >= threshold
-        first = self.times[np.arange(len(high)), high.argmax(axis=1)]
-        alarm = np.where(high.any(axis=1), first, np.nan)
-        lead = (self.cases["onset"].to_numpy(dtype=float) - alarm) / HOUR
+    def times_of(self, columns: np.ndarray) -> Floats:
+        """The time of one score in each case."""
+        return np.asarray((self.cases["first"].to_numpy() + columns + 1.0) * self.bucket_seconds)
+
+    def alarms(self, threshold: float) -> Floats:
+        """The time of each case's first score at or above a threshold, or NaN."""
+        first = self.times_of((self.scores >= threshold).argmax(axis=1))
+        return np.where(self.peaks >= threshold, first, np.nan)
+
+    def leads(self, threshold: float) -> Floats:
+        """Hours from alarm to onset. An alarm is early if this is 0 or more."""
+        return np.asarray((self.cases["onset"].to_numpy(float) - self.alarms(threshold)) / HOUR)
+
+    def threshold_for(self, fpr: float) -> float:
+        """The lowest threshold, but for rounding, that at most this share of non-trends reach."""
+        peaks = np.sort(self.peaks[~self.is_trend])[::-1]
+        allowed = int(fpr * len(peaks) + 1e-9)
+        barred = max(peaks[allowed] if allowed < len(peaks) else -np.inf, -1e300)
+        return float(barred + 1e-7 * max(abs(barred), 1))
+
+    def roc(self) -> list[float]:
+        """The early TPR at each FPR of `FPR_GRID`."""
+        trends = self.where(self.is_trend)
+        early = (trends.leads(self.threshold_for(fpr)) >= 0 for fpr in FPR_GRID)
+        return [float(caught.mean()) if len(caught) else np.nan for caught in early]
+
+    def outcomes(self, threshold: float, consecutive: int = 1, cooldown: int = 1) -> pd.DataFrame:
+        """Add to the cases their first `alarm`, `lead_hours`, `outcome`, `alerts` and `days`."""
+        confirmed = self.confirmed(consecutive)
+        alarm, lead = confirmed.alarms(threshold), confirmed.leads(threshold)
         outcome = np.select(
-            [lead >= 0, lead < 0, self.is_trend, high.any(axis=1)],
+            [lead >= 0, lead < 0, self.is_trend, ~np.isnan(alarm)],
             ["early", "late", "missed", "false alarm"],
             "quiet",
         )
-        peak = self.scores.max(axis=1)
-        return self.cases.assign(alarm=alarm, lead_hours=lead, peak=peak, outcome=outcome)
+        buckets = self.cases["last"] - self.cases["first"] + 1
+        return self.cases.assign(
+            alarm=alarm,
+            lead_hours=lead,
+            peak=confirmed.peaks,
+            outcome=outcome,
+            alerts=self._alerts(threshold, confirmed.scores >= threshold, cooldown),
+            days=buckets * self.bucket_seconds / (24 * HOUR),
+        )
+
+    def _alerts(self, threshold: float, is_confirmed: np.ndarray, cooldown: int) -> np.ndarray:
+        """Count each case's episodes that hold a confirmed score."""
+        rows, columns = np.nonzero(self.scores >= threshold)
+        opens = (np.diff(rows, prepend=-1) > 0) | (np.diff(columns, prepend=0) > cooldown)
+        alerted = np.unique(np.cumsum(opens)[is_confirmed[rows, columns]]) - 1
+        return np.bincount(rows[opens][alerted], minlength=len(self.scores))

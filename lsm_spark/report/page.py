@@ -1,8 +1,7 @@
-"""report.html: one file that needs no network."""
+"""report.html: one file that needs no network, of a size that the data does not change."""
 
 import json
 import math
-from datetime import UTC, datetime
 from importlib.resources import files
 from typing import Any
 
@@ -11,32 +10,58 @@ import jinja2
 from lsm_spark import __version__
 from lsm_spark.choices import flatten
 from lsm_spark.config import Settings
-from lsm_spark.evaluation.examples import Example
+from lsm_spark.durations import spell_time
+from lsm_spark.evaluation.examples import Gallery
 from lsm_spark.evaluation.halves import Trials
+from lsm_spark.evaluation.holdout import CHOSEN, Holdout
+from lsm_spark.evaluation.search import Choice
+from lsm_spark.report.curves import draw_leads, draw_roc, draw_sweep
 from lsm_spark.report.drawing import as_data_uri
 from lsm_spark.report.examples import draw_example
+from lsm_spark.report.shapes import draw_clusters, draw_steps
 
-_OUTCOMES_LISTED = 200
+_OUTCOMES_LISTED = 100
 
 
-def render_report(
-    trials: Trials, examples: list[Example], settings: Settings, data: dict[str, Any]
+def render_holdout(
+    holdout: Holdout, choice: Choice, gallery: Gallery, data: dict[str, Any]
 ) -> bytes:
-    """Make the page. `data` describes the input, in words for the reader."""
-    first = trials.outcomes[trials.outcomes["trial"] == 0]
+    """Make the page of an evaluation by time. `data` describes the input, for the reader."""
+    metrics = holdout.metrics
+    chosen = metrics[metrics["operating_point"] == CHOSEN]
+    equal = metrics[metrics["operating_point"] != CHOSEN].groupby("detector", sort=False)
     return _render(
-        "report.html.j2",
-        mean=trials.metrics.mean(),
-        metrics=trials.metrics.to_dict("records"),
-        outcomes=first.sort_values("outcome").head(_OUTCOMES_LISTED).to_dict("records"),
-        cases=len(first),
-        examples=[(e, as_data_uri(draw_example(e, settings))) for e in examples],
-        settings=flatten(settings.as_dict()),
+        "report-time.html.j2",
+        gallery,
+        choice.settings,
         data=data,
+        verdict=holdout.verdict,
+        chosen=chosen.to_dict("records"),
+        equal={name: rows.to_dict("records") for name, rows in equal},
+        roc=draw_roc(holdout.roc, chosen),
+        leads=draw_leads(holdout.postures),
+        sweep={} if choice.sweep is None else draw_sweep(choice.sweep),
+        choice=choice,
+        outcomes=holdout.outcomes,
     )
 
 
-def _render(name: str, **values: Any) -> bytes:
+def render_trials(
+    trials: Trials, settings: Settings, gallery: Gallery, data: dict[str, Any]
+) -> bytes:
+    """Make the page of an evaluation by the paper's protocol."""
+    return _render(
+        "report-paper.html.j2",
+        gallery,
+        settings,
+        data=data,
+        mean=trials.metrics.mean(),
+        metrics=trials.metrics.to_dict("records"),
+        outcomes=trials.outcomes[trials.outcomes["trial"] == 0],
+    )
+
+
+def _render(name: str, gallery: Gallery, settings: Settings, **values: Any) -> bytes:
     def source(template: str) -> str:
         return (files("lsm_spark") / "resources" / template).read_text(encoding="utf-8")
 
@@ -50,11 +75,20 @@ def _render(name: str, **values: Any) -> bytes:
     environment.filters |= {
         "percent": lambda share: "–" if math.isnan(share) else f"{share:.1%}",
         "hours": lambda hours: "–" if math.isnan(hours) else f"{hours:.2f} h",
-        "time": lambda time: "–" if math.isnan(time) else _spell_time(time),
+        "number": lambda number: "–" if math.isnan(number) else f"{number:.3g}",
+        "time": lambda time: "–" if math.isnan(time) else spell_time(time)[:16].replace("T", " "),
         "setting": lambda value: json.dumps(value, ensure_ascii=False),
+        "picture": as_data_uri,
     }
-    return environment.get_template(name).render(version=__version__, **values).encode()
-
-
-def _spell_time(seconds: float) -> str:
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M}"
+    outcomes, first = values.pop("outcomes"), next(iter(gallery.examples), None)
+    listed = outcomes[outcomes["outcome"] != "quiet"].groupby("outcome").head(_OUTCOMES_LISTED // 4)
+    page = environment.get_template(name).render(
+        version=__version__,
+        settings=flatten(settings.as_dict()),
+        examples=[(example, draw_example(example, settings)) for example in gallery.examples],
+        clusters=draw_clusters(gallery.trends, settings),
+        steps=first and draw_steps(gallery.whole_counts, len(first.counts), settings),
+        listed=listed.sort_values(["outcome", "topic"]).to_dict("records"),
+        **values,
+    )
+    return page.encode()

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.config import Settings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.references import values_between
+from lsm_spark.stages.references import last_known, values_between
 from lsm_spark.stages.scores import as_voters, ballot_of, reference_id, unused_lead
 from lsm_spark.stages.voting import vote
 
@@ -44,7 +44,7 @@ def explain_alerts(
     """
     window = settings.trend_window()
     last = bucket_of("time", settings.rates) - 1
-    in_stretch = last.between(F.col("start") + window - 1, F.col("start") + F.size("values") - 1)
+    in_stretch = last.between(F.col("start") + window - 1, last_known())
     group = F.lit(0).alias("group")
     queries = (
         alerts.join(signals, "topic", "inner")
@@ -52,7 +52,7 @@ def explain_alerts(
         .withColumn("values", values_between(last - window + 1, last))
         .select(*alerts.columns, group, F.lit(window).alias("window"), "values")
     )
-    voters = as_voters(references.select("*", group), settings)
+    voters = as_voters(references.select("*", group), F.lit(unused_lead(settings)))
     votes = vote(queries, voters, [ballot_of(settings, settings.vote.explain)], settings.engine)
 
     names = references.select(

@@ -1,14 +1,14 @@
 """Signals and onsets become references.
 
-An *example* is a labelled moment in a stretch of signal: (group, topic, label, onset, start, last),
-where `start` names the stretch and `last` is the last bucket before the moment. Groups are drawn
-independently, which lets an evaluation draw all its trials in one pass.
+An *example* is a labelled moment in a stretch of signal: (group, topic, label, onset, last), where
+`last` is the last bucket before the moment. Groups are drawn independently, which lets an
+evaluation draw all its trials in one pass.
 """
 
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
-from lsm_spark.config import Settings
+from lsm_spark.config import RatesSettings, Settings
 from lsm_spark.errors import InputError
 from lsm_spark.stages.buckets import bucket_of, end_of
 from lsm_spark.stages.onsets import Labels
@@ -22,20 +22,28 @@ def select_references(signals: DataFrame, labels: Labels, settings: Settings) ->
     Returns (topic, label, end, values).
     """
     stretches = outline(signals).withColumn("group", F.lit(0))
-    return cut(draw_examples(stretches, labels, settings), signals, settings).drop("group")
+    examples = draw_examples(stretches, labels, settings).join(signals, "topic", "inner")
+    return cut(examples, F.lit(settings.references.length), settings.rates).drop("group")
 
 
 def outline(signals: DataFrame) -> DataFrame:
     """Describe each stretch without its values: (topic, born, start, stop), `stop` inclusive."""
-    stop = F.col("start") + F.size("values") - 1
-    return signals.select("topic", "born", "start", stop.alias("stop"))
+    return signals.select("topic", "born", "start", last_known().alias("stop"))
 
 
-def draw_examples(stretches: DataFrame, labels: Labels, settings: Settings) -> DataFrame:
-    """Draw each group's examples from (group, topic, born, start, stop)."""
-    earliest = F.greatest(F.col("start") + settings.references.length - 1, "born")
-    usable = stretches.withColumn("earliest", earliest).where(F.col("earliest") <= F.col("stop"))
-    trends = _trends(usable, labels.onsets, settings)
+def draw_examples(
+    stretches: DataFrame, labels: Labels, settings: Settings, quiet: DataFrame | None = None
+) -> DataFrame:
+    """Draw each group's examples from (group, topic, born, start, stop).
+
+    Non-trends come from the `quiet` stretches, if those are given.
+    """
+
+    def usable(table: DataFrame) -> DataFrame:
+        earliest = F.greatest(F.col("start") + settings.references.length - 1, "born")
+        return table.withColumn("earliest", earliest).where(F.col("earliest") <= F.col("stop"))
+
+    trends = _trends(usable(stretches), labels.onsets, settings)
     if limit := settings.reference_limit():
         luck = F.xxhash64(F.lit(settings.references.seed), "topic", "last")
         place = F.row_number().over(Window.partitionBy("group").orderBy(luck, "topic", "last"))
@@ -43,19 +51,31 @@ def draw_examples(stretches: DataFrame, labels: Labels, settings: Settings) -> D
         trends = trends.withColumn("place", place).where(F.col("place") <= share).drop("place")
     wanted = F.greatest(F.round(F.count("*") * settings.references.ratio), F.lit(1)).cast("long")
     quota = trends.groupBy("group").agg(wanted.alias("wanted"))
-    return trends.unionByName(_non_trends(labels.unbarred(usable), labels.onsets, quota, settings))
+    pool = labels.unbarred(usable(quiet or stretches))
+    return trends.unionByName(_non_trends(pool, labels.onsets, quota, settings)).drop("start")
 
 
-def cut(examples: DataFrame, signals: DataFrame, settings: Settings) -> DataFrame:
-    """Give each example its h values: (group, topic, label, end, values)."""
-    length = settings.references.length
-    first = F.col("last") - length + 1
-    return examples.join(signals, ["topic", "start"], "inner").select(
-        "group",
-        "topic",
-        "label",
-        end_of(F.col("last"), settings.rates).alias("end"),
-        values_between(first, F.col("last")).alias("values"),
+def cut(examples: DataFrame, length: Column, rates: RatesSettings, *keys: str) -> DataFrame:
+    """Cut examples joined to their signals into (group, keys…, topic, label, end, values)."""
+    first, last = F.col("last") - length + 1, F.col("last")
+    end, values = end_of(last, rates).alias("end"), values_between(first, last).alias("values")
+    inside = examples.where((first >= F.col("start")) & (last <= last_known()))
+    return inside.select("group", *keys, "topic", "label", end, values)
+
+
+def last_known() -> Column:
+    """The last bucket of the row's stretch."""
+    return F.col("start") + F.size("values") - 1
+
+
+def points_between(ranges: DataFrame, keys: list[str]) -> DataFrame:
+    """Lay out the known signal from bucket `first` to bucket `last` as (keys…, bucket, value)."""
+    first, last = F.greatest("first", "start"), F.least("last", last_known())
+    points = F.posexplode(values_between(first, last)).alias("offset", "value")
+    return (
+        ranges.where(first <= last)
+        .select(*keys, first.alias("first"), points)
+        .select(*keys, (F.col("first") + F.col("offset")).alias("bucket"), "value")
     )
 
 

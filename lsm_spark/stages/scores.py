@@ -1,15 +1,16 @@
 """Signals meet references, and become scores."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.config import Settings
+from lsm_spark.config import EngineSettings, Settings
 from lsm_spark.core.decisions import TIE
 from lsm_spark.core.votes import Ballot
 from lsm_spark.stages.buckets import end_of
-from lsm_spark.stages.references import TREND, values_between
+from lsm_spark.stages.references import TREND, last_known, values_between
 from lsm_spark.stages.voting import vote
 
 
@@ -19,39 +20,40 @@ def score_signals(signals: DataFrame, references: DataFrame, settings: Settings)
     Takes signals and (topic, label, end, values); returns (topic, time, log_ratio), where `time`
     is the end of the window's last bucket and `log_ratio` is the paper's log Λ.
     """
-    group = F.lit(0).alias("group")
-    last = F.col("start") + F.size("values") - 1
-    wanted = signals.select("*", group, F.col("born").alias("first"), last.alias("last"))
-    return score_ranges(wanted, references.select("*", group), ["topic"], settings)
+    group, window = F.lit(0), F.lit(settings.trend_window())
+    bounds = {"first": F.col("born"), "last": last_known()}
+    ranges = signals.withColumns({"group": group, "window": window, **bounds})
+    voters = as_voters(references.withColumn("group", group), F.lit(unused_lead(settings)))
+    votes = vote_ranges(ranges, voters, [ballot_of(settings)], ["topic"], settings.engine)
+    time = end_of(F.col("bucket"), settings.rates)
+    return votes.select("topic", time.alias("time"), log_ratio().alias("log_ratio"))
 
 
-def score_ranges(
-    ranges: DataFrame, references: DataFrame, keys: list[str], settings: Settings, groups: int = 1
+def vote_ranges(
+    ranges: DataFrame,
+    voters: DataFrame,
+    ballots: Sequence[Ballot],
+    keys: list[str],
+    engine: EngineSettings,
 ) -> DataFrame:
-    """Score the windows that end from bucket `first` to bucket `last`, as far as they are known.
+    """Vote on the windows that end from bucket `first` to bucket `last`, as far as they are known.
 
-    Takes rows of signal with (keys…, group, first, last), and references with a group. Returns
-    (keys…, time, log_ratio).
+    Takes signals with (keys…, group, window, first, last). Returns (keys…, bucket, log_votes).
     """
-    window = settings.trend_window()
-    first = F.greatest("first", "born", F.col("start") + window - 1)
-    last = F.least("last", F.col("start") + F.size("values") - 1)
+    first = F.greatest("first", "born", F.col("start") + F.col("window") - 1)
+    last = F.least("last", last_known())
+    values = values_between(first - F.col("window") + 1, last)
     queries = ranges.where(first <= last).select(
-        *keys,
-        "group",
-        first.alias("first"),
-        F.lit(window).alias("window"),
-        values_between(first - window + 1, last).alias("values"),
+        *keys, "group", first.alias("first"), "window", values.alias("values")
     )
-    ballots = [ballot_of(settings)] * groups
-    votes = vote(queries, as_voters(references, settings), ballots, settings.engine)
+    bucket = (F.col("first") + F.col("offset")).alias("bucket")
+    return vote(queries, voters, ballots, engine).select(*keys, bucket, "log_votes")
 
-    difference = F.col("log_votes")[1] - F.col("log_votes")[0]
-    return votes.select(
-        *keys,
-        end_of(F.col("first") + F.col("offset"), settings.rates).alias("time"),
-        F.when(F.abs(difference) <= TIE, 0.0).otherwise(difference).alias("log_ratio"),
-    )
+
+def log_ratio(gamma: int = 0) -> Column:
+    """log Λ from `log_votes`, for the γ at that position."""
+    difference = F.col("log_votes")[2 * gamma + 1] - F.col("log_votes")[2 * gamma]
+    return F.when(F.abs(difference) <= TIE, 0.0).otherwise(difference)
 
 
 def ballot_of(settings: Settings, neighbours: int = 0) -> Ballot:
@@ -69,11 +71,11 @@ def unused_lead(settings: Settings) -> int:
     return 0 if settings.vote.max_shift == "all" else max(shifts - settings.vote.max_shift, 0)
 
 
-def as_voters(references: DataFrame, settings: Settings) -> DataFrame:
+def as_voters(references: DataFrame, unused: Column) -> DataFrame:
     """Put trend references into the engine's form: label 1 is a trend, 0 a non-trend."""
     return references.select(
         "group",
         reference_id().alias("id"),
         (F.col("label") == TREND).cast("long").alias("label"),
-        F.slice("values", unused_lead(settings) + 1, settings.references.length).alias("values"),
+        F.slice("values", (unused + 1).cast("int"), F.size("values")).alias("values"),
     )

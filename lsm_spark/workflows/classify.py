@@ -35,7 +35,7 @@ def _tuned(job: Job, references: DataFrame, ballot: Ballot) -> Ballot:
     with job.stage("tune"):
         tuned = tune_ballot(references, ballot, job.settings, job.choices.names_in("vote"))
     terms = tuned.terms
-    job.change("vote", **terms)
+    job.settings = job.settings.changed({f"vote.{name}": value for name, value in terms.items()})
     job.results["tuned"] = terms | {"leave_one_out_error": tuned.error_rate}
     return tuned.ballot
 

@@ -6,6 +6,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.durations import spell_time
 from lsm_spark.filesystem import locate
 from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.discovery import add_mentions, discover
@@ -15,7 +16,7 @@ from lsm_spark.ingest.scan import find_files, scan
 from lsm_spark.stages.rates import count_mentions, distinct_posts, sum_counts, volume_of
 from lsm_spark.stages.steps import check_bucket
 from lsm_spark.storage.tables import LISTED, ONSETS
-from lsm_spark.workflows.job import Job, spell_time
+from lsm_spark.workflows.job import Job
 
 # Fewer topics than this can all fall silent at once with no fault of the collector's.
 _LEAST_TOPICS_FOR_OUTAGES = 5
@@ -35,7 +36,8 @@ def count_activity(job: Job) -> Counted:
 def _count_posts(job: Job) -> Counted:
     trends = _trend_names(job)
     if job.settings.topics.discover == "auto":
-        job.change("topics", discover=bool(trends) and not job.arguments.topics)
+        wanted = bool(trends) and not job.arguments.topics
+        job.settings = job.settings.changed({"topics.discover": wanted})
     settings = job.settings
     discovers = settings.topics.discover is True
     reader = post_reader(settings, [*_listed_phrases(job), *trends], keep_text=discovers)

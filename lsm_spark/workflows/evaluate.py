@@ -1,55 +1,99 @@
-"""Measure the detector on topics that it was not trained on, and write the report."""
+"""Measure the detector on data that it was not made from, and write the report."""
 
 from typing import Any
 
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from lsm_spark.evaluation.examples import pick_examples
+from lsm_spark.durations import spell_time
+from lsm_spark.errors import InputError
+from lsm_spark.evaluation.examples import pick_gallery
 from lsm_spark.evaluation.halves import evaluate_halves
-from lsm_spark.report.page import render_report
-from lsm_spark.stages.onsets import Labels
-from lsm_spark.workflows.job import Job, spell_time
+from lsm_spark.evaluation.holdout import score_test_part
+from lsm_spark.evaluation.split import History, Split
+from lsm_spark.report.page import render_holdout, render_trials
+from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
 from lsm_spark.workflows.preflight import check_kernel
-from lsm_spark.workflows.rates import Activity, signals_of
+from lsm_spark.workflows.rates import signals_of
+from lsm_spark.workflows.tuning import choose_detector
+
+_HEADLINES = ["early_tpr", "tpr", "fpr", "mean_lead_hours"]
 
 
 def main(job: Job) -> None:
-    activity, labels = labelled_activity(job)
-    keep_evaluation(job, activity, signals_of(job, activity), labels)
+    keep_evaluation(job, labelled_activity(job))
 
 
-def keep_evaluation(job: Job, activity: Activity, signals: DataFrame, labels: Labels) -> DataFrame:
-    """Evaluate, and return the references that were evaluated."""
+def keep_evaluation(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
+    """Evaluate. Returns the signals and the references of the detector that was evaluated."""
+    check_kernel(job)
+    return (
+        _by_time(job, history)
+        if job.settings.evaluate.protocol == "time"
+        else _by_halves(job, history)
+    )
+
+
+def _by_time(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
+    split = Split.of(history, job.settings)
+    choice = choose_detector(job, history, split)
+    with job.stage("test"):
+        holdout = score_test_part(history, split.test, choice)
+    for name, table in {"metrics": holdout.metrics, "roc": holdout.roc}.items():
+        job.keep_small("evaluation", name, table)
+    job.keep_small("evaluation", "outcomes", _as_stored(holdout.outcomes))
+    if choice.sweep is not None:
+        job.keep_small(
+            "evaluation", "sweep", choice.sweep.drop(columns=["group", "column", "thresholds"])
+        )
+    job.results |= {name: holdout.metrics[name].iloc[0] for name in _HEADLINES}
+    job.results["verdict"] = holdout.verdict
+
+    signals = signals_of(job, history.rates, history.log)
+    with job.stage("report"):
+        gallery = pick_gallery(
+            holdout.traces, history.rates, signals, choice.references, job.settings
+        )
+        parts = {"Validation from": split.validation, "Test from": split.test}
+        data = _describe_data(job, history, parts)
+        job.output.write_file("report.html", render_holdout(holdout, choice, gallery, data))
+    return signals, choice.references
+
+
+def _by_halves(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
+    if job.settings.tune.enabled:
+        raise InputError(
+            "The paper's protocol has no validation part to tune on. Set evaluate.protocol to "
+            '"time", or tune.enabled to false.'
+        )
+    job.settings.trend_window()
+    signals = signals_of(job, history.rates, history.log)
     with job.stage("evaluate"):
-        job.settings.trend_window()
-        check_kernel(job)
-        trials = evaluate_halves(signals, labels, job.settings)
+        trials = evaluate_halves(signals, history.labels, job.settings)
         references = job.cached(trials.references)
-        job.keep_small("evaluation", "metrics", trials.metrics)
-        job.keep_small("evaluation", "outcomes", _with_timestamps(trials.outcomes))
-        job.results |= trials.metrics.drop(columns=["trial", "trends", "non_trends"]).mean()
+    job.keep_small("evaluation", "metrics", trials.metrics)
+    job.keep_small("evaluation", "outcomes", _as_stored(trials.outcomes))
+    job.results |= {name: trials.metrics[name].mean() for name in [*_HEADLINES, "share_early"]}
 
     with job.stage("report"):
-        examples = pick_examples(trials.traces, activity.rates, signals, references, job.settings)
-        page = render_report(trials, examples, job.settings, _describe_data(job, activity))
-        job.output.write_file("report.html", page)
-    return references
+        gallery = pick_gallery(trials.traces, history.rates, signals, references, job.settings)
+        data = _describe_data(job, history, {})
+        job.output.write_file("report.html", render_trials(trials, job.settings, gallery, data))
+    return signals, references
 
 
-def _with_timestamps(outcomes: pd.DataFrame) -> pd.DataFrame:
+def _as_stored(outcomes: pd.DataFrame) -> pd.DataFrame:
     times = {n: pd.to_datetime(outcomes[n], unit="s", utc=True) for n in ("onset", "alarm")}
-    return outcomes.assign(**times).drop(columns=["first", "last"])
+    return outcomes.assign(**times).drop(columns=["first", "last", "population"])
 
 
-def _describe_data(job: Job, activity: Activity) -> dict[str, Any]:
-    width = job.settings.rates.seconds
-    described = {
-        "Source": job.results.get("data"),
-        "From": spell_time(activity.log.first * width),
-        "Until": spell_time((activity.log.last + 1) * width),
-        "Posts": job.results.get("posts"),
-        "Onsets": job.results["onsets"],
+def _describe_data(job: Job, history: History, parts: dict[str, int]) -> dict[str, Any]:
+    buckets = {"From": history.log.first, **parts, "Until": history.log.last + 1}
+    counts = {name.title(): job.results.get(name) for name in ("posts", "onsets")}
+    return {
+        **({"Source": job.results["data"]} if "data" in job.results else {}),
+        **{name: spell_time(n * job.settings.rates.seconds) for name, n in buckets.items()},
+        **{name: f"{count:,}" for name, count in counts.items() if count is not None},
+        "Outages": len(history.log.outages),
     }
-    return {name: value for name, value in described.items() if value is not None}

@@ -6,18 +6,17 @@ import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from datetime import UTC, datetime
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from msgspec.structs import replace
 from pyspark.sql import DataFrame, SparkSession
 
 from lsm_spark import __version__
 from lsm_spark.choices import Choices
+from lsm_spark.durations import spell_time
 from lsm_spark.ingest.ledger import Scan
 from lsm_spark.session import start_session
 from lsm_spark.storage.output import Output, open_output, write_small_table, write_table
@@ -42,11 +41,11 @@ class Job:
         self.written: dict[str, int] = {}
         self.cleanup = ExitStack()
         self._seconds: dict[str, float] = {}
-        self._announce = announce
+        self.announce = announce
 
     @contextmanager
     def stage(self, name: str, doing: str = "") -> Iterator[None]:
-        self._announce(doing or name)
+        self.announce(doing or name)
         started = time.perf_counter()
         yield
         self._seconds[name] = round(self._seconds.get(name, 0) + time.perf_counter() - started, 2)
@@ -70,11 +69,6 @@ class Job:
         if folder.is_sealed():
             folder.facts()
         return folder.table(schema) if folder.is_sealed() or name in self.written else None
-
-    def change(self, section: str, **values: Any) -> None:
-        """Settle settings that the job itself has worked out."""
-        changed = replace(getattr(self.settings, section), **values)
-        self.settings = replace(self.settings, **{section: changed})
 
     def cached(self, table: DataFrame) -> DataFrame:
         """Compute a table now, and hold it until the job ends."""
@@ -125,10 +119,6 @@ def run_job(arguments: Namespace, choices: Choices, announce: Callable[[str], No
             workflow.main(job)
         output.publish(f"summary/{arguments.job}.json", job.summary())
     return job
-
-
-def spell_time(seconds: float) -> str:
-    return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
 
 
 def _plain(value: Any) -> Any:

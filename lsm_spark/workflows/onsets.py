@@ -3,24 +3,25 @@
 from pyspark.sql import DataFrame
 
 from lsm_spark.errors import InputError
+from lsm_spark.evaluation.split import History
 from lsm_spark.ingest.onsets import onset_reader
 from lsm_spark.ingest.scan import scan
 from lsm_spark.ingest.trends import trend_reader
-from lsm_spark.stages.onsets import Labels, find_listings, labels_of
+from lsm_spark.stages.onsets import find_listings, labels_of
 from lsm_spark.storage.tables import DISCOVERED, LISTED, ONSETS
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.rates import Activity, activity_of
+from lsm_spark.workflows.rates import activity_of
 
 
 def main(job: Job) -> None:
     _onsets_of(job)
 
 
-def labelled_activity(job: Job) -> tuple[Activity, Labels]:
+def labelled_activity(job: Job) -> History:
     """Labels come first, so that counting tracks the trends' names."""
     onsets, activity = _onsets_of(job), activity_of(job)
     others = job.table("listed", LISTED), job.table("discovered", DISCOVERED)
-    return activity, labels_of(onsets, *others)
+    return History(activity.rates, labels_of(onsets, *others), activity.log)
 
 
 def _onsets_of(job: Job) -> DataFrame:

@@ -10,13 +10,14 @@ from pyspark.sql import functions as F
 from lsm_spark.choices import flatten
 from lsm_spark.core.coverage import Coverage
 from lsm_spark.core.outages import find_outages
+from lsm_spark.durations import spell_time
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.topics import fold
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.signals import make_signals
 from lsm_spark.storage.tables import RATES, VOLUME
 from lsm_spark.workflows.counting import count_activity
-from lsm_spark.workflows.job import Job, spell_time
+from lsm_spark.workflows.job import Job
 
 _OUTAGES_NAMED = 5
 
@@ -48,9 +49,9 @@ def activity_of(job: Job, from_model: bool = False) -> Activity:
         )
 
 
-def signals_of(job: Job, activity: Activity) -> DataFrame:
+def signals_of(job: Job, rates: DataFrame, log: Coverage) -> DataFrame:
     with job.stage("signals"):
-        return job.cached(make_signals(activity.rates, job.settings, activity.log))
+        return job.cached(make_signals(rates, job.settings, log))
 
 
 def _shaping(job: Job) -> dict[str, Any]:

@@ -16,7 +16,8 @@ def main(job: Job) -> None:
     model = load_model(Folder.at(job.spark, named) if named else job.output.root / "model")
     job.settings = model.settings(job.choices)
     job.settings.trend_window()
-    keep_scores(job, signals_of(job, activity_of(job, from_model=True)), model)
+    activity = activity_of(job, from_model=True)
+    keep_scores(job, signals_of(job, activity.rates, activity.log), model)
 
 
 def keep_scores(job: Job, signals: DataFrame, model: Model) -> None:

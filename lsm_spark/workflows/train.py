@@ -2,17 +2,24 @@
 
 from pyspark.sql import DataFrame
 
+from lsm_spark.evaluation.split import Split
 from lsm_spark.stages.references import require_both_classes, select_references
 from lsm_spark.storage.models import Model, save_model
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
 from lsm_spark.workflows.rates import signals_of
+from lsm_spark.workflows.tuning import choose_detector
 
 
 def main(job: Job) -> None:
-    activity, labels = labelled_activity(job)
+    history = labelled_activity(job)
+    if job.settings.tune.enabled:
+        split = Split.of(history, job.settings, with_test=False)
+        keep_model(job, choose_detector(job, history, split).references)
+        return
     job.settings.trend_window()
-    model = keep_model(job, select_references(signals_of(job, activity), labels, job.settings))
+    signals = signals_of(job, history.rates, history.log)
+    model = keep_model(job, select_references(signals, history.labels, job.settings))
 
     sizes = model.description["references"]
     unused = job.results["onsets"] - sizes["trend"]

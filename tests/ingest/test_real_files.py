@@ -6,11 +6,11 @@ import yaml
 
 from lsm_spark.choices import load_settings
 from lsm_spark.config import InputSettings
+from lsm_spark.durations import spell_time
 from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.ingest.topics import cashtags, fold, hashtags
 from lsm_spark.ingest.trends import trend_reader
-from lsm_spark.workflows.job import spell_time
 from tests.helpers import read
 
 

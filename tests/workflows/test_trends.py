@@ -31,7 +31,7 @@ def inputs(tmp_path_factory):
 @pytest.fixture(scope="module")
 def finished(spark, inputs, tmp_path_factory):
     out = tmp_path_factory.mktemp("run") / "out [1]"
-    terms = {"evaluate.trials": 4, "vote.theta": 20}
+    terms = {"evaluate.protocol": "paper", "evaluate.trials": 4, "vote.theta": 20}
     assert command("run", out, *inputs, settings=SMALL | terms) == 0
     return out
 

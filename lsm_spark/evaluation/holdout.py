@@ -1,0 +1,104 @@
+"""Scoring the test part, once, with all that was chosen before it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from lsm_spark.errors import InputError
+from lsm_spark.evaluation.cases import sample_cases
+from lsm_spark.evaluation.metrics import intervals, measure, resampled
+from lsm_spark.evaluation.search import Choice
+from lsm_spark.evaluation.split import History, find_cases
+from lsm_spark.evaluation.sweep import Bench, operating_rates
+from lsm_spark.evaluation.traces import FPR_GRID, Traces
+from lsm_spark.evaluation.verdict import verdict_of
+from lsm_spark.stages.references import NON_TREND, TREND
+from lsm_spark.stages.scores import unused_lead
+
+VOTE = "vote"
+CHOSEN = "chosen"
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """`metrics` has a row for each detector and `operating_point`: the chosen threshold, or an FPR.
+
+    `outcomes` and `traces` are the vote's. `postures` has its outcomes at the three thresholds of
+    `operating_rates`.
+    """
+
+    metrics: pd.DataFrame
+    roc: pd.DataFrame
+    outcomes: pd.DataFrame
+    postures: dict[str, pd.DataFrame]
+    traces: Traces
+    verdict: str
+
+
+def point_of(fpr: float) -> str:
+    return f"{fpr * 100:g}% FPR"
+
+
+def score_test_part(history: History, first: int, choice: Choice) -> Holdout:
+    settings, target = choice.settings, choice.settings.evaluate.target_fpr
+    cases, real_ratio = _cases(history, first, choice)
+    traces = _traces(history, cases, choice)
+    terms = {VOTE: (math.log(settings.vote.theta), settings.vote.consecutive)}
+    terms |= {rival.baseline.name: (rival.threshold, rival.consecutive) for rival in choice.rivals}
+
+    rows: list[dict[str, Any]] = []
+    curves, at_target = [], {}
+    for name, (chosen, consecutive) in terms.items():
+        confirmed = traces[name].confirmed(consecutive)
+        points = {
+            point_of(fpr): confirmed.threshold_for(fpr) for fpr in sorted({0.01, 0.04, 0.1, target})
+        }
+        for point, threshold in {CHOSEN: chosen, **points}.items():
+            outcomes = traces[name].outcomes(threshold, consecutive, settings.vote.cooldown)
+            figures = measure(outcomes, real_ratio)
+            samples = resampled(outcomes, real_ratio, settings.references.seed)
+            naming = {"detector": name, "operating_point": point, "threshold": threshold}
+            rows.append(naming | figures | intervals(figures, samples))
+            if point == point_of(target):
+                at_target[name] = figures, samples
+        curves.append(
+            pd.DataFrame({"detector": name, "fpr": FPR_GRID, "early_tpr": confirmed.roc()})
+        )
+
+    def outcomes_at(threshold: float) -> pd.DataFrame:
+        return traces[VOTE].outcomes(threshold, settings.vote.consecutive, settings.vote.cooldown)
+
+    postures = dict(zip(operating_rates(target), map(outcomes_at, choice.thresholds), strict=True))
+    verdict = verdict_of(rows[0], at_target.pop(VOTE), at_target, target)
+    roc, outcomes = pd.concat(curves), outcomes_at(terms[VOTE][0]).drop(columns="group")
+    return Holdout(pd.DataFrame(rows), roc, outcomes, postures, traces[VOTE], verdict)
+
+
+def _cases(history: History, first: int, choice: Choice) -> tuple[pd.DataFrame, float]:
+    """Sample the cases, and count how many non-trends there really are for each trend."""
+    every = find_cases(history, first, choice.settings).withColumn("group", F.lit(0))
+    cases = sample_cases(every, choice.settings)
+    sizes = cases.groupby("label")["population"].first()
+    if NON_TREND not in sizes:
+        raise InputError(
+            "The test part has no non-trends with activity. Give a longer log, move "
+            'evaluate.test_from, shorten evaluate.horizon, or set evaluate.protocol="paper".'
+        )
+    return cases, sizes[NON_TREND] / sizes.get(TREND, math.nan)
+
+
+def _traces(history: History, cases: pd.DataFrame, choice: Choice) -> dict[str, Traces]:
+    settings, baselines = choice.settings, [rival.baseline for rival in choice.rivals]
+    topics = history.rates.sparkSession.createDataFrame(cases[["topic"]], "topic string")
+    bench = Bench.of(history, topics, [settings, *baselines], settings)
+    terms = {"group": F.lit(0), "unused": F.lit(unused_lead(settings))}
+    votes = bench.vote_scores([settings], choice.references.withColumns(terms), cases).toPandas()
+    others = bench.baseline_scores(baselines, cases).toPandas()
+    bench.signals.unpersist()
+    rows = {VOTE: votes} | {b.name: others[others["group"] == n] for n, b in enumerate(baselines)}
+    return {
+        name: Traces.of(cases, own, "score0", settings.rates.seconds) for name, own in rows.items()
+    }

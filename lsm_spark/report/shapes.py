@@ -1,0 +1,51 @@
+"""The signals themselves: the ways that topics trend, and the steps from rate to signal."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from sklearn.cluster import KMeans
+
+from lsm_spark.config import Settings
+from lsm_spark.core.arrays import Floats
+from lsm_spark.core.signals import paper_steps
+from lsm_spark.evaluation.traces import HOUR
+from lsm_spark.report.drawing import BLUE, GREY, INK, ORANGE, new_figure, styled
+
+_MAX_CLUSTERS = 6
+_STEPS = ("1. divided by its baseline", "2. spikes emphasised", "3. smoothed", "4. logarithm")
+
+
+def draw_clusters(trends: Floats, settings: Settings) -> list[Figure]:
+    """Group trend references[N,L] by k-means, and draw each group, the largest first."""
+    count = min(_MAX_CLUSTERS, max(len(trends) // 4, 1), len(np.unique(trends, axis=0)))
+    which = KMeans(count, n_init=5, random_state=0).fit_predict(trends)
+    hours = np.arange(1 - trends.shape[1], 1) * settings.rates.seconds / HOUR
+    margin, figures = 0.05 * np.ptp(trends) or 1, []
+    for members in sorted((trends[which == n] for n in range(count)), key=len, reverse=True):
+        with styled():
+            figures.append(new_figure(3.4, 2.1))
+            axes = figures[-1].subplots()
+            axes.plot(hours, members.T, color=ORANGE, lw=0.6, alpha=0.5)
+            axes.plot(hours, members.mean(axis=0), color=INK, lw=1.8)
+            axes.set(
+                title=f"{len(members)} of {len(trends)}", xlabel="hours to the reference's end"
+            )
+            axes.set(ylabel="signal", ylim=(trends.min() - margin, trends.max() + margin))
+    return figures
+
+
+def draw_steps(counts: pd.Series, shown: int, settings: Settings) -> Figure:
+    """Draw the last `shown` of a topic's counts, which are indexed by time, through each step."""
+    recipe = settings.recipe()
+    steps = dict(zip(_STEPS, paper_steps(recipe, counts.to_numpy(float)), strict=True))
+    hours = (counts.index[-shown:] - counts.index[-1]) / HOUR
+    with styled():
+        figure = new_figure(4.8, 5)
+        rate, *panels = figure.subplots(5, sharex=True)
+        rate.fill_between(hours, counts.to_numpy()[-shown:], step="pre", color=GREY, lw=0)
+        rate.set(title=f"count per {settings.rates.bucket}")
+        for axes, (title, values) in zip(panels, steps.items(), strict=True):
+            axes.plot(hours, values[-shown:], color=BLUE)
+            axes.set(title=title)
+        panels[-1].set(xlabel="hours to the end of the case")
+    return figure

@@ -1,0 +1,34 @@
+import pytest
+
+from lsm_spark.core.coverage import Coverage
+from lsm_spark.evaluation.split import History, find_cases
+from lsm_spark.stages.onsets import Labels
+from tests.helpers import at, rates_of, settings_of
+
+ZERO = int(at(0).timestamp()) // 600
+
+
+@pytest.mark.parametrize(
+    ("span", "first", "delay", "expected"),
+    [
+        (
+            "log",
+            0,
+            0,
+            {
+                "a": [(1, 7, 12), (1, 9, 14), (-1, 0, 5), (-1, 18, 23), (-1, 24, 29)],
+                "b": [(-1, 2, 7)],
+            },
+        ),
+        ("log", 11, 3, {"a": [(1, 11, 14), (-1, 17, 22), (-1, 23, 26)]}),
+        ("topic", 1, 0, {"b": [(-1, 2, 3)]}),
+    ],
+)
+def test_cases_lie_around_onsets_or_clear_of_them(spark, span, first, delay, expected):
+    onsets = spark.createDataFrame([("a", at(10)), ("a", at(12))], "topic string, onset timestamp")
+    rates = rates_of(spark, {"a": [1] * 30, "b": [0, 0, 1, 1]})
+    history = History(rates, Labels(onsets), Coverage(ZERO, ZERO + 29))
+    settings = settings_of({"evaluate.horizon": "30m", "rates.span": span})
+    cases = find_cases(history, ZERO + first, settings, delay).collect()
+    found = {(c.topic, c.label, c.first - ZERO, c.last - ZERO) for c in cases}
+    assert found == {(topic, *case) for topic, own in expected.items() for case in own}
