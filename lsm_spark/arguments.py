@@ -27,6 +27,13 @@ def _model(parser: ArgumentParser) -> None:
     parser.add_argument("--model", metavar="PATH", help="a saved model (default: DIR/model)")
 
 
+def _days(parser: ArgumentParser) -> None:
+    dates = "a UTC day, today, yesterday, or FIRST..LAST; it fills in {date} in paths"
+    parser.add_argument("--date", required=True, metavar="DAY", help=dates)
+    parser.add_argument("--until", metavar="TIME", help="score the day only up to HH:MM, or now")
+    parser.add_argument("--redo-stale", action="store_true", help="redo the later days if need be")
+
+
 def _series(name: str, text: str, required: bool = True) -> Callable[[ArgumentParser], object]:
     return lambda parser: parser.add_argument(name, required=required, metavar="FILE", help=text)
 
@@ -39,6 +46,7 @@ _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
     "train": ("cut references from labelled activity, and save a model", [_activity, _labels]),
     "score": ("score activity with a model, and raise alerts", [_model, _activity]),
     "evaluate": ("measure the detector, and write report.html", [_activity, _labels]),
+    "nightly": ("score one day, from its logs and the stored history", [_days, _model, _activity]),
     "classify": (
         "classify series by the votes of labelled ones",
         [

@@ -7,9 +7,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from difflib import get_close_matches
 from importlib.resources import files
-from importlib.resources.abc import Traversable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -25,6 +24,11 @@ _TYPES = {
     for section in msgspec.structs.fields(Settings)
     for key in msgspec.structs.fields(section.type)
 }
+
+
+class Config(NamedTuple):
+    name: str
+    content: bytes
 
 
 def load_settings(
@@ -61,8 +65,8 @@ class Choices:
     preset: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, config: str | Path | None, overrides: Mapping[str, object]) -> Self:
-        given = {**(_read_file(config, _find_config(config)) if config else {}), **overrides}
+    def of(cls, config: str | Path | Config | None, overrides: Mapping[str, object]) -> Self:
+        given = {**(_read_file(config) if config else {}), **overrides}
         return cls({key: _checked(key, value) for key, value in given.items()})
 
     def names_in(self, section: str) -> set[str]:
@@ -71,7 +75,9 @@ class Choices:
 
     def over(self, preset: str) -> Self:
         """Put a packaged preset under the choices."""
-        return replace(self, preset=_read_file(preset, _PRESETS / f"{preset}.toml"))
+        return replace(
+            self, preset=_read_file(Config(preset, (_PRESETS / f"{preset}.toml").read_bytes()))
+        )
 
     def settings(self, inherited: Mapping[str, Any] | None = None) -> Settings:
         """Lay the choices over inherited values, and those over the defaults."""
@@ -125,22 +131,23 @@ def _dotted(table: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + key, value
 
 
-def _find_config(name: str | Path) -> Traversable:
-    """A file, or else the packaged preset of that name."""
+def _opened(name: str | Path) -> Config:
+    """Read a file, or else the packaged preset of that name."""
     preset = _PRESETS / f"{Path(name).name}.toml"
     is_preset = not Path(name).is_file() and Path(name).name == name and preset.is_file()
-    return preset if is_preset else Path(name)
-
-
-def _read_file(path: str | Path, file: Traversable) -> dict[str, Any]:
     try:
-        raw = file.read_bytes()
+        return Config(str(name), (preset if is_preset else Path(name)).read_bytes())
+    except OSError as error:
+        raise InputError(f"{name}: {error.strerror}. Check the path given to --config.") from None
+
+
+def _read_file(config: str | Path | Config) -> dict[str, Any]:
+    name, raw = config if isinstance(config, Config) else _opened(config)
+    try:
         encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         return flatten(tomllib.loads(raw.decode(encoding)))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. Check the path given to --config.") from None
     except ValueError as error:
-        raise InputError(f"{path} is not valid TOML: {error}. Correct it there.") from None
+        raise InputError(f"{name} is not valid TOML: {error}. Correct it there.") from None
 
 
 def _checked(key: str, value: object) -> Any:

@@ -178,6 +178,7 @@ class BoundsSettings(Section, frozen=True):
 
 class EngineSettings(Section, frozen=True):
     kernel: Kernel = "numba"
+    broadcast: Literal["auto", "queries", "references"] = "auto"
     batch_bytes: Annotated[int, Meta(ge=1, le=2**30)] = 16 * 2**20
 
 

@@ -1,12 +1,12 @@
 """What a job says to the person who started it."""
 
-import re
 from typing import Any
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from lsm_spark.report.text import inert
 from lsm_spark.workflows.job import Job
 
 _SHARES = ("tpr", "fpr", "share_early", "precision")
@@ -31,7 +31,7 @@ def show_summary(job: Job) -> None:
     console.print(table)
     for warning in summary["warnings"]:
         Console(stderr=True).print(_inert(f"Warning: {warning}", "yellow"), soft_wrap=True)
-    names = ", ".join(job.output.published())
+    names = ", ".join(job.output.published)
     console.print(_inert(f"Written to {job.output.root.path}: {names}"), soft_wrap=True)
 
 
@@ -44,11 +44,13 @@ def _account(figures: dict[str, Any]) -> str:
 def _spell(key: str, value: Any) -> str:
     if isinstance(value, dict):
         return ", ".join(f"{k} {_spell(k, v)}" for k, v in value.items())
+    if isinstance(value, list):
+        return ", ".join(value) or "none"
     if isinstance(value, float):
         return f"{value:.1%}" if key.endswith(_SHARES) else f"{value:.4g}"
     return "–" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 
 def _inert(text: str, style: str = "") -> Text:
-    """Users' text is neither markup nor a terminal's control codes."""
-    return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", "\ufffd", text), style)
+    """Users' text is not markup either."""
+    return Text(inert(text), style)

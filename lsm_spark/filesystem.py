@@ -94,6 +94,12 @@ class HadoopFiles:
         children = self._system.listStatus(self._path(folder))
         return sorted(child.getPath().getName() for child in children)
 
+    def times(self, folder: str) -> dict[str, float]:
+        """Give when each file in a folder was written, in seconds by the file system's clock."""
+        children = self._system.listStatus(self._path(folder))
+        times = {each.getPath().getName(): each.getModificationTime() / 1000 for each in children}
+        return {name: time for name, time in times.items() if not is_hidden(name)}
+
     def tree(self, path: str) -> dict[str, int]:
         """Give the size of every file below a folder, hidden ones too, by relative name."""
         sizes: dict[str, int] = {}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lsm_spark.core.arrays import Floats
+from lsm_spark.core.coverage import FOREVER
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,18 @@ class Recipe:
     def memory(self) -> int:
         """How many earlier buckets the smoothing of one value reaches back to."""
         return self.smooth if self.name == "paper" else self.smooth - 1
+
+    @property
+    def history(self) -> int:
+        """How many more a value depends on, other than through their total."""
+        return 0 if self.name == "level" else self.baseline or 0
+
+    @property
+    def fades_after(self) -> int:
+        """For how many buckets a post keeps the signal from being that of silence."""
+        if self.name != "lift":
+            return self.memory
+        return max(self.memory, self.baseline - 1) if self.baseline else FOREVER
 
     def signal(self, counts: Floats, age: int = 0) -> Floats:
         """Map counts[M] to the signal, [M].

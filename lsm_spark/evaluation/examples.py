@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 from lsm_spark.config import Settings
 from lsm_spark.core.arrays import Floats
 from lsm_spark.evaluation.cases import as_ranges
+from lsm_spark.evaluation.split import History
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.alerts import explain_alerts
 from lsm_spark.stages.buckets import bucket_of
@@ -59,15 +60,15 @@ class Gallery:
 
 
 def pick_gallery(
-    traces: Traces, rates: DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
+    traces: Traces, history: History, references: DataFrame, settings: Settings
 ) -> Gallery:
-    examples = _examples(traces, rates, signals, references, settings)
+    examples = _examples(traces, history, references, settings)
     trends = references.where(F.col("label") == TREND).orderBy(reference_id()).limit(_TRENDS_DRAWN)
     values = np.array([row["values"] for row in trends.collect()])
     if not examples:
         return Gallery([], values, pd.Series())
     width, times = settings.rates.seconds, examples[0].counts.index
-    own = rates.where(F.col("topic") == examples[0].topic)
+    own = history.rates.where(F.col("topic") == examples[0].topic)
     rows = own.select(bucket_of("bucket_start", settings.rates).alias("bucket"), "count").toPandas()
     counts = _by_time(rows.set_index("bucket")["count"], width)
     every = np.arange(min(counts.index.min(), times[0]), times[-1] + 1, width)
@@ -75,7 +76,7 @@ def pick_gallery(
 
 
 def _examples(
-    traces: Traces, rates: DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
+    traces: Traces, history: History, references: DataFrame, settings: Settings
 ) -> list[Example]:
     """Take typical cases of each outcome: evenly spaced by lead or peak, never the best."""
     threshold, seconds = math.log(settings.vote.theta), settings.rates.seconds
@@ -88,10 +89,12 @@ def _examples(
         return []
 
     widened = shown.assign(first=shown["first"] - settings.trend_window())
-    ranges = as_ranges(rates.sparkSession, widened)
-    counts = _counts(ranges, rates, settings)
+    ranges = as_ranges(references.sparkSession, widened)
+    signals = history.signals(ranges, settings).persist()
+    counts = _counts(ranges, history.rates, settings)
     values = points_between(signals.join(ranges, "topic", "inner"), ["case"]).toPandas()
     nearest = _nearest(shown, signals, references, settings)
+    signals.unpersist()
 
     examples = []
     for case, row in shown.to_dict("index").items():

@@ -1,6 +1,7 @@
 """The paper's protocol: random halves, and a window of 2h around each onset."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -10,18 +11,18 @@ from pyspark.sql import functions as F
 from lsm_spark.config import Settings
 from lsm_spark.evaluation.cases import as_ranges, sample_cases
 from lsm_spark.evaluation.metrics import measure
+from lsm_spark.evaluation.split import History
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.onsets import Labels
 from lsm_spark.stages.references import (
     NON_TREND,
     TREND,
     cut,
     draw_examples,
-    outline,
     require_both_classes,
 )
 from lsm_spark.stages.scores import as_voters, ballot_of, log_ratio, unused_lead, vote_ranges
+from lsm_spark.stages.signals import outline
 
 
 @dataclass(frozen=True)
@@ -34,16 +35,19 @@ class Trials:
     traces: Traces
 
 
-def evaluate_halves(signals: DataFrame, labels: Labels, settings: Settings) -> Trials:
+def evaluate_halves(
+    history: History, settings: Settings, hold: Callable[[DataFrame], DataFrame]
+) -> Trials:
     """Train on half of the topics and test on the others, in all trials at once."""
     trials, length = settings.evaluate.trials, settings.references.length
-    stretches = outline(signals)
+    stretches, labels = outline(history.rates, settings, history.log), history.labels
     halves = stretches.join(_halves(stretches, labels.onsets, settings), "topic", "inner")
-    examples = draw_examples(halves, labels, settings).localCheckpoint()
+    examples = hold(draw_examples(halves, labels, settings))
     _check_sizes(examples, settings)
 
+    signals = hold(history.signals(examples, settings))
     training = examples.where(F.col("group") < trials).join(signals, "topic", "inner")
-    references = cut(training, F.lit(length), settings.rates)
+    references = hold(cut(training, F.lit(length), settings.rates))
     centre = F.coalesce(bucket_of("onset", settings.rates), F.col("last") + 1)
     windows = examples.where(F.col("group") >= trials).withColumns(
         {"group": F.col("group") - trials, "first": centre - length, "last": centre + length - 1}

@@ -27,10 +27,9 @@ from lsm_spark.stages.references import (
     NON_TREND,
     TREND,
     draw_examples,
-    outline,
     require_both_classes,
 )
-from lsm_spark.stages.signals import make_signals
+from lsm_spark.stages.signals import outline
 
 VARIED = ("signal.recipe", "signal.smooth", "vote.window", "references.length")
 
@@ -62,7 +61,10 @@ class Choice:
 
 
 class Search:
-    """`history` must end with the validation part, which begins at bucket `validation`."""
+    """`history` must end with the validation part, which begins at bucket `validation`.
+
+    `hold` computes a table and keeps it for as long as the choice is in use.
+    """
 
     def __init__(
         self,
@@ -71,11 +73,12 @@ class Search:
         settings: Settings,
         fixed: Collection[str],
         say: Callable[[str], None],
+        hold: Callable[[DataFrame], DataFrame],
     ) -> None:
         self._history, self._settings, self._fixed, self._say = history, settings, fixed, say
         self._validation, self._training = validation, history.before(validation, settings)
         self._scales = Scales.of(self._training, settings)
-        self._spark = history.rates.sparkSession
+        self._hold, self._spark = hold, history.rates.sparkSession
         # Many topics can spare half of their non-trends for setting θ. Those cover other hours of
         # the day than the validation part does, which keeps the FPR nearer its target.
         luck = F.xxhash64(F.lit(settings.references.seed), "topic", F.lit("held back"))
@@ -120,9 +123,7 @@ class Search:
         slowest = max(detectors, key=lambda detector: detector.recipe().memory)
         terms, training = slowest.changed({"references.length": length}), self._training
         terms.trend_window()
-        stretches = outline(make_signals(training.rates, terms, training.log)).withColumn(
-            "group", F.lit(0)
-        )
+        stretches = outline(training.rates, terms, training.log).withColumn("group", F.lit(0))
 
         settled = training.log.last - self._scales.delay
         quiet = stretches.where(~self._is_held_back)
@@ -130,7 +131,7 @@ class Search:
             quiet = quiet.where(F.col("stop") <= settled)
         quiet = quiet.withColumn("stop", F.least("stop", F.lit(settled)))
         drawn = draw_examples(stretches, training.labels, terms, quiet)
-        examples = drawn.select("topic", "label", "last").localCheckpoint()
+        examples = self._hold(drawn.select("topic", "label", "last"))
         sizes = {row["label"]: row["count"] for row in examples.groupBy("label").count().collect()}
         require_both_classes(
             sizes.get(TREND, 0), sizes.get(NON_TREND, 0), terms, " in the training part"
@@ -221,7 +222,7 @@ class Search:
         sets = [examples] if mined.isEmpty() else [examples, examples.union(mined).distinct()]
         grouped = [each.withColumn("group", F.lit(n)) for n, each in enumerate(sets)]
         both = grouped[0].union(grouped[1]) if grouped[1:] else grouped[0]
-        references = bench.references([detector] * len(sets), both).localCheckpoint()
+        references = self._hold(bench.references([detector] * len(sets), both))
         scores = bench.vote_scores([detector] * len(sets), references, cases)
         rated = rate(scores, cases, [detector.vote.consecutive], detector)
         if rated.empty:

@@ -18,6 +18,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.onsets import Labels
 from lsm_spark.stages.references import NON_TREND, TREND
+from lsm_spark.stages.signals import lives_of, make_signals
 
 
 @dataclass(frozen=True)
@@ -41,10 +42,11 @@ class History:
         return History(known(self.rates, "bucket_start"), labels, log)
 
     def lives(self, settings: Settings) -> DataFrame:
-        """Each topic's first and last observed buckets: (topic, born, stop)."""
-        bucket = bucket_of("bucket_start", settings.rates)
-        stop = F.max(bucket) if settings.rates.span == "topic" else F.lit(self.log.last)
-        return self.rates.groupBy("topic").agg(F.min(bucket).alias("born"), stop.alias("stop"))
+        return lives_of(self.rates, self.log, settings.rates)
+
+    def signals(self, topics: DataFrame, settings: Settings) -> DataFrame:
+        """Make the signals of the topics that a table names."""
+        return make_signals(self.rates.join(topics, "topic", "left_semi"), settings, self.log)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.config import Settings
 from lsm_spark.core.baselines import Baseline
-from lsm_spark.core.coverage import Transform
+from lsm_spark.core.coverage import Cutter, Transform
 from lsm_spark.core.tuning import typical_distance
 from lsm_spark.core.votes import Ballot
 from lsm_spark.evaluation.cases import as_ranges
@@ -49,12 +49,9 @@ class Bench:
         transforms = list(dict.fromkeys(map(_transform_of, detectors)))
         lead = max(d.references.length if isinstance(d, Settings) else d.history for d in detectors)
         rates = history.rates.join(topics, "topic", "left_semi")
-        signals = make_many_signals(rates, transforms, history.log, settings.rates, lead)
+        cutters = [Cutter(each, history.log, settings.rates.span, lead) for each in transforms]
+        signals = make_many_signals(rates, cutters, settings.rates)
         return cls(signals.persist(), transforms, settings)
-
-    def signals_for(self, detector: Settings) -> DataFrame:
-        number = self.transforms.index(detector.recipe())
-        return self.signals.where(F.col("transform") == number).drop("transform")
 
     def references(self, detectors: Sequence[Settings], examples: DataFrame) -> DataFrame:
         """Cut references of each detector's length, under its position as `group`.

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsm_spark.core.arrays import Floats
+from lsm_spark.core.episodes import advance
 from lsm_spark.stages.references import TREND
 
 HOUR = 3600
@@ -95,13 +96,8 @@ class Traces:
             lead_hours=lead,
             peak=confirmed.peaks,
             outcome=outcome,
-            alerts=self._alerts(threshold, confirmed.scores >= threshold, cooldown),
+            alerts=[
+                len(advance(row, consecutive, cooldown)[0]) for row in self.scores >= threshold
+            ],
             days=buckets * self.bucket_seconds / (24 * HOUR),
         )
-
-    def _alerts(self, threshold: float, is_confirmed: np.ndarray, cooldown: int) -> np.ndarray:
-        """Count each case's episodes that hold a confirmed score."""
-        rows, columns = np.nonzero(self.scores >= threshold)
-        opens = (np.diff(rows, prepend=-1) > 0) | (np.diff(columns, prepend=0) > cooldown)
-        alerted = np.unique(np.cumsum(opens)[is_confirmed[rows, columns]]) - 1
-        return np.bincount(rows[opens][alerted], minlength=len(self.scores))

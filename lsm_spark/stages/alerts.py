@@ -1,37 +1,77 @@
 """Scores become alerts, and alerts get their reasons."""
 
 import math
+from collections.abc import Iterable, Iterator
 
-from pyspark.sql import DataFrame, Window
+import pandas as pd
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.config import Settings
-from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.core.episodes import Episode, advance
+from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.references import last_known, values_between
 from lsm_spark.stages.scores import as_voters, ballot_of, reference_id, unused_lead
 from lsm_spark.stages.voting import vote
 
+_FOLLOWED = (
+    "topic string, ends array<long>, log_ratios array<double>, "
+    "run long, quiet long, alerted boolean"
+)
+
 
 def find_alerts(scores: DataFrame, settings: Settings) -> DataFrame:
-    """Keep the score that confirms each episode. Takes and returns (topic, time, log_ratio).
+    """Keep the score that confirms each episode. Takes and returns (topic, time, log_ratio)."""
+    return alerts_in(follow_episodes(scores, settings), settings)
 
-    An episode opens with a score at or above θ, and closes after `cooldown` buckets without one.
-    Its alert is the score that first makes `consecutive` in a row at or above θ.
+
+def follow_episodes(
+    scores: DataFrame, settings: Settings, earlier: DataFrame | None = None
+) -> DataFrame:
+    """Run `core.episodes` over each topic that has a high score or an `earlier` episode.
+
+    Episodes are (topic, run, quiet, alerted). `alerts_in` and `episodes_in` read the result.
     """
-    terms, in_order = settings.vote, Window.partitionBy("topic").orderBy("time")
-    bucket, back = bucket_of("time", settings.rates), terms.consecutive - 1
-    opens = F.coalesce(bucket - F.lag(bucket).over(in_order) > terms.cooldown, F.lit(True))
-    confirmed = bucket - F.lag(bucket, back).over(in_order) == back
-    is_first = ~F.lag("episode").over(in_order).eqNullSafe(F.col("episode"))
+    terms, threshold = settings.vote, math.log(settings.vote.theta)
+    hot = scores.where(F.col("log_ratio") >= threshold).select("topic").distinct()
+    if earlier is None:
+        hot = hot.withColumns({"run": F.lit(0), "quiet": F.lit(0), "alerted": F.lit(False)})
+    else:
+        hot = hot.join(earlier, "topic", "outer").fillna({"run": 0, "quiet": 0, "alerted": False})
+
+    def follow(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+        for frame in filter(len, frames):
+            rows = []
+            for topic, run, quiet, alerted, ends, ratios in frame.itertuples(index=False):
+                order, before = ends.argsort(), Episode(run, quiet, alerted) if run else None
+                places, left = advance(
+                    ratios[order] >= threshold, terms.consecutive, terms.cooldown, before
+                )
+                rows.append(
+                    (topic, ends[order[places]], ratios[order[places]], *(left or (0, 0, False)))
+                )
+            yield pd.DataFrame(rows)
+
+    end = bucket_of("time", settings.rates).alias("end")
+    point = F.when(F.col("time").isNotNull(), F.struct(end, "log_ratio"))
+    state = ["topic", "run", "quiet", "alerted"]
     return (
-        scores.where(F.col("log_ratio") >= math.log(terms.theta))
-        .withColumns({"opens": opens.cast("int"), "confirmed": confirmed})
-        .withColumn("episode", F.sum("opens").over(in_order))
-        .where("confirmed")
-        .withColumn("is_first", is_first)
-        .where("is_first")
-        .select(*scores.columns)
+        hot.join(scores, "topic", "left")
+        .groupBy(*state)
+        .agg(F.collect_list(point).alias("points"))
+        .select(*state, "points.end", "points.log_ratio")
+        .mapInPandas(follow, _FOLLOWED)
     )
+
+
+def alerts_in(followed: DataFrame, settings: Settings) -> DataFrame:
+    each = followed.select("topic", F.inline(F.arrays_zip("ends", "log_ratios")))
+    time = start_of(F.col("ends"), settings.rates).alias("time")
+    return each.select("topic", time, F.col("log_ratios").alias("log_ratio"))
+
+
+def episodes_in(followed: DataFrame) -> DataFrame:
+    return followed.where(F.col("run") > 0).select("topic", "run", "quiet", "alerted")
 
 
 def explain_alerts(

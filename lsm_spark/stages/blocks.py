@@ -1,36 +1,34 @@
-"""What executors do in a vote: Arrow rows to arrays, and tallies back to rows.
+"""Queries and references between Arrow rows and arrays, and tallies back to rows.
 
 Queries travel in blocks, each of one group and one window length, so that a kernel call and a
-partial vote cover thousands of windows. Blocks and tallies are pickled between tasks of one job;
-they are never stored.
+partial vote cover thousands of windows. Rows with the same values share their windows.
 """
 
-import pickle
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import chain, groupby
-from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
 
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.references import References
-from lsm_spark.core.votes import Ballot, Queries, Tally
+from lsm_spark.core.votes import Queries, Tally
 
 WINDOWS_PER_BLOCK = 2048
 EVERY_GROUP = -1
+
 _NOT_KEYS = ("group", "window", "values", "offset")
+_ROWS_PER_BATCH = 2**17
 
 
 @dataclass(frozen=True)
 class Origins:
-    """Where a block's windows came from: for each row, its keys, first offset and window count."""
+    """For each row in a block: its keys, first offset, count of windows, and first window there."""
 
     keys: pa.RecordBatch
     offsets: Ints
     counts: Ints
+    firsts: Ints
 
 
 @dataclass(frozen=True)
@@ -46,76 +44,75 @@ def pack(batches: Iterable[pa.RecordBatch], max_bytes: int) -> Iterator[Block]:
         values, starts, lengths = _ragged(batch["values"])
         groups, windows, offsets = (batch[n].to_numpy() for n in ("group", "window", "offset"))
         keys = batch.select([name for name in batch.schema.names if name not in _NOT_KEYS])
-        counts = lengths - windows + 1
+        own_ids = batch["own_id"].to_numpy() if "own_id" in batch.schema.names else None
+        stretches, counts = np.split(values, starts[1:]), lengths - windows + 1
         for alike in _alike(groups, windows):
+            twins = _twins(stretches, alike) if own_ids is None else alike
+            distinct = np.unique(twins)
             # A new block begins where either running total passes a multiple of its limit.
-            by_windows = (np.cumsum(counts[alike]) - 1) // WINDOWS_PER_BLOCK
-            by_bytes = (np.cumsum(8 * lengths[alike]) - 1) // max_bytes
-            for rows in np.split(alike, np.flatnonzero(np.diff(by_windows + by_bytes)) + 1):
-                stretches = [values[starts[row] : starts[row] + lengths[row]] for row in rows]
-                origins = Origins(keys.take(rows), offsets[rows].astype(np.int64), counts[rows])
-                own = batch["own_id"].to_numpy()[rows] if "own_id" in batch.schema.names else None
-                queries = Queries.of(stretches, int(windows[rows[0]]), own)
-                yield Block(int(groups[rows[0]]), origins, queries)
+            by_windows = (np.cumsum(counts[distinct]) - 1) // WINDOWS_PER_BLOCK
+            by_bytes = (np.cumsum(8 * lengths[distinct]) - 1) // max_bytes
+            for voted in np.split(distinct, np.flatnonzero(np.diff(by_windows + by_bytes)) + 1):
+                is_here = (twins >= voted[0]) & (twins <= voted[-1])
+                firsts = (np.cumsum(counts[voted]) - counts[voted])[
+                    np.searchsorted(voted, twins[is_here])
+                ]
+                rows, own = alike[is_here], None if own_ids is None else own_ids[voted]
+                origins = Origins(
+                    keys.take(rows), offsets[rows].astype(np.int64), counts[rows], firsts
+                )
+                queries = Queries.of([stretches[row] for row in voted], int(windows[voted[0]]), own)
+                yield Block(int(groups[voted[0]]), origins, queries)
 
 
-def tally_blocks(
-    blocks: Sequence[Block], batches: Iterable[pa.RecordBatch], ballots: Sequence[Ballot]
-) -> dict[int, Tally]:
-    """Let rows of (group, id, label, values) vote on blocks. Tallies go by the block's position."""
-    positions = defaultdict(list)
-    for position, block in enumerate(blocks):
-        positions[block.group].append(position)
-        positions[EVERY_GROUP].append(position)
-
-    tallies: dict[int, Tally] = {}
-    for group, references in references_in(batches):
-        for position in positions[group]:
-            ballot = ballots[blocks[position].group]
-            tally = ballot.tally(blocks[position].queries, references)
-            earlier = tallies.get(position)
-            tallies[position] = ballot.merge([earlier, tally]) if earlier else tally
-    return tallies
-
-
-def merge_partials(
-    batches: Iterable[pa.RecordBatch], ballots: Sequence[Ballot]
-) -> Iterator[pa.RecordBatch]:
-    """Reduce rows of (block, partial), sorted by block, to a row for each window."""
-    rows = (
-        (block.as_py(), pickle.loads(partial.as_buffer()))
-        for batch in batches
-        for block, partial in zip(batch["block"], batch["partial"], strict=True)
-    )
-    for _, same_block in groupby(rows, key=itemgetter(0)):
-        partials = map(itemgetter(1), same_block)
-        group, origins, first = next(partials)
-        tally = ballots[group].merge(chain([first], map(itemgetter(2), partials)))
-        yield unpack(origins, ballots[group].finish(tally))
-
-
-def unpack(origins: Origins, tally: Tally) -> pa.RecordBatch:
+def unpack(origins: Origins, tally: Tally) -> Iterator[pa.RecordBatch]:
     """Lay out a finished tally as rows of (keys…, offset, log_votes, nearest)."""
-    rows = np.repeat(np.arange(len(origins.counts)), origins.counts)
-    within_row = np.arange(len(rows)) - (np.cumsum(origins.counts) - origins.counts)[rows]
-    nearest, fields = tally.nearest.ravel(), tally.nearest.dtype.names or ()
-    neighbours = pa.StructArray.from_arrays([nearest[name].copy() for name in fields], fields)
-    columns = {
-        "offset": pa.array(origins.offsets[rows] + within_row),
-        "log_votes": as_lists(pa.array(tally.log_votes.ravel()), len(rows)),
-        "nearest": as_lists(neighbours, len(rows)),
-    }
-    keys = origins.keys.take(rows)
-    return pa.record_batch([*keys.columns, *columns.values()], [*keys.schema.names, *columns])
+    ends = np.cumsum(origins.counts)
+    for start in range(0, ends[-1], _ROWS_PER_BATCH):
+        places = np.arange(start, min(start + _ROWS_PER_BATCH, ends[-1]))
+        rows = np.searchsorted(ends, places, side="right")
+        within_row = places - (ends - origins.counts)[rows]
+        voted = origins.firsts[rows] + within_row
+        nearest, fields = tally.nearest[voted].ravel(), tally.nearest.dtype.names or ()
+        neighbours = pa.StructArray.from_arrays([nearest[name].copy() for name in fields], fields)
+        columns = {
+            "offset": pa.array(origins.offsets[rows] + within_row),
+            "log_votes": as_lists(pa.array(tally.log_votes[voted].ravel()), len(rows)),
+            "nearest": as_lists(neighbours, len(rows)),
+        }
+        keys = origins.keys.take(rows)
+        yield pa.record_batch([*keys.columns, *columns.values()], [*keys.schema.names, *columns])
 
 
-def references_in(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[int, References]]:
-    for batch in batches:
-        values, starts, lengths = _ragged(batch["values"])
-        groups, ids, labels = (batch[name].to_numpy() for name in ("group", "id", "label"))
-        references = References(values, starts, lengths, ids, labels)
-        for group in np.unique(groups):
-            yield int(group), references[np.flatnonzero(groups == group)]
+def electorates(
+    batches: Iterable[pa.RecordBatch], max_bytes: int
+) -> Iterator[dict[int, References]]:
+    """Gather rows of (group, id, label, values) into lots of about `max_bytes`, each by group."""
+    lot: list[pa.RecordBatch] = []
+    for batch in filter(len, batches):
+        lot.append(batch)
+        if sum(each.nbytes for each in lot) >= max_bytes:
+            yield _by_group(lot)
+            lot = []
+    if lot:
+        yield _by_group(lot)
+
+
+def as_lists(flat: pa.Array, rows: int) -> pa.ListArray:
+    return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * (len(flat) // rows), flat)
+
+
+def _by_group(lot: list[pa.RecordBatch]) -> dict[int, References]:
+    table = pa.Table.from_batches(lot)
+    groups, ids, labels = (table[name].to_numpy() for name in ("group", "id", "label"))
+    references = References(*_ragged(table["values"].combine_chunks()), ids, labels)
+    return {int(group): references[np.flatnonzero(groups == group)] for group in np.unique(groups)}
+
+
+def _twins(stretches: list[Floats], rows: Ints) -> Ints:
+    """Name, for each row, the first that has the same values."""
+    firsts: dict[bytes, int] = {}
+    return np.array([firsts.setdefault(stretches[row].tobytes(), row) for row in rows])
 
 
 def _ragged(column: pa.ListArray) -> tuple[Floats, Ints, Ints]:
@@ -129,7 +126,3 @@ def _alike(one: Ints, other: Ints) -> list[Ints]:
     order = np.lexsort((other, one))
     changes = (np.diff(one[order]) != 0) | (np.diff(other[order]) != 0)
     return np.split(order, np.flatnonzero(changes) + 1) if len(order) else []
-
-
-def as_lists(flat: pa.Array, rows: int) -> pa.ListArray:
-    return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * (len(flat) // rows), flat)

@@ -21,7 +21,7 @@ from lsm_spark.core.decisions import decide, log_odds_of, probabilities_of
 from lsm_spark.core.tuning import MAX_QUERIES, Tuned, tune
 from lsm_spark.core.votes import Ballot
 from lsm_spark.errors import InputError
-from lsm_spark.stages.blocks import EVERY_GROUP, as_lists, references_in
+from lsm_spark.stages.blocks import EVERY_GROUP, as_lists, electorates
 from lsm_spark.stages.voting import vote
 
 
@@ -137,8 +137,8 @@ def find_gap(references: DataFrame, window: int, ballot: Ballot, settings: Setti
     nearest = replace(ballot, rule="nearest", gammas=(1.0,), neighbours=0)
 
     def every_chunk(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for _, some in references_in(batches):
-            for tile in some.tiles(window, nearest.max_shift, nearest.edges, 1024):
+        for lot in electorates(batches, max_bytes=1):
+            for tile in lot[EVERY_GROUP].tiles(window, nearest.max_shift, nearest.edges, 1024):
                 values = as_lists(pa.array(tile.values.ravel()), len(tile.ids))
                 yield pa.record_batch({"label": tile.labels, "values": values})
 

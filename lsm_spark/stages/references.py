@@ -9,26 +9,28 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from lsm_spark.config import RatesSettings, Settings
+from lsm_spark.core.coverage import Coverage
 from lsm_spark.errors import InputError
 from lsm_spark.stages.buckets import bucket_of, end_of
 from lsm_spark.stages.onsets import Labels
+from lsm_spark.stages.signals import coverage_of, make_signals, outline
 
 TREND, NON_TREND = 1, -1
 
 
-def select_references(signals: DataFrame, labels: Labels, settings: Settings) -> DataFrame:
+def select_references(
+    rates: DataFrame, labels: Labels, settings: Settings, log: Coverage | None = None
+) -> DataFrame:
     """Cut the h buckets up to each onset, and seeded random stretches of non-trends.
 
-    Returns (topic, label, end, values).
+    Takes (topic, bucket_start, count) and returns (topic, label, end, values).
     """
-    stretches = outline(signals).withColumn("group", F.lit(0))
-    examples = draw_examples(stretches, labels, settings).join(signals, "topic", "inner")
-    return cut(examples, F.lit(settings.references.length), settings.rates).drop("group")
-
-
-def outline(signals: DataFrame) -> DataFrame:
-    """Describe each stretch without its values: (topic, born, start, stop), `stop` inclusive."""
-    return signals.select("topic", "born", "start", last_known().alias("stop"))
+    coverage = log or coverage_of(rates, settings.rates)
+    stretches = outline(rates, settings, coverage).withColumn("group", F.lit(0))
+    examples = draw_examples(stretches, labels, settings)
+    signals = make_signals(rates.join(examples, "topic", "left_semi"), settings, coverage)
+    length = F.lit(settings.references.length)
+    return cut(examples.join(signals, "topic", "inner"), length, settings.rates).drop("group")
 
 
 def draw_examples(

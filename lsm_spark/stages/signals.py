@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.config import RatesSettings, Settings
-from lsm_spark.core.coverage import Coverage, Transform, stretches
+from lsm_spark.core.coverage import FOREVER, Coverage, Cutter
 from lsm_spark.errors import InputError
 from lsm_spark.stages.buckets import bucket_of
 
@@ -15,27 +15,38 @@ MAX_BUCKETS = 2_000_000
 _VALUES_PER_FRAME = 1_000_000
 
 
-def make_signals(rates: DataFrame, settings: Settings, log: Coverage | None = None) -> DataFrame:
+def make_signals(
+    rates: DataFrame, settings: Settings, log: Coverage | None = None, *, skip_silence: bool = False
+) -> DataFrame:
     """Normalise and smooth each topic's rate, in a pandas UDF.
 
     Takes (topic, bucket_start, count) and returns (topic, born, start, values): a row for each
     stretch of known signal, with bucket numbers as in `core.coverage.Stretch`. The log is taken to
-    run from the first rate to the last unless `log` says otherwise.
+    run from the first rate to the last unless `log` says otherwise. `skip_silence` makes only what
+    scoring needs. A column `since`, if there is one, gives the bucket from which a topic is due.
     """
-    coverage, lead = log or _coverage_of(rates, settings.rates), settings.references.length - 1
-    signals = make_many_signals(rates, [settings.recipe()], coverage, settings.rates, lead)
-    return signals.drop("transform")
+    coverage = log or coverage_of(rates, settings.rates)
+    cutter = scoring_cutter(settings, coverage)
+    if not skip_silence:
+        cutter = Cutter(
+            settings.recipe(), coverage, settings.rates.span, settings.references.length - 1
+        )
+    return make_many_signals(rates, [cutter], settings.rates).drop("transform")
+
+
+def scoring_cutter(settings: Settings, log: Coverage) -> Cutter:
+    """Once a window shows silence alone, a few more scores settle any episode. The rest repeat."""
+    recipe, lead, vote = settings.recipe(), settings.trend_window() - 1, settings.vote
+    linger = recipe.fades_after + lead + max(vote.consecutive, vote.cooldown)
+    return Cutter(recipe, log, settings.rates.span, lead, min(linger, FOREVER))
 
 
 def make_many_signals(
-    rates: DataFrame,
-    transforms: Sequence[Transform],
-    log: Coverage,
-    terms: RatesSettings,
-    lead: int,
+    rates: DataFrame, cutters: Sequence[Cutter], terms: RatesSettings
 ) -> DataFrame:
-    """Do as `make_signals` for several transforms at once, adding the position of each."""
-    if log.last - log.first >= MAX_BUCKETS:
+    """Do as `make_signals` for several cutters, adding each one's position as `transform`."""
+    log = cutters[0].log
+    if log.last - log.first >= MAX_BUCKETS and "since" not in rates.columns:
         raise InputError(
             f"The log spans {log.last - log.first + 1:,} buckets, and the limit is "
             f"{MAX_BUCKETS:,}. Use a wider rates.bucket, or shut out stray times with "
@@ -45,9 +56,10 @@ def make_many_signals(
     def transform(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         rows, size = [], 0
         for frame in frames:
-            for topic, buckets, counts in frame.itertuples(index=False):
-                for number, each in enumerate(transforms):
-                    for stretch in stretches(buckets, counts, each, log, terms.span, lead):
+            for topic, buckets, counts, since in frame.itertuples(index=False):
+                order = buckets.argsort()
+                for number, cutter in enumerate(cutters):
+                    for stretch in cutter.stretches(buckets[order], counts[order], since):
                         rows.append((number, topic, *stretch))
                         size += len(stretch.values)
                     if size >= _VALUES_PER_FRAME:
@@ -57,13 +69,36 @@ def make_many_signals(
             yield pd.DataFrame(rows)
 
     point = F.struct(bucket_of("bucket_start", terms).alias("bucket"), "count")
-    topics = rates.groupBy("topic").agg(F.collect_list(point).alias("points"))
-    return topics.select("topic", "points.bucket", "points.count").mapInPandas(
+    since = F.max("since" if "since" in rates.columns else F.lit(-FOREVER)).alias("since")
+    topics = rates.groupBy("topic").agg(F.collect_list(point).alias("points"), since)
+    return topics.select("topic", "points.bucket", "points.count", "since").mapInPandas(
         transform, "transform long, topic string, born long, start long, values array<double>"
     )
 
 
-def _coverage_of(rates: DataFrame, terms: RatesSettings) -> Coverage:
+def lives_of(rates: DataFrame, log: Coverage, terms: RatesSettings) -> DataFrame:
+    """Give each topic's first and last observed buckets: (topic, born, stop)."""
+    bucket = bucket_of("bucket_start", terms)
+    stop = F.max(bucket) if terms.span == "topic" else F.lit(log.last).cast("long")
+    return rates.groupBy("topic").agg(F.min(bucket).alias("born"), stop.alias("stop"))
+
+
+def outline(rates: DataFrame, settings: Settings, log: Coverage) -> DataFrame:
+    """Say where `make_signals` would put its stretches: (topic, born, start, stop)."""
+    lives, start = (
+        lives_of(rates, log, settings.rates),
+        F.col("born") - settings.references.length + 1,
+    )
+    if settings.rates.span == "topic":
+        return lives.withColumn("start", start)
+    runs = rates.sparkSession.createDataFrame(
+        log.settled(settings.recipe().memory), "first long, stop long"
+    )
+    stretches = lives.drop("stop").crossJoin(F.broadcast(runs))
+    return stretches.select("topic", "born", F.greatest("first", start).alias("start"), "stop")
+
+
+def coverage_of(rates: DataFrame, terms: RatesSettings) -> Coverage:
     bucket = bucket_of("bucket_start", terms)
     first, last = rates.agg(F.min(bucket), F.max(bucket)).collect()[0]
     if first is None:

@@ -1,5 +1,6 @@
 """A stored folder, and the manifest that says what the product wrote into it."""
 
+import hashlib
 import json
 from dataclasses import dataclass
 from typing import Any, Self
@@ -84,3 +85,7 @@ def is_by_product(name: str) -> bool:
     """Hadoop's checksums and markers come and go as a folder is copied."""
     last = name.rpartition("/")[2]
     return last == "_SUCCESS" or (last.startswith(".") and last.endswith(".crc"))
+
+
+def fingerprint_of(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str, sort_keys=True).encode()).hexdigest()[:16]

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from lsm_spark import __version__
 from lsm_spark.choices import Choices, flatten
 from lsm_spark.config import Settings
 from lsm_spark.errors import InputError
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.folders import Folder, fingerprint_of
 from lsm_spark.storage.output import write_table
 from lsm_spark.storage.tables import REFERENCES
 
@@ -26,6 +27,14 @@ class Model:
     references: DataFrame
     description: dict[str, Any]
 
+    @property
+    def name(self) -> str:
+        """A fingerprint of the references and of the settings that score with them."""
+        return str(self.description["name"])
+
+    def signed(self, table: DataFrame) -> DataFrame:
+        return table.withColumn("model", F.lit(self.name))
+
     def settings(self, choices: Choices) -> Settings:
         """Lay a job's choices over the model's settings, refusing those that conflict."""
         saved = flatten(self.description["settings"])
@@ -34,16 +43,28 @@ class Model:
         return choices.settings({k: v for k, v in saved.items() if k.startswith(_INHERITED)})
 
 
-def save_model(references: DataFrame, settings: Settings, folder: Folder) -> Model:
+def save_model(
+    references: DataFrame, settings: Settings, usual_day: dict[str, float], folder: Folder
+) -> Model:
+    """`usual_day` is the training data's daily count and onsets, which nights are compared with."""
     stored = write_table(references, folder / "references")
-    sizes = {row["label"]: row["count"] for row in stored.groupBy("label").count().collect()}
+    counts = (F.count_if(F.col("label") == label) for label in (TREND, NON_TREND))
+    trends, non_trends, content = stored.agg(*counts, F.bit_xor(F.xxhash64("*"))).collect()[0]
+    sections = settings.as_dict()
     description = {
+        "name": fingerprint_of(content, [sections[n] for n in ("rates", "signal", "vote")]),
         "lsm_spark": __version__,
-        "references": {"trend": sizes.get(TREND, 0), "non_trend": sizes.get(NON_TREND, 0)},
-        "settings": settings.as_dict(),
+        "references": {"trend": trends, "non_trend": non_trends},
+        "usual_day": usual_day,
+        "settings": sections,
     }
     folder.write_json("model.json", description)
     return Model(folder.path, stored, description)
+
+
+def note_alert_rate(model: Model, alerts_per_day: float, folder: Folder) -> None:
+    model.description["usual_day"]["alerts"] = alerts_per_day
+    folder.write_json("model.json", model.description)
 
 
 def load_model(folder: Folder) -> Model:

@@ -1,12 +1,7 @@
-"""An output folder that a job changes all at once, or not at all.
-
-A job writes under `_staging/new`. To publish, it lists its names in a journal, moves all their
-earlier holders to `_staging/old`, and only then moves the new ones in. So old and new never stand
-side by side. The summary is the first to leave and the last to arrive. Deleting the journal is the
-commit: whoever finds one puts the old ones back.
-"""
+"""An output folder, as one job holds it."""
 
 import io
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -17,18 +12,19 @@ from pyspark.sql import DataFrame, SparkSession
 from lsm_spark.errors import InputError
 from lsm_spark.filesystem import for_writing, is_hidden
 from lsm_spark.storage.folders import Folder
-from lsm_spark.storage.lock import locked
+from lsm_spark.storage.journal import Journal
+from lsm_spark.storage.lock import Confirm, locked
 
 STAGING = "_staging"
 
 
 class Output:
-    def __init__(self, root: Folder) -> None:
-        self.root, self._system = root, root.system
-        self._staging = root / STAGING
-        self._new, self._old = self._staging / "new", self._staging / "old"
-        self._journal, self._cleared = self._staging / "journal.json", self._staging / "cleared"
-        self._facts: dict[str, dict[str, Any]] = {}
+    """`confirm` raises if the job no longer holds the folder."""
+
+    def __init__(self, root: Folder, confirm: Confirm = lambda: None) -> None:
+        self.root, self._system, self._confirm = root, root.system, confirm
+        self.published: list[str] = []
+        self._begin()
 
     def claim(self, name: str, **facts: Any) -> Folder:
         """Take a name in the output, with facts for its manifest. Returns where to write it."""
@@ -44,66 +40,43 @@ class Output:
         """Stage a file. It must say "lsm-spark" near its top, which marks it as the product's."""
         self._system.write(self.claim(name).path, content)
 
+    def write_json(self, name: str, content: dict[str, Any]) -> None:
+        self.claim(name)
+        self._new.write_json(name, content)
+
     def publish(self, summary_name: str, summary: dict[str, Any]) -> None:
+        """Swap in all that was claimed. A claim with no content removes the earlier one."""
         for name, facts in self._facts.items():
             self._refuse_foreign(self.root / name)
             if self._system.is_folder((self._new / name).path):
                 (self._new / name).seal(facts)
-        self.claim(summary_name)
-        self._new.write_json(summary_name, summary)
-
-        names = list(self._facts)
-        # Written aside and moved, so that a journal is never seen half written.
-        self._staging.write_json("draft.json", {"names": names})
-        self._system.move(f"{self._staging.path}/draft.json", self._journal.path)
-        for name in reversed(names):
-            self._move(self.root / name, self._old / name)
-        self._system.write(self._cleared.path, b"")
-        for name in names:
-            self._move(self._new / name, self.root / name)
-        self._system.delete(self._journal.path)
-
-    def published(self) -> list[str]:
-        return [name for name in self._facts if (self.root / name).exists()]
+        self.write_json(summary_name, summary)
+        self._confirm()
+        self._journal.commit(list(self._facts))
+        self._journal.close()
+        self.published = [name for name in self._facts if (self.root / name).exists()]
+        self._begin()
 
     def recover(self) -> None:
-        """Undo an unfinished publication, and clear the staging area. Safe to interrupt."""
-        if self._journal.exists():
-            names = self._staging.read_json("journal.json")["names"]
-            if self._cleared.exists():
-                for name in reversed(names):
-                    self._move(self.root / name, self._new / name)
-                self._system.delete(self._cleared.path)
-            for name in names:
-                self._move(self._old / name, self.root / name)
-            self._system.delete(self._journal.path)
-        self._return_strangers()
-        self._system.delete(self._staging.path)
+        """Undo what any job left unfinished, this one included."""
+        self._confirm()
+        staging = self.root / STAGING
+        for run in self._system.names(staging.path) if staging.exists() else []:
+            Journal(self.root, staging / run).close()
+        self._system.delete(staging.path)
 
-    def _return_strangers(self) -> None:
-        """Give hidden files that others left in a replaced folder to its successor."""
-        manifests = self._system.tree(self._old.path) if self._old.exists() else {}
-        for folder in {name.rpartition("/_manifest.json")[0] for name in manifests} - {""}:
-            for name in (self._old / folder).strangers():
-                self._move(self._old / folder / name, self.root / folder / name)
-            self._system.delete((self._old / folder / "_manifest.json").path)
-
-    def _move(self, source: Folder, target: Folder) -> None:
-        """Move, or finish a move: an object store renames a folder one file at a time."""
-        if not source.exists():
-            return
-        if not target.exists():
-            self._system.move(source.path, target.path)
-            return
-        if self._system.is_folder(source.path):
-            for name in self._system.names(source.path):
-                self._move(source / name, target / name)
-        self._system.delete(source.path)
+    def _begin(self) -> None:
+        # A folder of its own, since the tasks of a killed job may still be writing to theirs.
+        self._journal = Journal(self.root, self.root / STAGING / uuid.uuid4().hex)
+        self._new = self._journal.new
+        self._facts: dict[str, dict[str, Any]] = {}
 
     def _refuse_foreign(self, place: Folder) -> None:
         if not place.exists():
             return
         if self._system.is_folder(place.path):
+            if any(name.startswith("day=") for name in self._system.names(place.path)):
+                raise InputError(f"{place.path} holds nightly's days. Choose another --out.")
             names = place.strangers()
             kept = [n for n in names if is_hidden(n.rpartition("/")[2]) and place.is_sealed()]
             foreign = [f"{place.path}/{name}" for name in names if name not in kept]
@@ -122,8 +95,8 @@ def open_output(spark: SparkSession, path: str) -> Iterator[Output]:
     root = Folder.at(spark, path)
     if root.exists() and not root.system.is_folder(root.path):
         raise InputError(f"{path} is a file. Give --out a folder.")
-    output = Output(root)
-    with locked(root):
+    with locked(root) as confirm:
+        output = Output(root, confirm)
         output.recover()
         try:
             yield output

@@ -8,3 +8,5 @@ DISCOVERED = "topic string, posts long"
 LISTED = (
     "topic string, onset timestamp, until timestamp, best_rank long, seconds long, is_trend boolean"
 )
+EPISODES = "topic string, run long, quiet long, alerted boolean"
+REPORTED = "topic string, time timestamp"

@@ -8,7 +8,6 @@ from pyspark.sql import functions as F
 from lsm_spark.errors import InputError
 from lsm_spark.stages.classification import find_gap
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.preflight import check_kernel
 from lsm_spark.workflows.series import read_training
 
 
@@ -75,7 +74,7 @@ def _measured(job: Job) -> tuple[int, float, int]:
     if len(classes) > 2:
         job.warnings.append("The theorems are for two classes. The gap is the least of any pair.")
     with job.stage("gap"):
-        check_kernel(job)
+        job.note_kernel()
         gap = find_gap(references, window, settings.ballot(len(classes)), settings)
     job.results["window"] = window
     return series, gap, longest - window + 1 if max_shift == "all" else 2 * max_shift + 1

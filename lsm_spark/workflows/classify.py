@@ -8,7 +8,6 @@ from pyspark.sql import functions as F
 from lsm_spark.core.votes import Ballot
 from lsm_spark.stages.classification import check_series, class_array, classify, tune_ballot
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.preflight import check_kernel
 from lsm_spark.workflows.series import place_in, read_series, read_training
 
 
@@ -17,7 +16,7 @@ def main(job: Job) -> None:
     queries = read_series(job, "test", job.arguments.test)
     count, longest = references.agg(F.count("*"), F.max(F.size("values"))).collect()[0]
     check_series(queries, place_in(job.arguments.test), False, job.settings.vote.window, longest)
-    check_kernel(job)
+    job.note_kernel()
 
     ballot = job.settings.ballot(len(classes))
     if job.settings.tune.enabled:

@@ -7,6 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.durations import spell_time
+from lsm_spark.errors import InputError
 from lsm_spark.filesystem import locate
 from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.discovery import add_mentions, discover
@@ -28,12 +29,16 @@ class Counted(NamedTuple):
     shows_outages: bool
 
 
-def count_activity(job: Job) -> Counted:
-    job.output.claim("discovered")  # what an earlier run discovered goes with its rates
-    return _count_posts(job) if job.arguments.posts else _add_counts(job)
+Period = tuple[int, int] | None
 
 
-def _count_posts(job: Job) -> Counted:
+def count_activity(job: Job, period: Period = None, suffix: str = "") -> Counted:
+    """Count what falls in a half-open `period` of epoch seconds. `suffix` ends tables' names."""
+    job.output.claim(f"discovered{suffix}")  # what an earlier run discovered goes with its rates
+    return (_count_posts if job.arguments.posts else _add_counts)(job, period, suffix)
+
+
+def _count_posts(job: Job, period: Period, suffix: str) -> Counted:
     trends = _trend_names(job)
     if job.settings.topics.discover == "auto":
         wanted = bool(trends) and not job.arguments.topics
@@ -42,19 +47,21 @@ def _count_posts(job: Job) -> Counted:
     discovers = settings.topics.discover is True
     reader = post_reader(settings, [*_listed_phrases(job), *trends], keep_text=discovers)
     found = job.cleanup.enter_context(scan(job.spark, job.arguments.posts, reader))
-    job.account("posts", found)
+    job.account("posts", found, suffix)
 
     by_author = settings.posts.count == "authors"
     unused = [name for name, used in {"author": by_author, "text": discovers}.items() if not used]
-    posts = distinct_posts(found.rows.drop(*unused)).drop("post_id").persist()
+    rows = _within(job, "posts", found.rows.drop(*unused), period)
+    posts = distinct_posts(rows).drop("post_id").persist()
     job.cleanup.callback(posts.unpersist)
     volume = _volume(job, posts.withColumn("count", F.lit(1)))["count"]
     count = job.results["posts"] = int(volume.sum())
-    job.read["posts"] |= {"counted": count, "duplicate": found.used - count}
+    job.read["posts"] |= {"counted": count, "duplicate": job.read["posts"]["counted"] - count}
 
     if discovers:
         phrases = [
-            row.topic for row in job.keep("discovered", discover(posts, settings.topics)).collect()
+            row.topic
+            for row in job.keep(f"discovered{suffix}", discover(posts, settings.topics)).collect()
         ]
         if len(phrases) == settings.topics.max_discovered:
             job.warnings.append(
@@ -64,18 +71,36 @@ def _count_posts(job: Job) -> Counted:
     return Counted(count_mentions(posts, settings.rates, by_author), volume, shows_outages=True)
 
 
-def _add_counts(job: Job) -> Counted:
+def _add_counts(job: Job, period: Period, suffix: str) -> Counted:
     if idle := [key for key in job.choices.values if key.startswith("posts.")]:
         job.warnings.append(f"{idle[0]} has no effect: the input is counts.")
     reader = count_reader(job.settings.input)
     found = job.cleanup.enter_context(scan(job.spark, job.arguments.counts, reader))
-    job.account("counts", found)
+    job.account("counts", found, suffix)
     check_bucket(found.rows, job.settings)
-    volume = _volume(job, found.rows)["count"]
+    rows = _within(job, "counts", found.rows, period)
+    volume = _volume(job, rows)["count"]
     job.results["total_count"] = int(volume.sum())
     topics = found.rows.select("topic").distinct().limit(_LEAST_TOPICS_FOR_OUTAGES).count()
-    rates = sum_counts(found.rows, job.settings.rates)
+    rates = sum_counts(rows, job.settings.rates)
     return Counted(rates, volume, shows_outages=topics == _LEAST_TOPICS_FOR_OUTAGES)
+
+
+def _within(job: Job, name: str, rows: DataFrame, period: Period) -> DataFrame:
+    if period is None:
+        return rows
+    start, stop = period
+    inside = rows.where(F.unix_seconds("time").between(start, stop - 1))
+    if not (count := inside.count()):
+        paths = ", ".join(job.arguments.posts or job.arguments.counts)
+        raise InputError(
+            f"{paths} has no {name} from {spell_time(start)} to {spell_time(stop)}. Check the path "
+            "and the collector."
+        )
+    if outside := job.read[name]["counted"] - count:
+        job.read[name]["counted"] = count
+        job.read[name]["skipped"] |= {"outside the time scored": outside}
+    return inside
 
 
 def _volume(job: Job, rows: DataFrame) -> pd.DataFrame:

@@ -14,8 +14,6 @@ from lsm_spark.evaluation.split import History, Split
 from lsm_spark.report.page import render_holdout, render_trials
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
-from lsm_spark.workflows.preflight import check_kernel
-from lsm_spark.workflows.rates import signals_of
 from lsm_spark.workflows.tuning import choose_detector
 
 _HEADLINES = ["early_tpr", "tpr", "fpr", "mean_lead_hours"]
@@ -25,9 +23,9 @@ def main(job: Job) -> None:
     keep_evaluation(job, labelled_activity(job))
 
 
-def keep_evaluation(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
-    """Evaluate. Returns the signals and the references of the detector that was evaluated."""
-    check_kernel(job)
+def keep_evaluation(job: Job, history: History) -> DataFrame:
+    """Evaluate. Returns the references of the detector that was evaluated."""
+    job.note_kernel()
     return (
         _by_time(job, history)
         if job.settings.evaluate.protocol == "time"
@@ -35,7 +33,7 @@ def keep_evaluation(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
     )
 
 
-def _by_time(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
+def _by_time(job: Job, history: History) -> DataFrame:
     split = Split.of(history, job.settings)
     choice = choose_detector(job, history, split)
     with job.stage("test"):
@@ -50,37 +48,32 @@ def _by_time(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
     job.results |= {name: holdout.metrics[name].iloc[0] for name in _HEADLINES}
     job.results["verdict"] = holdout.verdict
 
-    signals = signals_of(job, history.rates, history.log)
     with job.stage("report"):
-        gallery = pick_gallery(
-            holdout.traces, history.rates, signals, choice.references, job.settings
-        )
+        gallery = pick_gallery(holdout.traces, history, choice.references, job.settings)
         parts = {"Validation from": split.validation, "Test from": split.test}
         data = _describe_data(job, history, parts)
         job.output.write_file("report.html", render_holdout(holdout, choice, gallery, data))
-    return signals, choice.references
+    return choice.references
 
 
-def _by_halves(job: Job, history: History) -> tuple[DataFrame, DataFrame]:
+def _by_halves(job: Job, history: History) -> DataFrame:
     if job.settings.tune.enabled:
         raise InputError(
             "The paper's protocol has no validation part to tune on. Set evaluate.protocol to "
             '"time", or tune.enabled to false.'
         )
     job.settings.trend_window()
-    signals = signals_of(job, history.rates, history.log)
     with job.stage("evaluate"):
-        trials = evaluate_halves(signals, history.labels, job.settings)
-        references = job.cached(trials.references)
+        trials = evaluate_halves(history, job.settings, job.cached)
     job.keep_small("evaluation", "metrics", trials.metrics)
     job.keep_small("evaluation", "outcomes", _as_stored(trials.outcomes))
     job.results |= {name: trials.metrics[name].mean() for name in [*_HEADLINES, "share_early"]}
 
     with job.stage("report"):
-        gallery = pick_gallery(trials.traces, history.rates, signals, references, job.settings)
+        gallery = pick_gallery(trials.traces, history, trials.references, job.settings)
         data = _describe_data(job, history, {})
         job.output.write_file("report.html", render_trials(trials, job.settings, gallery, data))
-    return signals, references
+    return trials.references
 
 
 def _as_stored(outcomes: pd.DataFrame) -> pd.DataFrame:

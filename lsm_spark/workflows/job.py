@@ -19,7 +19,9 @@ from lsm_spark.choices import Choices
 from lsm_spark.durations import spell_time
 from lsm_spark.ingest.ledger import Scan
 from lsm_spark.session import start_session
+from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.storage.output import Output, open_output, write_small_table, write_table
+from lsm_spark.workflows.preflight import check_executors
 
 
 class Job:
@@ -42,12 +44,26 @@ class Job:
         self.cleanup = ExitStack()
         self._seconds: dict[str, float] = {}
         self.announce = announce
+        self._kernel_for = check_executors(spark)
+
+    def note_kernel(self) -> None:
+        """Put into the summary which kernel the executors run."""
+        wanted = self.settings.engine.kernel
+        if not self.kernel and self._kernel_for(wanted) != wanted:
+            self.warnings.append("Numba cannot be imported on the executors, so NumPy took over.")
+        self.kernel = self._kernel_for(wanted)
+
+    def publish(self) -> None:
+        """Make all that was staged visible, with the summary so far."""
+        self.cleanup.close()
+        self.output.publish(f"summary/{self.arguments.job}.json", self.summary())
 
     @contextmanager
     def stage(self, name: str, doing: str = "") -> Iterator[None]:
         self.announce(doing or name)
         started = time.perf_counter()
-        yield
+        with releasing_broadcasts():
+            yield
         self._seconds[name] = round(self._seconds.get(name, 0) + time.perf_counter() - started, 2)
 
     def keep(self, name: str, table: DataFrame, **facts: Any) -> DataFrame:
@@ -71,12 +87,12 @@ class Job:
         return folder.table(schema) if folder.is_sealed() or name in self.written else None
 
     def cached(self, table: DataFrame) -> DataFrame:
-        """Compute a table now, and hold it until the job ends."""
+        """Compute a table now, and hold it until the job publishes."""
         self.cleanup.callback(table.persist().unpersist)
         table.count()
         return table
 
-    def account(self, name: str, scan: Scan) -> None:
+    def account(self, name: str, scan: Scan, suffix: str = "") -> None:
         """Put a scan's figures into the summary, and its rejected records into a table."""
         self.read[name] = {
             "read": scan.read,
@@ -86,9 +102,9 @@ class Job:
         }
         self.warnings += scan.warnings
         if scan.rejected:
-            self.keep(f"rejected/{name}", scan.rejects)
+            self.keep(f"rejected/{name}{suffix}", scan.rejects)
         else:
-            self.output.claim(f"rejected/{name}")  # what an earlier run rejected goes
+            self.output.claim(f"rejected/{name}{suffix}")  # what an earlier run rejected goes
 
     def summary(self) -> dict[str, Any]:
         idle = self.settings.idle()
@@ -117,7 +133,7 @@ def run_job(arguments: Namespace, choices: Choices, announce: Callable[[str], No
         job = Job(spark, arguments, choices, output, announce)
         with job.cleanup:
             workflow.main(job)
-        output.publish(f"summary/{arguments.job}.json", job.summary())
+        job.publish()
     return job
 
 

@@ -8,6 +8,7 @@ from lsm_spark.ingest.onsets import onset_reader
 from lsm_spark.ingest.scan import scan
 from lsm_spark.ingest.trends import trend_reader
 from lsm_spark.stages.onsets import find_listings, labels_of
+from lsm_spark.storage.nights import days_in, read_days
 from lsm_spark.storage.tables import DISCOVERED, LISTED, ONSETS
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.rates import activity_of
@@ -20,7 +21,10 @@ def main(job: Job) -> None:
 def labelled_activity(job: Job) -> History:
     """Labels come first, so that counting tracks the trends' names."""
     onsets, activity = _onsets_of(job), activity_of(job)
-    others = job.table("listed", LISTED), job.table("discovered", DISCOVERED)
+    discovered, root = job.table("discovered", DISCOVERED), job.output.root
+    if days := days_in(root / "discovered"):
+        discovered = read_days(root, "discovered", days, DISCOVERED)
+    others = job.table("listed", LISTED), discovered
     return History(activity.rates, labels_of(onsets, *others), activity.log)
 
 

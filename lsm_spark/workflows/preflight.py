@@ -1,24 +1,55 @@
-"""Asking an executor what it can run, before the long work starts."""
+"""Asking the executors what they can run, before the long work starts."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
 
-import pyarrow as pa
+from pyspark.sql import SparkSession
 
-from lsm_spark.core.distances import usable_kernel
-from lsm_spark.workflows.job import Job
+from lsm_spark.core.distances import Kernel, usable_kernel
+from lsm_spark.errors import InputError
+
+# What the UDFs import, and how many parts of each version must match the driver's for pickles to.
+_NEEDED = {"lsm_spark": 3, "numpy": 1, "pandas": 1, "pyarrow": 1, "msgspec": 2}
+_NEEDED |= dict.fromkeys(["regex", "ahocorasick", "dateutil", "tlds"], 0)
 
 
-def check_kernel(job: Job) -> None:
-    """Note in the summary which kernel the executors run."""
-    if job.kernel:
-        return
-    wanted = job.settings.engine.kernel
+def check_executors(spark: SparkSession) -> Callable[[Kernel], str]:
+    """Refuse executors that lack a library. Returns a function that names the kernel they run."""
+    context = spark.sparkContext
+    if re.fullmatch(r"local(\[.*\])?", context.master or ""):
+        return usable_kernel
+    names = [*_NEEDED, "numba"]
 
-    def ask(_: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        yield pa.record_batch({"kernel": [usable_kernel(wanted)]})
+    # Nested, so that it is sent by value: the executors may lack this very package.
+    def versions(_: Iterable[int]) -> Iterator[tuple[str, dict[str, str | None]]]:
+        import importlib
+        import socket
 
-    cores = job.spark.sparkContext.defaultParallelism
-    answers = job.spark.range(cores, numPartitions=cores).mapInArrow(ask, "kernel string")
-    job.kernel = " and ".join(sorted({row.kernel for row in answers.collect()}))
-    if job.kernel != wanted:
-        job.warnings.append("Numba cannot be imported on the executors, so the NumPy kernel ran.")
+        found: dict[str, str | None] = {}
+        for name in names:
+            try:
+                found[name] = str(getattr(importlib.import_module(name), "__version__", ""))
+            except Exception:
+                found[name] = None
+        yield socket.gethostname(), found
+
+    tasks = context.defaultParallelism
+    answers = context.parallelize(range(tasks), tasks).mapPartitions(versions).collect()
+    _, own = next(versions([]))
+    for host, found in answers:
+        compare_versions(host, found, own)
+    kernels = " and ".join(sorted({"numba" if found["numba"] else "numpy" for _, found in answers}))
+    return lambda wanted: kernels if wanted == "numba" else wanted
+
+
+def compare_versions(
+    host: str, found: Mapping[str, str | None], own: Mapping[str, str | None]
+) -> None:
+    for name, parts in _NEEDED.items():
+        version, wanted = found[name], own[name] or ""
+        if version is None or version.split(".")[:parts] != wanted.split(".")[:parts]:
+            problem = "cannot import " + name if version is None else f"has {name} {version}"
+            raise InputError(
+                f"The executor on {host} {problem}, and the driver has {name} {wanted}".rstrip()
+                + ". Ship one environment to both: see scripts/package and scripts/submit."
+            )

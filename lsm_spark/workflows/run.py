@@ -1,12 +1,17 @@
 """Everything from rates to the report, in one Spark application."""
 
+from lsm_spark.storage.models import note_alert_rate
 from lsm_spark.workflows.evaluate import keep_evaluation
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
 from lsm_spark.workflows.score import keep_scores
-from lsm_spark.workflows.train import keep_model
+from lsm_spark.workflows.train import days_in_log, keep_model
 
 
 def main(job: Job) -> None:
-    signals, references = keep_evaluation(job, labelled_activity(job))
-    keep_scores(job, signals, keep_model(job, references))
+    history = labelled_activity(job)
+    model = keep_model(job, keep_evaluation(job, history), history.log)
+    keep_scores(job, history.rates, history.log, model)
+    note_alert_rate(
+        model, job.results["alerts"] / days_in_log(job, history.log), job.output.claim("model")
+    )

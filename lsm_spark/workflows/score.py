@@ -2,32 +2,43 @@
 
 from pyspark.sql import DataFrame
 
+from lsm_spark.core.coverage import Coverage
 from lsm_spark.stages.alerts import explain_alerts, find_alerts
 from lsm_spark.stages.scores import score_signals
+from lsm_spark.stages.signals import make_signals
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import Model, load_model
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.preflight import check_kernel
-from lsm_spark.workflows.rates import activity_of, signals_of
+from lsm_spark.workflows.rates import activity_of
 
 
 def main(job: Job) -> None:
+    model = open_model(job)
+    activity = activity_of(job, from_model=True)
+    keep_scores(job, activity.rates, activity.log, model)
+
+
+def open_model(job: Job) -> Model:
+    """Load the job's model, and take its settings."""
     named = job.arguments.model
     model = load_model(Folder.at(job.spark, named) if named else job.output.root / "model")
     job.settings = model.settings(job.choices)
     job.settings.trend_window()
-    activity = activity_of(job, from_model=True)
-    keep_scores(job, signals_of(job, activity.rates, activity.log), model)
+    job.note_kernel()
+    if job.settings.tune.enabled:
+        job.warnings.append("tune.enabled has no effect: scoring takes the model as it is.")
+    return model
 
 
-def keep_scores(job: Job, signals: DataFrame, model: Model) -> None:
+def keep_scores(job: Job, rates: DataFrame, log: Coverage, model: Model) -> None:
+    settings, references = job.settings, model.references
     with job.stage("score"):
-        check_kernel(job)
-        scores = job.keep("scores", score_signals(signals, model.references, job.settings))
+        signals = job.cached(make_signals(rates, settings, log, skip_silence=True))
+        scores = job.keep("scores", model.signed(score_signals(signals, references, settings)))
     with job.stage("alerts"):
-        alerts = find_alerts(scores, job.settings)
-        job.keep("alerts", explain_alerts(alerts, signals, model.references, job.settings))
-    job.results["alerts"] = job.written["alerts"]
+        alerts = explain_alerts(find_alerts(scores, settings), signals, references, settings)
+        job.keep("alerts", model.signed(alerts))
+    job.results |= {"model": model.name, "alerts": job.written["alerts"]}
     if not job.written["scores"]:
         job.warnings.append(
             "Nothing was scored: no topic has signal.smooth + vote.window buckets of log behind "

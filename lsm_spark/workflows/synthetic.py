@@ -6,12 +6,11 @@ from lsm_spark.evaluation.synthetic import panels_of, run_trial
 from lsm_spark.report.drawing import as_png
 from lsm_spark.report.synthetic import draw_synthetic
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.preflight import check_kernel
 
 
 def main(job: Job) -> None:
     plan, errors = job.settings.synthetic, []
-    check_kernel(job)
+    job.note_kernel()
     for trial in range(plan.trials):
         with job.stage("trials", f"trial {trial + 1} of {plan.trials}"):
             errors.append(run_trial(job.spark, job.settings, trial).assign(trial=trial))

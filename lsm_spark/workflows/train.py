@@ -2,12 +2,13 @@
 
 from pyspark.sql import DataFrame
 
+from lsm_spark.core.coverage import Coverage
+from lsm_spark.days import DAY
 from lsm_spark.evaluation.split import Split
 from lsm_spark.stages.references import require_both_classes, select_references
 from lsm_spark.storage.models import Model, save_model
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
-from lsm_spark.workflows.rates import signals_of
 from lsm_spark.workflows.tuning import choose_detector
 
 
@@ -15,11 +16,11 @@ def main(job: Job) -> None:
     history = labelled_activity(job)
     if job.settings.tune.enabled:
         split = Split.of(history, job.settings, with_test=False)
-        keep_model(job, choose_detector(job, history, split).references)
+        keep_model(job, choose_detector(job, history, split).references, history.log)
         return
     job.settings.trend_window()
-    signals = signals_of(job, history.rates, history.log)
-    model = keep_model(job, select_references(signals, history.labels, job.settings))
+    references = select_references(history.rates, history.labels, job.settings, history.log)
+    model = keep_model(job, references, history.log)
 
     sizes = model.description["references"]
     unused = job.results["onsets"] - sizes["trend"]
@@ -32,9 +33,15 @@ def main(job: Job) -> None:
         job.warnings.append("There were too few non-trend stretches to reach references.ratio.")
 
 
-def keep_model(job: Job, references: DataFrame) -> Model:
+def days_in_log(job: Job, log: Coverage) -> float:
+    return (log.last - log.first + 1) * job.settings.rates.seconds / DAY
+
+
+def keep_model(job: Job, references: DataFrame, log: Coverage) -> Model:
+    totals = {"count": job.details["total_count"], "onsets": job.results["onsets"]}
+    usual_day = {name: total / days_in_log(job, log) for name, total in totals.items()}
     with job.stage("train"):
-        model = save_model(references, job.settings, job.output.claim("model"))
+        model = save_model(references, job.settings, usual_day, job.output.claim("model"))
     sizes = job.results["references"] = model.description["references"]
     require_both_classes(sizes["trend"], sizes["non_trend"], job.settings)
     job.written["model/references"] = sum(sizes.values())

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lsm_spark.core.coverage import Coverage, stretches
+from lsm_spark.core.coverage import Coverage, Cutter
 from lsm_spark.core.outages import find_outages
 from lsm_spark.core.signals import Recipe
 
@@ -26,10 +26,8 @@ def test_an_outage_is_a_silence_in_a_busy_log(totals, outages):
 @pytest.mark.parametrize("name", ["paper", "level", "lift"])
 def test_a_steady_topic_stays_steady_through_an_outage(name):
     log = Coverage(0, 99, ((40, 59),))
-    buckets = log.observed(0, 99)
-    before, after = stretches(
-        buckets, np.full(80, 9.0), Recipe(name, 3, 1.2, 10, 1e-9), log, "log", 5
-    )
+    cutter = Cutter(Recipe(name, 3, 1.2, 10, 1e-9), log, "log", 5)
+    before, after = cutter.stretches(np.r_[0:40, 60:100], np.full(80, 9.0))
     assert before.start + len(before.values) == 40
     assert after.start >= 62
     assert_allclose(after.values, before.values[-1])

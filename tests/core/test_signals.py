@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lsm_spark.core.coverage import Coverage, stretches
+from lsm_spark.core.coverage import Coverage, Cutter
 from lsm_spark.core.signals import Recipe
 from tests import naive
 
@@ -41,8 +41,41 @@ def test_silence_after_a_spike_is_exactly_the_floor():
 @pytest.mark.parametrize(("span", "start", "last"), [("log", 102, 119), ("topic", 98, 105)])
 def test_where_a_signal_is_known(span, start, last):
     recipe = Recipe("level", 3, 1.2, None, 1e-9)
-    buckets, counts = np.array([105, 103]), np.array([2.0, 1.0])
-    (stretch,) = stretches(buckets, counts, recipe, Coverage(100, 119), span, lead=5)
+    buckets, counts = np.array([103, 105]), np.array([1.0, 2.0])
+    (stretch,) = Cutter(recipe, Coverage(100, 119), span, lead=5).stretches(buckets, counts)
     assert (stretch.born, stretch.start) == (103, start)
     assert stretch.start + len(stretch.values) - 1 == last
     assert stretch.values[105 - start] == pytest.approx(np.log(4))
+
+
+@settings(max_examples=300)
+@given(
+    rows=st.dictionaries(st.integers(0, 150), st.integers(0, 9), min_size=1, max_size=8),
+    recipe=st.builds(
+        Recipe,
+        st.sampled_from(["paper", "level", "lift"]),
+        st.integers(1, 5),
+        st.just(1.2),
+        BASELINE,
+        st.just(1e-9),
+    ),
+    span=st.sampled_from(["log", "topic"]),
+    outages=st.sampled_from([(), ((40, 49), (55, 55))]),
+    since=st.integers(0, 150),
+)
+def test_skipping_silence_and_the_past_changes_no_window(rows, recipe, span, outages, since):
+    buckets, counts = np.array(sorted(rows.items())).T
+    log = Coverage(0, 150, outages)
+
+    def windows(cutter, since):
+        return {
+            start + end: values[end - 2 : end + 1]
+            for born, start, values in cutter.stretches(buckets, counts, since)
+            for end in range(max(2, born - start), len(values))
+        }
+
+    every = {end: w for end, w in windows(Cutter(recipe, log, span, 2), 0).items() if end >= since}
+    some = windows(Cutter(recipe, log, span, 2, recipe.fades_after + 3), since)
+    assert some.keys() <= every.keys()
+    for end, window in every.items():
+        assert_allclose(some.get(end, recipe.signal(np.zeros(3))), window, **naive.TOLERANCE)

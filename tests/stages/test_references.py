@@ -3,7 +3,6 @@ from numpy.testing import assert_allclose
 
 from lsm_spark.stages.onsets import Labels
 from lsm_spark.stages.references import select_references
-from lsm_spark.stages.signals import make_signals
 from tests import naive
 from tests.helpers import BUCKET, START, at, onsets_of, rates_of, settings_of, small_world
 
@@ -12,8 +11,8 @@ COUNTS, ONSETS = small_world()
 
 def references_of(spark, changes=None, onsets=ONSETS, partitions=1):
     settings = settings_of(changes)
-    signals = make_signals(rates_of(spark, COUNTS).repartition(partitions), settings)
-    table = select_references(signals, Labels(onsets_of(spark, onsets)), settings).toPandas()
+    rates = rates_of(spark, COUNTS).repartition(partitions)
+    table = select_references(rates, Labels(onsets_of(spark, onsets)), settings).toPandas()
     table["end"] = (table["end"].dt.tz_localize("UTC") - START) // BUCKET
     return table.sort_values(["topic", "end"], ignore_index=True)
 
@@ -46,7 +45,7 @@ def test_where_every_topic_trends_its_quiet_times_serve(spark):
 @pytest.mark.parametrize(("span", "ends"), [("topic", [at(12)]), ("log", [at(20)])])
 def test_an_onset_after_the_last_row(spark, span, ends):
     settings = settings_of({"rates.span": span})
-    signals = make_signals(rates_of(spark, {"a": [1] * 12, "b": [1] * 30}), settings)
-    references = select_references(signals, Labels(onsets_of(spark, {"a": 20})), settings)
+    rates = rates_of(spark, {"a": [1] * 12, "b": [1] * 30})
+    references = select_references(rates, Labels(onsets_of(spark, {"a": 20})), settings)
     found = references.where("label = 1").toPandas()["end"].dt.tz_localize("UTC")
     assert found.tolist() == ends

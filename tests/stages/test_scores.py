@@ -45,7 +45,7 @@ def expected_scores(values=VALUES):
     ("partitions", "arrow_rows", "changes"),
     [
         (1, 10_000, {}),
-        (5, 2, {"engine.batch_bytes": 1}),
+        (5, 2, {"engine.batch_bytes": 1, "engine.broadcast": "queries"}),
         (3, 2, {"engine.kernel": "numpy"}),
     ],
 )

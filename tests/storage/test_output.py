@@ -4,6 +4,7 @@ import pytest
 
 from lsm_spark import InputError
 from lsm_spark.filesystem import LocalFiles
+from lsm_spark.storage import lock
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.lock import locked
 from lsm_spark.storage.output import Output
@@ -125,3 +126,42 @@ def test_a_lost_file_or_a_newer_format_is_refused(tmp_path):
     (tmp_path / "scores" / "_manifest.json").write_text('{"format_version": 99}')
     with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
         (output_of(tmp_path).root / "scores").facts()
+
+
+@pytest.fixture
+def leased(spark, remote, monkeypatch):
+    monkeypatch.setattr(lock, "LEASE_SECONDS", 3.0)
+    return Folder.at(spark, f"{remote}/out")
+
+
+def test_a_lease_turns_a_second_job_away(leased):
+    with locked(leased), pytest.raises(InputError, match="Another job"), locked(leased):
+        pass
+    with locked(leased) as confirm:
+        confirm()
+
+
+def test_a_dead_jobs_lease_is_taken_over_and_it_cannot_publish(leased, tmp_path):
+    leased.system.write(f"{leased.path}/_leases/dead", b"")
+    with locked(leased) as confirm:
+        (own,) = (tmp_path / "out/_leases").glob("[!.]*")
+        assert own.name != "dead"
+        own.unlink()
+        with pytest.raises(RuntimeError, match="another took over"):
+            publish(Output(leased, confirm), "new")
+
+
+def test_a_full_disk_leaves_the_old(tmp_path, monkeypatch):
+    publish(output_of(tmp_path), "old")
+    before, write = contents_of(tmp_path), LocalFiles.write
+
+    def write_until_full(self, path, content):
+        if path.endswith("cleared"):
+            raise OSError("No space left on device")
+        write(self, path, content)
+
+    monkeypatch.setattr(LocalFiles, "write", write_until_full)
+    with pytest.raises(OSError, match="No space"):
+        publish(output_of(tmp_path), "new")
+    output_of(tmp_path).recover()
+    assert contents_of(tmp_path) == before

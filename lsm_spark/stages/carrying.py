@@ -1,0 +1,47 @@
+"""What one night hands to the next: as little of the rates as later scores depend on."""
+
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from lsm_spark.config import Settings
+from lsm_spark.core.coverage import Coverage
+from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.signals import scoring_cutter
+
+
+def needs_totals(settings: Settings) -> bool:
+    return settings.signal.baseline == "all" and settings.signal.recipe != "level"
+
+
+def carry(rates: DataFrame, settings: Settings, log: Coverage) -> DataFrame:
+    """Keep the recent rows of (topic, bucket_start, count), which `log` ends with.
+
+    Older rows go or, where their total or the topic's birth still matters, merge into the first.
+    """
+    bucket, lookback = (
+        bucket_of("bucket_start", settings.rates),
+        scoring_cutter(settings, log).lookback,
+    )
+    if settings.rates.span == "topic":
+        is_old = bucket < F.max(bucket).over(Window.partitionBy("topic")) - lookback
+    else:
+        if log.outages:  # rows at an outage's edges count for nothing, so they must join no total
+            rates = rates.where(~bucket.isin([edge for outage in log.outages for edge in outage]))
+        is_old = bucket < log.back_from_end(lookback)
+        if not needs_totals(settings):
+            return rates.where(~is_old)
+    merged = F.when(~is_old, F.col("bucket_start")).alias("kept")
+    totals = F.min("bucket_start").alias("bucket_start"), F.sum("count").alias("count")
+    return rates.select("*", merged).groupBy("topic", "kept").agg(*totals).drop("kept")
+
+
+def with_history(today: DataFrame, carried: DataFrame, settings: Settings, since: int) -> DataFrame:
+    """Join a day's rates to those carried, with the bucket from which each topic is due.
+
+    With span "topic" a topic is due from its own last row, and only if it has a new one.
+    """
+    if settings.rates.span == "log":
+        return today.unionByName(carried).withColumn("since", F.lit(since).cast("long"))
+    after = bucket_of("bucket_start", settings.rates) + 1
+    earlier = carried.join(today, "topic", "left_semi").withColumn("since", after)
+    return today.withColumn("since", F.lit(0).cast("long")).unionByName(earlier)

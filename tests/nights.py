@@ -1,0 +1,63 @@
+"""Three days of hourly counts, and a model for them."""
+
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+
+from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.models import save_model
+from lsm_spark.storage.tables import REFERENCES
+from tests.helpers import START, settings_of, table_of
+
+DAYS = ["2024-01-01", "2024-01-02", "2024-01-03"]
+TERMS = {"rates.bucket": "1h", "vote.consecutive": 2, "vote.cooldown": 3, "vote.gamma": 0.3}
+
+
+def three_days():
+    """Steady topics, and others that pause, begin late or burst across midnight, and an outage."""
+    random = np.random.default_rng(0)
+    counts = {f"steady{n}": random.poisson(20, 72) for n in range(5)}
+    counts["midnight"] = np.r_[[1] * 20, [90] * 9, [1] * 18, [70] * 5, [0] * 20]
+    counts["pauses"] = np.r_[[0] * 8, 50, 60, 70, [0] * 45, 80, 90, 60, [0] * 13]
+    counts["newcomer"] = np.r_[[0] * 49, random.poisson(30, 23)]
+    table = pd.DataFrame(counts, START + np.arange(72) * timedelta(hours=1)).drop(
+        [START + timedelta(hours=hour) for hour in (35, 36)]
+    )
+    rows = (
+        table.rename_axis("time").reset_index().melt("time", var_name="topic", value_name="count")
+    )
+    return rows[rows["count"] > 0]
+
+
+def write_days(folder, rows):
+    folder.mkdir(parents=True, exist_ok=True)
+    for day, own in rows.groupby(rows["time"].dt.date):
+        own.to_csv(folder / f"{day}.csv", index=False)
+    return ["--counts", folder / "{date}.csv"]
+
+
+def make_model(spark, folder, changes=None):
+    """Save references that are this recipe's signal of a burst, and of calm."""
+    settings = settings_of(TERMS | (changes or {}))
+    series = [[1] * 26 + [80] * 4, [0] * 27 + [60] * 3, [20] * 30, [0] * 30, [1] * 30]
+    rows = [
+        (
+            f"r{n}",
+            1 if n < 2 else -1,
+            START,
+            settings.recipe().signal(np.array(s, float))[-8:].tolist(),
+        )
+        for n, s in enumerate(series)
+    ]
+    references = spark.createDataFrame(rows, REFERENCES).coalesce(1)
+    save_model(references, settings, {"count": 3000, "onsets": 1}, Folder.at(spark, str(folder)))
+    return ["--model", folder]
+
+
+def assert_same_results(one, other):
+    for name in ("scores", "alerts"):
+        tables = (
+            table_of(out / name)[["topic", "time", "log_ratio", "model"]] for out in (one, other)
+        )
+        pd.testing.assert_frame_equal(*tables, rtol=1e-8, atol=1e-8)
