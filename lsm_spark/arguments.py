@@ -86,3 +86,16 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     if not arguments.out.strip():
         parser.error("--out is empty. Give a folder.")
     return arguments
+
+
+def inputs_of(arguments: Namespace) -> list[str]:
+    """List the paths that a job reads, with its output folder if that holds the activity."""
+    given = vars(arguments)
+    paths = [path for name in ("posts", "counts", "trends", "onsets") for path in given[name] or []]
+    paths += [given[name] for name in ("model", "train", "test") if given.get(name)]
+    takes_activity = _activity in _JOBS[arguments.job][1]
+    return (
+        [*paths, arguments.out]
+        if takes_activity and not (arguments.posts or arguments.counts)
+        else paths
+    )

@@ -178,6 +178,7 @@ class BoundsSettings(Section, frozen=True):
 
 class EngineSettings(Section, frozen=True):
     kernel: Kernel = "numba"
+    prune: bool = True
     broadcast: Literal["auto", "queries", "references"] = "auto"
     batch_bytes: Annotated[int, Meta(ge=1, le=2**30)] = 16 * 2**20
 
@@ -243,7 +244,9 @@ class Settings(Section, frozen=True):
     def ballot(self, labels: int, neighbours: int = 0) -> Ballot:
         vote = self.vote
         terms = vote.rule, vote.k, vote.max_shift, vote.edges, vote.differences, vote.normalise
-        return Ballot(labels, (vote.gamma,), *terms, neighbours, self.engine.kernel)
+        return Ballot(
+            labels, (vote.gamma,), *terms, neighbours, self.engine.kernel, self.engine.prune
+        )
 
     def theory(self, shifts: int = 1) -> Theory:
         """The latent source model that the `sources` settings describe, checked."""

@@ -3,13 +3,17 @@
 import os
 import shutil
 import sys
+from collections.abc import Sequence
 from importlib.resources import files
+from itertools import accumulate
 from pathlib import Path
 
 from pyspark.sql import SparkSession
 
 from lsm_spark.errors import InputError
+from lsm_spark.filesystem import LocalFiles
 
+_SMALL_BYTES = 4 * 2**20
 _RESOURCES = files("lsm_spark") / "resources"
 
 # Given to every job unless the cluster says otherwise.
@@ -21,14 +25,14 @@ _EVERYWHERE = {
 }
 
 
-def start_session(name: str) -> SparkSession:
-    """Join the session of spark-submit or of the caller, or else start a local one."""
+def start_session(name: str, inputs: Sequence[str] | None = None) -> SparkSession:
+    """Join the session of spark-submit or of the caller, or else start a local one for `inputs`."""
     if running := SparkSession.getActiveSession():
         return running
     builder = SparkSession.builder
     if "PYSPARK_GATEWAY_PORT" not in os.environ:  # spark-submit sets it
         _prepare_environment()
-        builder = builder.appName(f"lsm-spark {name}").config(map=dict(_local_settings()))
+        builder = builder.appName(f"lsm-spark {name}").config(map=dict(_local_settings(inputs)))
     spark = builder.getOrCreate()
     for key, value in _EVERYWHERE.items():
         if not spark.sparkContext.getConf().contains(key):
@@ -36,18 +40,32 @@ def start_session(name: str) -> SparkSession:
     return spark
 
 
-def _local_settings() -> dict[str, str]:
+def _local_settings(inputs: Sequence[str] | None) -> dict[str, str]:
     lines = (_RESOURCES / "spark-local.conf").read_text().splitlines()
     settings = dict(line.split(None, 1) for line in lines if line and not line.startswith("#"))
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2**20
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     logging = Path(str(_RESOURCES / "log4j2.properties")).as_uri()
+    # On small inputs the JVM's optimising compiler takes more time than it ever saves.
+    compiler = "-XX:TieredStopAtLevel=1" if inputs is not None and _are_small(inputs) else ""
     return settings | {
-        "spark.driver.memory": f"{min(max(memory // 3, 1024), 8192)}m",
-        "spark.driver.extraJavaOptions": f"-Dlog4j2.configurationFile={logging}",
+        "spark.driver.memory": os.environ.get("LSM_SPARK_DRIVER_MEMORY")
+        or f"{min(max(memory // 3, 1024), 8192)}m",
+        "spark.driver.extraJavaOptions": f"{compiler} -XX:+UseParallelGC -Dlog4j2.configurationFile={logging}",
         "spark.sql.shuffle.partitions": str(cores),
         "spark.ui.showConsoleProgress": str(sys.stderr.isatty()).lower(),
     }
+
+
+def _are_small(paths: Sequence[str]) -> bool:
+    """Whether all are local files or folders, of a few megabytes together."""
+    if not all(Path(path).exists() for path in paths):
+        return False
+    found = (file for path in paths for file in LocalFiles().find(path))
+    try:
+        return all(total <= _SMALL_BYTES for total in accumulate(file.size for file in found))
+    except OSError:  # the job will name it
+        return False
 
 
 def _prepare_environment() -> None:

@@ -1,4 +1,3 @@
-import os
 from pathlib import Path
 
 import hypothesis
@@ -15,9 +14,7 @@ def spark():
     """The product's own local session, once for the suite."""
     from lsm_spark.session import start_session
 
-    # The suite's Spark jobs are tiny: compiling them well costs more than it saves.
-    os.environ["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
-    session = start_session("tests")
+    session = start_session("tests", inputs=[])
     session.conf.set("spark.sql.shuffle.partitions", "2")
     session.conf.set("spark.sql.codegen.wholeStage", "false")
     yield session

@@ -42,13 +42,16 @@ if __name__ == "__main__":
         free.bind(("127.0.0.1", 0))
         port = free.getsockname()[1]
     options = {
+        "spark.plugins": "org.apache.spark.sql.connect.SparkConnectPlugin",
         "spark.connect.grpc.binding.address": "127.0.0.1",
         "spark.connect.grpc.binding.port": port,
         "spark.driver.host": "127.0.0.1",
         "spark.ui.enabled": "false",
+        "spark.ui.showConsoleProgress": "false",
         "spark.sql.shuffle.partitions": 2,
     }
-    session = SparkSession.builder.remote("local[2]").config(map=options).getOrCreate()
+    server = SparkSession.builder.master("local[2]").config(map=options).getOrCreate()
+    session = SparkSession.builder.remote(f"sc://127.0.0.1:{port}").create()
     assert "connect" in type(session).__module__
     check(session)
     session.stop()

@@ -86,7 +86,7 @@ def test_a_cluster_gives_the_results_of_local_mode(spark, packaged, tmp_path, lo
         if loses_an_executor:
             executors_of(running)[0].kill()
     assert running.returncode == 0, log.read_text()[-3000:]
-    assert ("Lost executor" in log.read_text()) == loses_an_executor
+    assert ("exited with code 137" in log.read_text()) == loses_an_executor
     assert_same_results(tmp_path / "local", tmp_path / "cluster")
     summary = summary_of(tmp_path / "cluster", "score")
     assert (summary["kernel"], summary["settings"]["engine"]["batch_bytes"]) == ("numba", 2000)
@@ -126,5 +126,7 @@ def test_stages_and_the_estimator_work_over_spark_connect():
         os.environ | LOOPBACK | {"PYSPARK_PYTHON": sys.executable, "SPARK_SUBMIT_OPTS": QUICK}
     )
     program = [sys.executable, "-m", "tests.over_connect"]
-    answer = subprocess.run(program, cwd=ROOT, env=environment, capture_output=True, text=True)
+    answer = subprocess.run(
+        program, cwd=ROOT, env=environment, capture_output=True, text=True, timeout=300
+    )
     assert answer.stdout.endswith("agrees with the oracle\n"), answer.stderr[-3000:]

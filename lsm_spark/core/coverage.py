@@ -48,13 +48,14 @@ class Coverage:
         """A bucket in an outage takes the age of the next observed one."""
         starts, start_ages, lost = self._gaps
         begun = np.searchsorted(starts, buckets, side="right")
-        return np.maximum(
-            buckets - self.first - lost[begun], np.append(-FOREVER, start_ages)[begun]
-        )
+        least = np.append(-FOREVER, start_ages)[begun]
+        ages: Ints = np.maximum(buckets - self.first - lost[begun], least)
+        return ages
 
     def buckets(self, ages: Ints) -> Ints:
         _, start_ages, lost = self._gaps
-        return np.asarray(ages + self.first + lost[np.searchsorted(start_ages, ages, "right")])
+        buckets: Ints = ages + self.first + lost[np.searchsorted(start_ages, ages, side="right")]
+        return buckets
 
     def back_from_end(self, count: int) -> int:
         """The first of the log's last so many observed buckets."""

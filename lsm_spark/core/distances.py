@@ -18,7 +18,7 @@ Kernel = Literal["numba", "numpy"]
 # below this share of that size has kept too few digits, and is summed again term by term.
 _CANCELLED = 1e-7
 # Sums below this size leave an error under 1e-9 however much cancels.
-_HARMLESS_SIZE = 1e6
+HARMLESS_SIZE = 1e6
 _CELLS_PER_REPAIR = 2**18
 
 
@@ -79,8 +79,8 @@ def sliding_distances(
 
     # A diagonal remembers the largest values that it passed, wherever they were.
     sizes = window * (np.abs(centred_values).max() + np.abs(centred_references).max(axis=1)) ** 2
-    if sizes.max() > _HARMLESS_SIZE:
-        cancelled = distances < _CANCELLED * np.where(sizes > _HARMLESS_SIZE, sizes, 0.0)
+    if sizes.max() > HARMLESS_SIZE:
+        cancelled = distances < _CANCELLED * np.where(sizes > HARMLESS_SIZE, sizes, 0.0)
         _repair(distances, cancelled, chunks_of(values, window), reference_rows)
     return distances
 
@@ -100,7 +100,7 @@ def log_densities(
     densities = np.empty((len(gammas), len(references), len(queries)))
     for which, part, tile in product.bracket_tiles(centred, references - centre, normalise):
         tile += norms[part]
-        if norms[part].max() > _HARMLESS_SIZE:
+        if norms[part].max() > HARMLESS_SIZE:
             for n, q in np.argwhere(tile.min(axis=1) <= _CANCELLED * norms[part]):
                 tile[n, :, q] = paired_distances(queries[part][[q]], references[which][[n]])
         for number, gamma in enumerate(gammas):

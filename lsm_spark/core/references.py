@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -42,6 +43,10 @@ class References:
     def __getitem__(self, rows: slice | Ints) -> "References":
         described = (self.starts, self.lengths, self.ids, self.labels)
         return References(self.values, *(column[rows] for column in described))
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return float(self.values.min()), float(self.values.max())
 
     def differenced(self) -> "References":
         """Replace each series by the steps between its values. A lone value makes a step of 0."""

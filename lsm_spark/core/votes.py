@@ -9,11 +9,13 @@ import numpy as np
 
 from lsm_spark.core.arrays import Floats, Ints, chunks_of, log_sum_exp, z_normalised
 from lsm_spark.core.distances import (
+    HARMLESS_SIZE,
     Kernel,
     log_densities,
     normalised_distances,
     shift_distances,
     sliding_distances,
+    usable_kernel,
 )
 from lsm_spark.core.neighbours import NEIGHBOUR, Neighbours, closest, find_nearest
 from lsm_spark.core.references import Edges, MaxShift, References, Tile
@@ -54,6 +56,11 @@ class Queries:
         return replace(self, series=np.diff(self.series), window=self.window - 1)
 
     @property
+    def slide(self) -> bool:
+        """Whether enough of the series' windows are wanted for the recurrence to pay."""
+        return len(self.starts) >= _SLIDING_PAYS_FROM * len(self.series)
+
+    @property
     def windows(self) -> Floats:
         """The queries as rows, [Q,T]."""
         return chunks_of(self.series, self.window)[self.starts]
@@ -86,6 +93,7 @@ class Ballot:
     normalise: bool = False
     neighbours: int = 0
     kernel: Kernel = "numba"
+    prune: bool = True
 
     def vote(self, queries: Queries, references: References) -> Tally:
         """Hold the whole vote at once."""
@@ -95,6 +103,14 @@ class Ballot:
         """Let some of the references vote on each query, a tile at a time."""
         if self.differences:
             queries, references = queries.differenced(), references.differenced()
+        if self._can_fuse(queries, references):
+            from lsm_spark.core.pruning_numba import sliding_votes
+
+            terms = queries.window, self.labels, self.gammas[0], self.prune
+            log_votes, _ = sliding_votes(queries.series, references, *terms)
+            return Tally(
+                log_votes[queries.starts, None], np.empty((len(queries.starts), 0), NEIGHBOUR)
+            )
         size = min(_CELLS_PER_TILE // len(queries.starts), _VALUES_PER_TILE // queries.window)
         tiles = references.tiles(
             queries.window, self.max_shift, self.edges, max(1, size // 128) * 128
@@ -119,6 +135,19 @@ class Ballot:
     @property
     def _listed(self) -> int:
         return max(self.neighbours, self.k) if self.rule == "knn" else self.neighbours
+
+    def _can_fuse(self, queries: Queries, references: References) -> bool:
+        """Whether the compiled pass will do. It holds a plain vote on sliding windows."""
+        terms = self.rule, len(self.gammas), self.max_shift, self.normalise, self.neighbours
+        if terms != ("vote", 1, "all", False, 0) or queries.own_ids is not None:
+            return False
+        extremes = [queries.series.min(), queries.series.max(), *references.extremes]
+        return bool(
+            queries.slide
+            and references.lengths.min() >= queries.window
+            and queries.window * np.ptp(extremes) ** 2 <= HARMLESS_SIZE
+            and usable_kernel(self.kernel) == "numba"
+        )
 
     def _merge_two(self, one: Tally, other: Tally) -> Tally:
         combine = np.maximum if self.rule == "nearest" else np.logaddexp
@@ -155,7 +184,7 @@ class Ballot:
     def _measure(self, queries: Queries, references: Floats) -> Floats:
         if self.normalise:
             return normalised_distances(self._rows(queries), references)
-        if len(queries.starts) < _SLIDING_PAYS_FROM * len(queries.series):
+        if not queries.slide:
             return shift_distances(queries.windows, references, kernel=self.kernel)
         every = sliding_distances(queries.series, references, queries.window, kernel=self.kernel)
         return every if len(every) == len(queries.starts) else every[queries.starts]

@@ -105,7 +105,8 @@ def as_lists(flat: pa.Array, rows: int) -> pa.ListArray:
 def _by_group(lot: list[pa.RecordBatch]) -> dict[int, References]:
     table = pa.Table.from_batches(lot)
     groups, ids, labels = (table[name].to_numpy() for name in ("group", "id", "label"))
-    references = References(*_ragged(table["values"].combine_chunks()), ids, labels)
+    values, starts, lengths = _ragged(table["values"].combine_chunks())
+    references = References(values.copy(), starts, lengths, ids, labels)  # Arrow's is read-only
     return {int(group): references[np.flatnonzero(groups == group)] for group in np.unique(groups)}
 
 

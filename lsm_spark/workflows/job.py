@@ -15,6 +15,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from lsm_spark import __version__
+from lsm_spark.arguments import inputs_of
 from lsm_spark.choices import Choices
 from lsm_spark.durations import spell_time
 from lsm_spark.ingest.ledger import Scan
@@ -128,7 +129,7 @@ class Job:
 def run_job(arguments: Namespace, choices: Choices, announce: Callable[[str], None]) -> Job:
     """Run the job that `arguments` name, and publish its output if it ends well."""
     workflow = import_module(f"lsm_spark.workflows.{arguments.job}")
-    spark = start_session(arguments.job)
+    spark = start_session(arguments.job, inputs_of(arguments))
     with open_output(spark, arguments.out) as output:
         job = Job(spark, arguments, choices, output, announce)
         with job.cleanup:

@@ -3,19 +3,17 @@
 SAMPLE holds real v1.1 tweets. They are repeated, with new ids and times, to make up the size.
 """
 
-import contextlib
-import io
 import json
 import sys
 import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
 
+from data import run_quietly
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 from timing import best_seconds
 
-from lsm_spark.cli import main
 from lsm_spark.ingest.topics import TopicFinder
 from lsm_spark.session import start_session
 
@@ -56,12 +54,6 @@ def hand_written(spark: SparkSession, logs: Path, out: Path) -> None:
     )
 
 
-def product(logs: Path, out: Path) -> None:
-    with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-        if main(["rates", "--posts", str(logs), "--out", str(out)]):
-            raise RuntimeError("`rates` refused the log")
-
-
 def phrase_matching(sample: Path) -> None:
     texts = [json.loads(line).get("text", "") for line in sample.read_text().splitlines()] * 200
     words = sorted({word for text in texts for word in text.split() if word.isalpha()})
@@ -80,7 +72,9 @@ if __name__ == "__main__":
         taken = best_seconds(
             {
                 "hand-written": lambda: hand_written(session, root / "logs", root / "a"),
-                "lsm-spark rates": lambda: product(root / "logs", root / "b"),
+                "lsm-spark rates": lambda: run_quietly(
+                    "rates", "--posts", root / "logs", "--out", root / "b"
+                ),
             },
             repeats=3,
         )

@@ -1,46 +1,128 @@
-"""The kernels on one core. A cell is one (query window, reference, shift)."""
+"""The kernels and their peers on one core: `kernels.py [COUNTS.csv]`.
+
+A cell is one (query window, reference, shift). With real counts, smooth signals made from them are
+measured as well as noise. STUMPY and FAISS run if the `peers` extra is installed. Slow peers get a
+share of the work, and are rated by the cells that they did.
+"""
+
+import os
+import sys
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+
+os.environ["NUMBA_NUM_THREADS"] = "1"
 
 import numpy as np
+from data import smooth_signals, stretches_of
+from sklearn.metrics import pairwise_distances_argmin_min
 from threadpoolctl import threadpool_limits
 from timing import best_seconds, show_rates
 
 from lsm_spark.core import shift_distances, sliding_distances
-from lsm_spark.core.arrays import chunks_of
+from lsm_spark.core.arrays import Floats, chunks_of
+from lsm_spark.core.references import References
+from lsm_spark.core.votes import Ballot, Queries
+
+Work = dict[str, tuple[float, Callable[[], object]]]  # cells, and what does them
 
 
-def separate_queries(random: np.random.Generator) -> None:
-    queries, references = random.normal(size=(2000, 100)), random.normal(size=(500, 300))
+def separate_queries(queries: Floats, references: Floats) -> Work:
     cells = len(queries) * len(references) * 201
-    # dgemm at its best, on large square matrices. A cell is worth T multiplications.
-    square, product = random.normal(size=(2000, 2000)), np.empty((2000, 2000))
-    other = square.copy()
-    seconds = best_seconds(
-        {
-            "dgemm": lambda: np.matmul(square, other, out=product),
-            "blocked product": lambda: shift_distances(queries, references, kernel="numpy"),
-            "screened product, Numba": lambda: shift_distances(queries, references),
-        }
-    )
-    work = dict.fromkeys(seconds, float(cells)) | {"dgemm": 2000**3 / 100}
-    show_rates("Separate queries, T=100, L=300", {n: work[n] / seconds[n] for n in work}, "dgemm")
+    square, product = np.random.default_rng(0).normal(size=(2000, 2000)), np.empty((2000, 2000))
+    other, chunks = square.copy(), chunks_of(references, 100).reshape(-1, 100).copy()
+    work: Work = {
+        # dgemm at its best, on large square matrices. A cell is worth T multiplications.
+        "dgemm": (2000**3 / 100, lambda: np.matmul(square, other, out=product)),
+        "lsm-spark": (cells, lambda: shift_distances(queries, references)),
+        "blocked product (NumPy kernel)": (
+            cells,
+            lambda: shift_distances(queries, references, kernel="numpy"),
+        ),
+        "scikit-learn, nearest only": (
+            cells,
+            lambda: pairwise_distances_argmin_min(queries, chunks),
+        ),
+    }
+    if find_spec("faiss"):
+        import faiss
+
+        faiss.omp_set_num_threads(1)
+        small = queries.astype(np.float32), chunks.astype(np.float32)
+        work["FAISS, float32, nearest only"] = cells, lambda: faiss.knn(*small, 1)
+    if find_spec("stumpy"):
+        import stumpy
+
+        joined = references.ravel()  # one long series suits it best
+
+        def mass() -> object:
+            profiles = (stumpy.mass(query, joined, normalize=False) for query in queries[:20])
+            return [np.pad(p, (0, 99)).reshape(-1, 300)[:, :201].min(axis=1) for p in profiles]
+
+        work["STUMPY mass"] = cells * 20 / len(queries), mass
+    return work
 
 
-def sliding_windows(random: np.random.Generator) -> None:
-    series, references = random.normal(size=2048 + 114), random.normal(size=(1024, 210))
-    seconds = best_seconds(
-        {
-            "blocked product": lambda: shift_distances(
-                chunks_of(series, 115), references, kernel="numpy"
-            ),
-            "recurrence, NumPy": lambda: sliding_distances(series, references, 115, kernel="numpy"),
-            "recurrence, Numba": lambda: sliding_distances(series, references, 115),
-        }
+def sliding_windows(series: Floats, references: Floats) -> Work:
+    cells, queries = (len(series) - 114) * len(references) * 96, Queries.of([series], 115)
+    voters, plain = (
+        References.of(references, np.arange(len(references)) % 2),
+        Ballot(2, (10.0,), prune=False),
     )
-    rates = {name: 2048 * 1024 * 96 / taken for name, taken in seconds.items()}
-    show_rates("Sliding windows, T=115, L=210", rates, "blocked product")
+    work: Work = {
+        "blocked product": (
+            cells,
+            lambda: shift_distances(queries.windows, references, kernel="numpy"),
+        ),
+        "lsm-spark": (cells, lambda: sliding_distances(series, references, 115)),
+        "lsm-spark with the vote, unpruned": (cells, lambda: plain.vote(queries, voters)),
+        "recurrence (NumPy kernel)": (
+            cells,
+            lambda: sliding_distances(series, references, 115, kernel="numpy"),
+        ),
+    }
+    if find_spec("stumpy"):
+        import stumpy
+
+        def aamp() -> object:
+            return [
+                stumpy.aamp(series, 115, each, ignore_trivial=False) for each in references[:20]
+            ]
+
+        work["STUMPY aamp"] = cells * 20 / len(references), aamp
+    return work
+
+
+def pruning(series: Floats, references: Floats) -> Work:
+    queries, cells = (
+        Queries.of(list(series), 115),
+        len(series) * (series.shape[1] - 114) * len(references) * 96,
+    )
+    voters = References.of(references, np.arange(len(references)) % 2)
+    ballots = {"unpruned": Ballot(2, (10.0,), prune=False)}
+    ballots |= {f"pruned, γ={gamma:g}": Ballot(2, (gamma,)) for gamma in (10.0, 1.0, 0.1)}
+    return {name: (cells, lambda b=b: b.vote(queries, voters)) for name, b in ballots.items()}  # type: ignore[misc]
+
+
+def compare(title: str, work: Work, repeats: int = 3) -> None:
+    with threadpool_limits(1):
+        seconds = best_seconds({name: run for name, (_, run) in work.items()}, repeats)
+    show_rates(title, {name: cells / seconds[name] for name, (cells, _) in work.items()})
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        separate_queries(np.random.default_rng(0))
-        sliding_windows(np.random.default_rng(1))
+    kinds = {"noise": list(np.random.default_rng(0).normal(size=(2, 100_000)))}
+    if sys.argv[1:]:
+        kinds["smooth"] = smooth_signals(Path(sys.argv[1]))
+    for kind, signals in kinds.items():
+        asked, known = signals[1::2], signals[::2]  # queries and references share no topic
+        separate = separate_queries(
+            stretches_of(asked, 2000, 100, 0), stretches_of(known, 300, 300, 1)
+        )
+        compare(f"Separate queries, T=100, L=300, {kind}", separate)
+        sliding = sliding_windows(
+            stretches_of(asked, 1, 2162, 0)[0], stretches_of(known, 512, 210, 1)
+        )
+        compare(f"Sliding windows, T=115, L=210, {kind}", sliding)
+        many = pruning(stretches_of(asked, 3, 1138, 0), stretches_of(known, 20_000, 210, 1))
+        compare(f"Pruning, 20,000 references, {kind}", many, repeats=1)

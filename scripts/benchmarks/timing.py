@@ -15,8 +15,9 @@ def best_seconds(work: Mapping[str, Callable[[], object]], repeats: int = 5) -> 
     return {name: min(times[1:]) for name, times in seconds.items()}
 
 
-def show_rates(title: str, rates: Mapping[str, float], base: str) -> None:
-    """Print cells a second, and each as a multiple of `base`."""
+def show_rates(title: str, rates: Mapping[str, float]) -> None:
+    """Print cells a second, and each as a multiple of the first."""
     print(f"\n{title}")
+    base = next(iter(rates.values()))
     for name, rate in rates.items():
-        print(f"  {name:<34}{rate / 1e6:>9,.1f} M cells/s{rate / rates[base]:>9.2f} × {base}")
+        print(f"  {name:<36}{rate / 1e6:>9,.1f} M cells/s{rate / base:>8.2f} ×", flush=True)

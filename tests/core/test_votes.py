@@ -2,10 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from lsm_spark.core.pruning_numba import sliding_votes
 from lsm_spark.core.references import References
 from lsm_spark.core.votes import Ballot, Queries
 from tests import naive
@@ -57,3 +58,35 @@ def test_equally_near_references_go_by_id():
     references = replace(References.of(np.ones((4, 3)), [0] * 4), ids=np.array([7, 2, 9, 4]))
     tally = Ballot(1, (1.0,), neighbours=2).tally(Queries.of([np.zeros(3)], 3), references)
     assert tally.nearest["id"].tolist() == [[2, 4]]
+
+
+def walks(count, length, seed):
+    steps = np.random.default_rng(seed).normal(size=(count, length + 9))
+    return np.lib.stride_tricks.sliding_window_view(steps.cumsum(axis=1), 10, axis=1).mean(axis=2)
+
+
+@settings(max_examples=15)
+@given(
+    st.integers(0, 2**32), st.sampled_from([0, 0.01, 1, 10]), st.integers(1, 30), st.integers(0, 40)
+)
+def test_pruning_changes_no_labels_vote(seed, gamma, window, shifts):
+    values = walks(600, window + shifts, seed)
+    values[::3] += 20  # a label that is far from every query still needs its own vote right
+    references = References.of(
+        [row[: len(row) - n % 2 * (shifts > 0)] for n, row in enumerate(values)], np.arange(600) % 3
+    )
+    queries = Queries.of(list(walks(2, 400, seed + 1)), window)
+    pruned, plain = (
+        Ballot(4, (gamma,), kernel=k).vote(queries, references) for k in ("numba", "numpy")
+    )
+    assert_allclose(pruned.log_votes, plain.log_votes, **naive.TOLERANCE)
+
+
+def test_pruned_votes_agree_with_the_oracle_and_skip_most_cells():
+    values, (series,) = walks(1500, 24, 0), walks(1, 400, 1)
+    votes, share = sliding_votes(
+        series, References.of(values, [0] * 1500), 16, 1, 10.0, prunes=True
+    )
+    expected = [naive.log_vote(series[n : n + 16], values, 10.0) for n in (0, 17, 34)]
+    assert_allclose(votes[[0, 17, 34], 0], expected, **naive.TOLERANCE)
+    assert share < 0.6

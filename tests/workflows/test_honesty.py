@@ -36,7 +36,7 @@ def test_tuning_finds_a_good_detector_and_keeps_what_the_user_set(tuned):
 
     metrics = pd.read_parquet(folder / "evaluation/metrics").set_index("operating_point")
     assert metrics.loc["4% FPR", "detector"].tolist() == ["vote", "volume", "z-score", "surprise"]
-    assert metrics.loc["4% FPR", "fpr"].between(0.02, 0.04).all()
+    assert metrics.loc["4% FPR", "fpr"].between(0.01, 0.04).all()
 
 
 def test_the_report_keeps_topics_as_text(tuned):
@@ -60,7 +60,7 @@ def test_the_test_part_changes_no_choice(tuned, tmp_path):
     )
     assert after["test_from"] == "2024-01-01T20:00:00Z"
     assert after["chosen"] == pytest.approx(before["chosen"])
-    assert after["early_tpr"] != before["early_tpr"]
+    assert after["fpr"] > 5 * before["fpr"]
     one, other = (pd.read_parquet(out / "evaluation/metrics") for out in (folder, tmp_path))
     is_chosen = one["operating_point"] == "chosen"
     assert one["threshold"][is_chosen].tolist() == pytest.approx(

@@ -56,7 +56,7 @@ def test_released_state_goes_on_through_the_day_and_reports_no_alert_twice(relea
             assert nightly(out, "2024-01-04", *inputs) == 2
 
     assert_same_results(out, batch(tmp_path, model))
-    assert all(len(alerts) for alerts in reported)
+    assert reported[0]["topic"].tolist() == ["newcomer"]
     assert sum(map(len, reported)) == len(table_of(out / f"alerts/day={DAYS[2]}"))
     assert "newcomer" in (out / f"digests/{DAYS[2]}.txt").read_text()
 

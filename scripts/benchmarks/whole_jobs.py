@@ -1,0 +1,165 @@
+"""Whole jobs on generated counts: `whole_jobs.py score|sparse|nights`."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from data import busy_rows, run_quietly, stretches_of, write_counts, write_model
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.pandas.functions import pandas_udf
+from timing import best_seconds, show_rates
+
+from lsm_spark.choices import load_settings
+from lsm_spark.config import Settings
+from lsm_spark.core.arrays import Floats, chunks_of
+from lsm_spark.core.references import References
+from lsm_spark.core.votes import Ballot, Queries
+from lsm_spark.session import start_session
+
+_SHIFTS = 96
+_TERMS = {"signal.baseline": "1d", "vote.theta": 1e30}
+
+
+def signals_like_the_input(settings: Settings) -> list[Floats]:
+    random = np.random.default_rng(1)
+    counts = random.poisson(random.lognormal(1, 1, (200, 1)), (200, 3000))
+    return [settings.recipe().signal(series.astype(float))[80:] for series in counts]
+
+
+def obvious_job(spark: SparkSession, windows: Floats, references: Floats) -> None:
+    """A cross join, and a pandas UDF that is vectorised over its batch and the shifts."""
+
+    def distance(queries: pd.Series, others: pd.Series) -> pd.Series:
+        left, chunks = np.stack(queries.tolist()), chunks_of(np.stack(others.tolist()), 115)
+        brackets = np.einsum("pst,pst->ps", chunks, chunks) - 2 * np.einsum(
+            "pst,pt->ps", chunks, left
+        )
+        return pd.Series(brackets.min(axis=1) + (left**2).sum(axis=1))
+
+    queries = spark.createDataFrame(
+        list(enumerate(windows.tolist())), "query long, w array<double>"
+    )
+    voters = spark.createDataFrame(list(enumerate(references.tolist())), "id long, r array<double>")
+    weight = F.exp(-10 * pandas_udf(distance, "double")("w", "r"))  # type: ignore[call-overload]
+    pairs = queries.crossJoin(F.broadcast(voters)).withColumn("weight", weight)
+    pairs.groupBy("query", F.col("id") % 2).sum("weight").collect()
+
+
+def score(spark: SparkSession, root: Path) -> None:
+    """A `score` job in a new process, beside the kernel on every core and the obvious job."""
+    settings = load_settings(overrides=_TERMS)
+    signals, cores = signals_like_the_input(settings), spark.sparkContext.defaultParallelism
+    references = stretches_of(signals, 10_000, 210, 0)
+    write_model(spark, root / "model", references, settings)
+    write_counts(root / "counts.parquet", *busy_rows(150, 5040))
+    run_quietly("rates", "--counts", root / "counts.parquet", "--out", root)
+
+    queries, voters = (
+        Queries.of([signals[0][:2162]], 115),
+        References.of(references, np.arange(10_000) % 2),
+    )
+    plain, windows = Ballot(2, (10.0,), prune=False), stretches_of(signals, 500, 115, 1)
+    with ThreadPoolExecutor(cores) as pool:  # the kernel releases the interpreter's lock
+        work: dict[str, Callable[[], object]] = {
+            "kernel": lambda: list(
+                pool.map(lambda _: plain.vote(queries, voters), range(4 * cores))
+            ),
+            "obvious": lambda: obvious_job(spark, windows, references[:1000]),
+        }
+        seconds = best_seconds(work, repeats=2)
+
+    started = time.perf_counter()
+    job = [sys.executable, "-m", "lsm_spark", "score", "--out", root, "--set", "engine.prune=false"]
+    subprocess.run(job, check=True, capture_output=True)  # type: ignore[arg-type]
+    taken = time.perf_counter() - started
+    scores = len(pd.read_parquet(root / "scores", columns=["log_ratio"]))
+    rates = {
+        "the kernel on all cores": 4 * cores * 2048 * 10_000 * _SHIFTS / seconds["kernel"],
+        "`score`, start-up included": scores * 10_000 * _SHIFTS / taken,
+        "the obvious job, warm": 500 * 1000 * _SHIFTS / seconds["obvious"],
+    }
+    show_rates(f"{scores:,} scores from 10,000 references in {taken:.0f} s, unpruned", rates)
+
+
+def sparse(spark: SparkSession, root: Path) -> None:
+    """5,000 active topics over two days, alone and with 95,000 that have one to three posts."""
+    settings, random = load_settings(overrides=_TERMS), np.random.default_rng(0)
+    write_model(
+        spark, root / "model", stretches_of(signals_like_the_input(settings), 500, 210, 0), settings
+    )
+    write_counts(root / "active.parquet", *busy_rows(5000, 1440))
+    topics = np.repeat(np.arange(5000, 100_000), random.integers(1, 4, 95_000))
+    write_counts(
+        root / "silent.parquet",
+        topics,
+        random.integers(1440, size=len(topics)),
+        np.ones_like(topics),
+    )
+    run_quietly(
+        "score",
+        "--model",
+        root,
+        "--counts",
+        root / "silent.parquet",
+        "--out",
+        root / "warm",
+        "--set",
+        "vote.max_shift=0",
+    )
+
+    seconds = []
+    for inputs in (["active.parquet"], ["active.parquet", "silent.parquet"]):
+        started = time.perf_counter()
+        run_quietly(
+            "score",
+            "--model",
+            root,
+            "--counts",
+            *(root / name for name in inputs),
+            "--out",
+            root / "out",
+        )
+        seconds.append(time.perf_counter() - started)
+        scores = len(pd.read_parquet(root / "out/scores", columns=["log_ratio"]))
+        ratio = seconds[-1] / seconds[0]
+        print(f"{' + '.join(inputs):<34}{scores:>12,} scores{seconds[-1]:6.0f} s{ratio:6.2f} ×")
+
+
+def nights(spark: SparkSession, root: Path) -> None:
+    """Thirty nights of 30 steady topics and 100 new ones a day, with the running total."""
+    settings, random = load_settings(overrides={"vote.theta": 1e30}), np.random.default_rng(0)
+    write_model(
+        spark, root / "model", stretches_of(signals_like_the_input(settings), 100, 210, 0), settings
+    )
+    for day in range(30):
+        passing = (
+            100 * (day + 1) + np.arange(100),
+            random.integers(720, size=100),
+            np.ones(100, int),
+        )
+        topics, buckets, counts = map(np.append, busy_rows(30, 720, day), passing)
+        write_counts(root / f"in/2024-01-{day + 1:02}.parquet", topics, buckets + 720 * day, counts)
+
+    def night(days: str) -> None:
+        run_quietly(
+            "nightly", "--date", days, "--counts", root / "in/{date}.parquet", "--out", root
+        )
+
+    night("2024-01-01..2024-01-30")
+    seconds = best_seconds({"3": lambda: night("2024-01-03"), "30": lambda: night("2024-01-30")}, 2)
+    early, late = seconds.values()
+    print(f"Night 3: {early:.1f} s. Night 30: {late:.1f} s, {late / early:.2f} ×")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch:
+        {"score": score, "sparse": sparse, "nights": nights}[sys.argv[1]](
+            start_session("benchmark"), Path(scratch)
+        )
