@@ -31,6 +31,7 @@ def _days(parser: ArgumentParser) -> None:
     dates = "a UTC day, today, yesterday, or FIRST..LAST; it fills in {date} in paths"
     parser.add_argument("--date", required=True, metavar="DAY", help=dates)
     parser.add_argument("--until", metavar="TIME", help="score the day only up to HH:MM, or now")
+    parser.add_argument("--no-activity", action="store_true", help="record a day that had no input")
     parser.add_argument("--redo-stale", action="store_true", help="redo the later days if need be")
 
 

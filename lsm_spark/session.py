@@ -45,13 +45,13 @@ def _local_settings(inputs: Sequence[str] | None) -> dict[str, str]:
     settings = dict(line.split(None, 1) for line in lines if line and not line.startswith("#"))
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2**20
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    logging = Path(str(_RESOURCES / "log4j2.properties")).as_uri()
+    logging = "-Dlog4j2.configurationFile=" + Path(str(_RESOURCES / "log4j2.properties")).as_uri()
     # On small inputs the JVM's optimising compiler takes more time than it ever saves.
     compiler = "-XX:TieredStopAtLevel=1" if inputs is not None and _are_small(inputs) else ""
     return settings | {
         "spark.driver.memory": os.environ.get("LSM_SPARK_DRIVER_MEMORY")
         or f"{min(max(memory // 3, 1024), 8192)}m",
-        "spark.driver.extraJavaOptions": f"{compiler} -XX:+UseParallelGC -Dlog4j2.configurationFile={logging}",
+        "spark.driver.extraJavaOptions": f"{compiler} -XX:+UseParallelGC {logging}",
         "spark.sql.shuffle.partitions": str(cores),
         "spark.ui.showConsoleProgress": str(sys.stderr.isatty()).lower(),
     }

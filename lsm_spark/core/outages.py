@@ -41,8 +41,10 @@ def find_outages(
     return outages
 
 
-def ends_in_partial_bucket(buckets: Ints, totals: Floats) -> bool:
-    return _is_partial(totals[-1], _usual_total(buckets, totals))
+def last_certain(buckets: Ints, totals: Floats, last: int) -> int:
+    """The last bucket, up to `last`, that later data cannot show to be part of an outage."""
+    usual = _usual_total(buckets, totals)
+    return int(buckets[-1]) - _is_partial(totals[-1], usual) if usual else last
 
 
 def _usual_total(buckets: Ints, totals: Floats) -> float:

@@ -23,11 +23,15 @@ from lsm_spark.stages.signals import lives_of, make_signals
 
 @dataclass(frozen=True)
 class History:
-    """Rates and labels, as they were known at the end of `log`."""
+    """Rates and labels, as they were known at the end of `log`.
+
+    `min_count` is what a phrase needed to be discovered, if phrases were.
+    """
 
     rates: DataFrame
     labels: Labels
     log: Coverage
+    min_count: int | None = None
 
     def before(self, bucket: int, settings: Settings) -> "History":
         """Forget all from a bucket on. Whatever is chosen from the result cannot depend on it."""
@@ -39,7 +43,13 @@ class History:
         labels = Labels(known(self.labels.onsets, "onset"), barred)
         outages = tuple((a, min(b, bucket - 1)) for a, b in self.log.outages if a < bucket)
         log = replace(self.log, last=bucket - 1, outages=outages)
-        return History(known(self.rates, "bucket_start"), labels, log)
+        rates = known(self.rates, "bucket_start")
+        if self.min_count:  # phrases that only later posts or lists brought to light
+            is_found = (F.sum("count") >= self.min_count) | F.col("topic").rlike("^[#$]")
+            found = rates.groupBy("topic").agg(is_found.alias("is_found")).where("is_found")
+            topics = found.select("topic").union(labels.onsets.select("topic"))
+            rates = rates.join(topics, "topic", "left_semi")
+        return History(rates, labels, log, self.min_count)
 
     def lives(self, settings: Settings) -> DataFrame:
         return lives_of(self.rates, self.log, settings.rates)

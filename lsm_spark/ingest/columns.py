@@ -87,6 +87,6 @@ class Columns:
 
     @property
     def advice(self) -> str:
-        names = ", ".join(aliases[0] for aliases in self.required.values())
+        names = ", ".join(a[0] if len(a) == 1 else role for role, a in self.required.items())
         settings = ", ".join(f"input.{role}_column" for role in self.required)
         return f"no columns named {names}; rename them, or set {settings}"

@@ -39,6 +39,8 @@ def count_reader(settings: InputSettings) -> Reader:
 
 def _parse(record: Record, reading: Reading) -> Row | Page | Notice | None:
     if isinstance(record.get("data"), list):
+        if all(reading.columns.find(row) for row in record["data"]):
+            return Page(record["data"])
         topic = _query_of(record, reading)
         return Page([{"topic": topic} | row for row in record["data"]])
     if not (row := reading.columns.pick(record)):

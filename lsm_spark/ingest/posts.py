@@ -31,14 +31,13 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
     `author` is null unless authors are counted, and `text` unless it is to be kept.
     """
     topics_of, chosen, options = TopicFinder(phrases), settings.input.format, settings.posts
-    named = {settings.input.time_column, settings.input.text_column} != {"auto"}
-    if chosen == "auto" and named:
-        chosen = "table"
+    names_columns = {settings.input.time_column, settings.input.text_column} != {"auto"}
     formats = [parse for name, parse in POST_FORMATS.items() if chosen in ("auto", name)]
     by_author, is_filtered = options.count == "authors", options.languages or not options.reposts
 
     def parse(record: Record, reading: Reading) -> Row | Page | Notice | None:
-        for parse_format in formats:
+        is_table = names_columns and chosen == "auto" and reading.columns.find(record)
+        for parse_format in [table.parse] if is_table else formats:
             if post := parse_format(record, reading):
                 break
         if not isinstance(post, Post):

@@ -26,7 +26,7 @@ class Reading:
     ) -> None:
         self.path, self.settings, self.columns = path, settings, columns
         self.time = Clock(settings, others).seconds
-        self.delimiter = ","
+        self.delimiter = ""  # set for delimited text
         self.seen = Counter[int]()  # for formats whose only rank is their order
         self.warnings: set[str] = set()
 
@@ -38,7 +38,7 @@ class Reading:
             raise BrokenRecordError(f"topic over {MAX_TOPIC_LENGTH} characters", topic)
         return topic
 
-    def count(self, value: object) -> int:
+    def count(self, value: object, name: str = "count") -> int:
         """Read a whole number of 0 or more, with or without thousands separators."""
         if isinstance(value, str) and value.isdecimal() and len(value) < 12:
             return int(value)
@@ -48,7 +48,7 @@ class Reading:
                 return int(number)
         except InvalidOperation:
             pass
-        raise BrokenRecordError("the count is not a whole number from 0 to 10^12", value)
+        raise BrokenRecordError(f"the {name} is not a whole number from 0 to 10^12", value)
 
     def _ungrouped(self, value: str) -> str:
         text = re.sub(r"(?<=\d)[\s'’](?=\d{3}(?!\d))", "", value.strip())

@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 
@@ -57,7 +58,7 @@ def _parse(record: Record, reading: Reading) -> Row:
     if isinstance(step, str):
         step = float(step) if _is_number(step) else reading.time(step)
     series_id = record.get("id", str(record["row"])).strip() or None
-    label = record.get("label", "").strip() or None
+    label = unicodedata.normalize("NFC", record.get("label", "").strip()) or None
     return record["row"], record["line"], series_id, label, step, values
 
 

@@ -21,7 +21,7 @@ _LISTS = ("trends", "data", "topics", "tags", "response", "result", "body", "pay
 
 _DATED = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)[T_ ./-]*"
-    r"(\d\d)[-_:.h/]?(\d\d)(?:[-_:.m]?(\d\d))?([+]\d\d:?\d\d|Z)?(?!\d)"
+    r"(\d\d)[-_:.h/]?(\d\d)(?:[-_:.m]?(\d\d))?([+]\d\d:?\d\d|-\d\d:\d\d|Z)?(?!\d)"
 )
 _NO_TIME = (
     "the list has no time; wrap it in an object with a retrieved_at field, or put the time in the "
@@ -44,7 +44,11 @@ def _parse(record: Record, reading: Reading) -> Row | Page | Notice | None:
         return _unwrapped(record, record[key], reading)
     if not (row := reading.columns.pick(record)):
         return Notice("error") if "errors" in record or "error" in record else None
-    rank = None if row.get("rank") in (None, "") else reading.count(str(row["rank"]).lstrip("#"))
+    rank = (
+        None
+        if row.get("rank") in (None, "")
+        else reading.count(str(row["rank"]).lstrip("#"), "rank")
+    )
     place = str(row.get("place") or "").encode(errors="replace").decode()
     return reading.topic(row["topic"]), reading.time(row["time"]), rank, place
 
@@ -52,7 +56,8 @@ def _parse(record: Record, reading: Reading) -> Row | Page | Notice | None:
 def _unwrapped(wrapper: Record, inside: Record | list[Record], reading: Reading) -> Page:
     """Hand a wrapper's time and place down to what it holds, and make rows of a list."""
     clock = _WRAPPER.with_settings(reading.settings)
-    known = clock.pick(wrapper) or clock.pick(wrapper.get("__twarc") or {}) or {}
+    twarc = wrapper.get("__twarc") or {}
+    known = clock.pick(wrapper) or _WRAPPER.pick(wrapper) or _WRAPPER.pick(twarc) or {}
     if locations := wrapper.get("locations"):
         known["place"] = locations[0].get("woeid")
     names = {role: aliases[0] for role, aliases in reading.columns.required.items()}
@@ -61,6 +66,8 @@ def _unwrapped(wrapper: Record, inside: Record | list[Record], reading: Reading)
     items = [inside] if isinstance(inside, dict) else inside
     if any(isinstance(item.get(key), list | dict) for item in items[:1] for key in _LISTS):
         return Page([item | handed if "as_of" not in item else item for item in items])
+    if all(reading.columns.find(item) and "name" not in item for item in items):  # a table's rows
+        return Page(items)
     handed[names["time"]] = known.get("time") or _time_in_name(reading.path)
     ranked = enumerate(items, start=1)
     return Page([handed | {names["topic"]: _name_of(item), "rank": n} for n, item in ranked])

@@ -18,15 +18,14 @@ def carry(rates: DataFrame, settings: Settings, log: Coverage) -> DataFrame:
 
     Older rows go or, where their total or the topic's birth still matters, merge into the first.
     """
-    bucket, lookback = (
-        bucket_of("bucket_start", settings.rates),
-        scoring_cutter(settings, log).lookback,
-    )
+    bucket = bucket_of("bucket_start", settings.rates)
+    lookback = scoring_cutter(settings, log).lookback
     if settings.rates.span == "topic":
         is_old = bucket < F.max(bucket).over(Window.partitionBy("topic")) - lookback
     else:
-        if log.outages:  # rows at an outage's edges count for nothing, so they must join no total
-            rates = rates.where(~bucket.isin([edge for outage in log.outages for edge in outage]))
+        if log.outages:  # rows inside one count for nothing, so they must join no total
+            spans = F.array(*(F.array(F.lit(a), F.lit(b)) for a, b in log.outages))
+            rates = rates.where(~F.exists(spans, lambda span: bucket.between(span[0], span[1])))
         is_old = bucket < log.back_from_end(lookback)
         if not needs_totals(settings):
             return rates.where(~is_old)

@@ -63,7 +63,8 @@ def class_array(classes: Sequence[Any], kind: DataType) -> Column:
 def as_references(series: DataFrame, classes: Sequence[Any]) -> DataFrame:
     """Replace each label by the position of its class."""
     known = class_array(classes, series.schema["label"].dataType)
-    return series.withColumn("label", F.array_position(known, F.col("label")) - 1)
+    position = F.expr("array_position(classes, label) - 1")  # PySpark 3.5's takes no column
+    return series.withColumn("classes", known).withColumn("label", position).drop("classes")
 
 
 def subsample(series: DataFrame, settings: Settings) -> DataFrame:

@@ -1,6 +1,7 @@
 """An output folder, as one job holds it."""
 
 import io
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -62,8 +63,10 @@ class Output:
         self._confirm()
         staging = self.root / STAGING
         for run in self._system.names(staging.path) if staging.exists() else []:
-            Journal(self.root, staging / run).close()
-        self._system.delete(staging.path)
+            if re.fullmatch("[0-9a-f]{32}", run):
+                Journal(self.root, staging / run).close()
+        if staging.exists() and not self._system.names(staging.path):
+            self._system.delete(staging.path)
 
     def _begin(self) -> None:
         # A folder of its own, since the tasks of a killed job may still be writing to theirs.

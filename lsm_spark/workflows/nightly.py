@@ -17,6 +17,8 @@ def main(job: Job) -> None:
             f"{job.output.root.path} holds a batch job's rates or scores. Give nightly a folder of "
             "its own, and name the model with --model."
         )
+    if given.no_activity and (given.posts or given.counts):
+        raise InputError("--no-activity says that there is no input. Leave one or the other out.")
     model = open_model(job)
     if DAY % job.settings.rates.seconds:
         raise InputError("The model's rates.bucket does not divide a day. Train one whose does.")
@@ -49,6 +51,5 @@ def _for_day(given: Namespace, day: date, has_input: bool) -> Namespace:
         return [dated(path, day) for path in vars(given)[name] or [] if has_input] or None
 
     topics = given.topics and dated(given.topics, day)
-    return Namespace(
-        **vars(given) | {"posts": paths("posts"), "counts": paths("counts"), "topics": topics}
-    )
+    inputs = {"posts": paths("posts"), "counts": paths("counts"), "topics": topics}
+    return Namespace(**vars(given) | inputs | {"no_activity": given.no_activity and has_input})

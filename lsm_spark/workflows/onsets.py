@@ -25,7 +25,8 @@ def labelled_activity(job: Job) -> History:
     if days := days_in(root / "discovered"):
         discovered = read_days(root, "discovered", days, DISCOVERED)
     others = job.table("listed", LISTED), discovered
-    return History(activity.rates, labels_of(onsets, *others), activity.log)
+    min_count = job.settings.topics.min_count if discovered else None
+    return History(activity.rates, labels_of(onsets, *others), activity.log, min_count)
 
 
 def _onsets_of(job: Job) -> DataFrame:

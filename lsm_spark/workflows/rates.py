@@ -16,7 +16,7 @@ from lsm_spark.durations import spell_time
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.topics import fold
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.storage.nights import days_in, part, read_days
+from lsm_spark.storage.nights import Night, days_in, part, read_days
 from lsm_spark.storage.tables import RATES, VOLUME
 from lsm_spark.workflows.counting import Counted, count_activity
 from lsm_spark.workflows.job import Job
@@ -56,7 +56,7 @@ def keep_counted(job: Job, counted: Counted, suffix: str = "") -> Counted:
         f"volume{suffix}", "", pd.DataFrame({"bucket_start": starts, "count": counted.volume.array})
     )
     facts = {"settings": shaping_of(job), "shows_outages": counted.shows_outages}
-    return counted._replace(rates=job.keep(f"rates{suffix}", _heeded(job, counted.rates), **facts))
+    return counted._replace(rates=job.keep(f"rates{suffix}", heeded(job, counted.rates), **facts))
 
 
 def shaping_of(job: Job) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def report_outages(job: Job, outages: Sequence[tuple[int, int]]) -> None:
         )
 
 
-def _heeded(job: Job, rates: DataFrame) -> DataFrame:
+def heeded(job: Job, rates: DataFrame) -> DataFrame:
     ignored = [fold(topic) for topic in job.settings.topics.ignore]
     return rates.where(~F.col("topic").isin(ignored)) if ignored else rates
 
@@ -103,6 +103,8 @@ def _stored(job: Job, from_model: bool) -> Counted:
             f"No job has left rates in {folder.path}. Give --posts or --counts, or run `rates`."
         )
     facts, remedy = folder.facts(), "give the raw input again"
+    if night := days and Night.of(root, days[-1]):
+        facts["settings"] = night.settings  # with the span, which a later model must keep
     if from_model:
         require_shaping(job, facts["settings"], folder.path, remedy)
     else:
@@ -113,4 +115,4 @@ def _stored(job: Job, from_model: bool) -> Counted:
         return read_days(root, name, days, schema) if days else (root / name).table(schema)
 
     volume = read_volume(table("volume", VOLUME), job.settings)
-    return Counted(_heeded(job, table("rates", RATES)), volume, facts["shows_outages"])
+    return Counted(heeded(job, table("rates", RATES)), volume, facts["shows_outages"])

@@ -3,7 +3,7 @@ import pytest
 from lsm_spark.core.coverage import Coverage
 from lsm_spark.evaluation.split import History, find_cases
 from lsm_spark.stages.onsets import Labels
-from tests.helpers import at, rates_of, settings_of
+from tests.helpers import at, onsets_of, rates_of, settings_of
 
 ZERO = int(at(0).timestamp()) // 600
 
@@ -32,3 +32,11 @@ def test_cases_lie_around_onsets_or_clear_of_them(spark, span, first, delay, exp
     cases = find_cases(history, ZERO + first, settings, delay).collect()
     found = {(c.topic, c.label, c.first - ZERO, c.last - ZERO) for c in cases}
     assert found == {(topic, *case) for topic, own in expected.items() for case in own}
+
+
+def test_a_phrase_that_later_posts_brought_to_light_is_unknown_before_them(spark):
+    counts = {"late": [1, 9], "early": [5, 0], "#tag": [1, 0], "listed": [1, 0]}
+    labels = Labels(onsets_of(spark, {"listed": 0, "late": 1}))
+    history = History(rates_of(spark, counts), labels, Coverage(ZERO, ZERO + 1), min_count=5)
+    known = history.before(ZERO + 1, settings_of()).rates.collect()
+    assert {row.topic for row in known} == {"early", "#tag", "listed"}

@@ -109,7 +109,7 @@ def test_settings_name_the_columns_or_force_a_format():
     assert posts_in(STATUS, **{"input.format": "twitter_v1"})[0] == []
 
 
-@pytest.mark.parametrize("rounded", ["1.47743E+18", "1477429123456830000", 1.477e18])
+@pytest.mark.parametrize("rounded", ["1.47743E+18", 1477429123456830000, 1.477e18])
 def test_rounded_ids_identify_nothing(rounded):
     (row,), notes = posts_in({"id": rounded, "date": ISO, "text": "a"})
     assert row[0] is None
@@ -163,6 +163,7 @@ TAGS = [{"name": name, "history": []} for name in "AB"]
             "/logs/2024/01/01/00-00-30.json",
             {"trends": [{"displayName": "#A", "topic": "x"}, {"topic": "#B"}]},
         ),
+        ("2023-12-31T19:00:30-05:00.json", TAGS),
         (f"{TIME}.json", {"topics": [{"topic": "#A"}, {"topic": "#B"}]}),
         ("t.csv", f"Time,Trend,Rank\n{ISO},#A,1\n{ISO},#B,2\n"),
     ],
@@ -176,3 +177,25 @@ def test_trend_lists(path, content):
 def test_a_list_with_no_time_says_where_to_put_one():
     _, notes = read(trend_reader(InputSettings()), json.dumps(TAGS))
     assert "put the time in the file's name" in notes["rejected"][0].reason
+
+
+def test_an_id_that_ends_in_zeros_is_trusted_as_a_json_string_and_not_in_csv():
+    assert posts_in({"id": "1741610308999680000", "created_at": ISO, "text": "a"})[0][0][0]
+    assert posts_in(f"id,date,text\n1741610308999680000,{ISO},a\n")[0][0][0] is None
+
+
+def test_a_table_with_no_repost_column_goes_by_the_text():
+    assert posts_in(f"date,text\n{ISO},RT @a: b\n", **{"posts.reposts": False})[0] == []
+
+
+def test_a_tables_rows_under_a_data_key_keep_their_own_values():
+    page = json.dumps({"data": [{"hashtag": "#a", "time": ISO, "count": 3, "rank": 9}]})
+    assert read(count_reader(InputSettings()), page)[0] == [("#a", TIME, 3, None)]
+    assert read(trend_reader(InputSettings()), page)[0] == [("#a", TIME, 9, "")]
+
+
+def test_a_column_named_for_one_input_spoils_no_other():
+    assert (
+        read(trend_reader(InputSettings(time_column="when")), json.dumps(V1_LIST))[0][0][1] == TIME
+    )
+    assert posts_in(STATUS, **{"input.time_column": "when"})[0][0][1] == TIME

@@ -107,7 +107,10 @@ def test_what_others_wrote_is_never_replaced(tmp_path, name):
 def test_hidden_files_of_others_stay(tmp_path):
     publish(output_of(tmp_path), "old")
     (tmp_path / "rates" / ".DS_Store").write_text("mine")
+    (tmp_path / "_staging").mkdir()
+    (tmp_path / "_staging" / "mine.csv").touch()
     publish(output_of(tmp_path), "new")
+    assert (tmp_path / "_staging" / "mine.csv").exists()
     assert (tmp_path / "rates" / ".DS_Store").read_text() == "mine"
     assert (tmp_path / "rates" / "new-a").exists()
 

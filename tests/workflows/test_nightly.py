@@ -36,6 +36,7 @@ def test_nights_equal_one_batch(spark, tmp_path, changes):
     )
     assert nightly(tmp_path / "out", f"{DAYS[0]}..{DAYS[2]}", *model, *inputs) == 0
     assert_same_results(tmp_path / "out", batch(tmp_path, model))
+    assert len(table_of(tmp_path / "out/new_alerts")) == len(table_of(tmp_path / "out/alerts"))
     assert {"midnight", "newcomer"} <= set(table_of(tmp_path / "out/alerts")["topic"])
 
 
@@ -74,6 +75,14 @@ def test_late_data_makes_later_days_stale_until_they_are_redone(released, tmp_pa
 
     assert nightly(out, DAYS[0], *inputs, "--redo-stale") == 0
     assert summary_of(out, "nightly")["stale_days"] == []
+    assert_same_results(out, batch(tmp_path, model))
+
+
+def test_a_day_with_no_activity_is_an_outage_like_any_other(released, tmp_path):
+    out, model, inputs = released
+    (tmp_path / f"in/{DAYS[1]}.csv").unlink()
+    assert nightly(out, DAYS[1], "--no-activity") == 0
+    assert nightly(out, DAYS[2], *inputs) == 0
     assert_same_results(out, batch(tmp_path, model))
 
 

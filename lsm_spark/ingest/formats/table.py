@@ -67,6 +67,7 @@ COLUMNS = Columns(
     headerless=_sentiment140,
 )
 
+_FLOAT = r"\d[.,]?\d*[eE]\+\d+|\d{16,}\.0"
 _NO = ("", "0", "false", "no", "none", "null", "nan")
 
 
@@ -93,7 +94,7 @@ def parse(record: Record, reading: Reading) -> Parsed:
         unescaped(text),
         identifier(author),
         row.get("language"),
-        str(repost).strip().lower() not in _NO,
+        str(repost).strip().lower() not in _NO if "repost" in row else text.startswith("RT @"),
     )
 
 
@@ -102,18 +103,17 @@ def _time_of(row: dict[str, Any]) -> object:
     time, clock = row["time"], row.get("clock")
     if clock is None or clock is time or ":" in str(time):
         return time
-    return (
-        f"{time} {clock}" if re.match(r"\d\d?:\d\d", str(clock)) else time if clock == "" else clock
-    )
+    return f"{time} {clock}" if re.match(r"\d\d?:\d\d", str(clock)) else clock or time
 
 
 def _trusted_id(row: dict[str, Any], time: int, reading: Reading) -> str | None:
     first_version = re.search(r"\d{10,}", str(row.get("edits") or ""))
     post_id = first_version[0] if first_version else (identifier(row.get("id")) or "").strip()
-    # A spreadsheet keeps 15 digits of a number.
-    if isinstance(row.get("id"), float) or re.fullmatch(
-        r"\d[.,]?\d*[eE]\+\d+|\d{15}0{3,}|\d{16,}\.0", post_id
-    ):
+    # A spreadsheet keeps 15 digits. It writes no JSON strings, where real ids can end in zeros too.
+    is_verbatim = isinstance(row.get("id"), str) and not reading.delimiter
+    is_cut = not is_verbatim and re.fullmatch(r"\d{15}0{3,}", post_id)
+    is_float = isinstance(row.get("id"), float) or re.fullmatch(_FLOAT, post_id)
+    if is_cut or is_float:
         reading.warnings.add("ids that look rounded were not used to find duplicates")
         return None
     # Short ids are serial numbers, which start again in another export.

@@ -1,0 +1,84 @@
+"""What a night starts from: the day's rates, the log's coverage, and the rates carried over."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from lsm_spark.core.coverage import Coverage
+from lsm_spark.core.outages import find_outages, last_certain
+from lsm_spark.days import midnight
+from lsm_spark.errors import InputError
+from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.carrying import needs_totals
+from lsm_spark.stages.signals import scoring_cutter
+from lsm_spark.storage.nights import Night, days_in, part, read_days
+from lsm_spark.storage.tables import RATES, VOLUME
+from lsm_spark.workflows.counting import Counted, count_activity
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.rates import heeded, keep_counted, read_volume, require_shaping
+
+
+def rates_of_day(job: Job, day: date, stop: int) -> Counted:
+    """Count the day's input up to second `stop`, or else take its stored rates."""
+    suffix = f"/day={day}"
+    if job.arguments.no_activity:
+        nothing = pd.Series([], pd.Index([], dtype=int), dtype=int)
+        return keep_counted(
+            job, Counted(job.spark.createDataFrame([], RATES), nothing, False), suffix
+        )
+    if not (job.arguments.posts or job.arguments.counts):
+        return _stored(job, day, stop)
+    try:
+        counted = count_activity(job, (midnight(day), stop), suffix)
+    except InputError as error:
+        raise InputError(f"{day}: {error} A day that had none needs --no-activity.") from None
+    return keep_counted(job, counted, suffix)
+
+
+def extended_coverage(
+    job: Job, previous: Night | None, volume: pd.Series, shows_outages: bool
+) -> tuple[Coverage, pd.Series]:
+    """Extend the log's coverage by a day. Returns it, and the totals of its busy buckets."""
+    terms, busy = job.settings.rates, volume[volume > 0]
+    if previous:
+        first, last, outages = previous.first, previous.last, [(a, b) for a, b in previous.outages]
+        recent = np.array(previous.recent, np.int64).reshape(-1, 2)
+        busy = pd.Series(np.append(recent[:, 1], busy), np.append(recent[:, 0], busy.index))
+    elif volume.empty:
+        raise InputError("The first day has no activity. Begin with a day that has some.")
+    else:
+        first, outages = int(volume.index[0]), []
+    if not volume.empty:
+        last = int(volume.index[-1])
+        if shows_outages and terms.span == "log" and terms.outage_posts != "none" and len(busy):
+            buckets, totals = busy.index.to_numpy(np.int64), busy.to_numpy(float)
+            outages = find_outages(
+                buckets, totals, terms.outage_posts, outages, int(volume.index[0])
+            )
+            last = max(last_certain(buckets, totals, last), previous.last if previous else first)
+    return Coverage(first, last, tuple(outages)), busy
+
+
+def carried_rates(job: Job, day: date, previous: Night | None, log: Coverage) -> DataFrame:
+    """Take the carried rates or, for a model that looks further back, all the stored ones."""
+    root, settings = job.output.root, job.settings
+    if previous is None:
+        return job.spark.createDataFrame([], RATES)
+    reaches = scoring_cutter(settings, log).lookback <= previous.lookback
+    if reaches and (previous.totals or not needs_totals(settings)):
+        return heeded(job, (root / part("state", day - timedelta(days=1)) / "carried").table(RATES))
+    earlier = [each for each in days_in(root / "rates") if each < day]
+    return heeded(job, read_days(root, "rates", earlier, RATES))
+
+
+def _stored(job: Job, day: date, stop: int) -> Counted:
+    rates, volume = (job.output.root / part(name, day) for name in ("rates", "volume"))
+    if not rates.is_sealed():
+        raise InputError(f"There are no stored rates for {day}. Give --posts or --counts.")
+    facts, terms = rates.facts(), job.settings.rates
+    require_shaping(job, facts["settings"], rates.path, "give the raw input again")
+    is_due = bucket_of("bucket_start", terms) < stop // terms.seconds
+    totals = read_volume(volume.table(VOLUME).where(is_due), job.settings)
+    return Counted(heeded(job, rates.table(RATES).where(is_due)), totals, facts["shows_outages"])

@@ -1,0 +1,32 @@
+"""The manual's Python examples run, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from tests.helpers import onsets_of, rates_of, small_world
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+EXAMPLES = [
+    code for page in PAGES for code in re.findall(r"```python\n(.*?)```", page.read_text(), re.S)
+]
+
+
+@pytest.mark.parametrize("code", EXAMPLES, ids=lambda code: code.split()[1])
+def test_an_example_runs(spark, code):
+    counts, onsets = small_world(topics=4, buckets=400, seed=3)
+    names = {
+        "spark": spark,
+        "rates": rates_of(spark, counts),
+        "onsets": onsets_of(spark, dict.fromkeys(onsets, 350)),
+    }
+    exec(code, names)
+    assert "model" in names or names["alerts"].count() > 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
