@@ -77,7 +77,9 @@ def _by_halves(job: Job, history: History) -> DataFrame:
 
 
 def _as_stored(outcomes: pd.DataFrame) -> pd.DataFrame:
-    times = {n: pd.to_datetime(outcomes[n], unit="s", utc=True) for n in ("onset", "alarm")}
+    # pandas can overflow on NaN as it rounds floats to times, so it is given integers.
+    seconds = outcomes[["onset", "alarm"]].astype("Int64")
+    times = {name: pd.to_datetime(seconds[name], unit="s", utc=True) for name in seconds.columns}
     return outcomes.assign(**times).drop(columns=["first", "last", "population"])
 
 

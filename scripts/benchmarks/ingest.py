@@ -17,10 +17,8 @@ from timing import best_seconds
 from lsm_spark.ingest.topics import TopicFinder
 from lsm_spark.session import start_session
 
-_TEXTS = "text: string, full_text: string, extended_tweet: struct<full_text: string>"
-_SCHEMA = (
-    f"struct<id_str: string, created_at: string, {_TEXTS}, retweeted_status: struct<{_TEXTS}>>"
-)
+_TEXTS = "text string, full_text string, extended_tweet struct<full_text string>"
+_SCHEMA = f"id_str string, created_at string, {_TEXTS}, retweeted_status struct<{_TEXTS}>"
 
 
 def write_log(sample: Path, folder: Path, gigabytes: float) -> None:
