@@ -9,6 +9,7 @@ Measured = tuple[Mapping[str, float], pd.DataFrame]  # figures, and their bootst
 
 _COUNTS = {"early_tpr": "catches more trends early", "mean_lead_hours": "warns earlier"}
 _FEW_TRENDS = 30
+_FEW_LEADS = 5  # resampling fewer than these shows no spread
 
 
 def verdict_of(
@@ -58,6 +59,9 @@ def _comparison(vote: Measured, baselines: Mapping[str, Measured]) -> str:
 
 def _is_ahead(one: Measured, other: Measured, figure: str) -> bool:
     """Whether the paired difference's 95% interval lies above 0."""
+    caught = min(figures["early_tpr"] * figures["trends"] for figures, _ in (one, other))
+    if figure == "mean_lead_hours" and caught < _FEW_LEADS:
+        return False
     return bool((one[1][figure] - other[1][figure]).quantile(0.025) > 0)
 
 

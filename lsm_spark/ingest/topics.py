@@ -1,5 +1,6 @@
 """The topics of a text: its hashtags and cashtags, and the listed phrases that it contains."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -19,6 +20,8 @@ _CASHTAG = regex.compile(
     r"([a-zA-Z]{1,6}(?:[._][a-zA-Z]{1,2})?)(?=$|\s|[!-/:-@\[-`{-~])"
 )
 _LINK = regex.compile(r"(?i)https?://[!-~]+|(?<![a-z0-9.-])(?:[a-z0-9-]++\.)++([a-z]{2,}+)/[!-~]*")
+# Finding links is slow, and they matter to hashtags only where the two touch.
+_SIGN_IN_LINK = re.compile(r"/[!-~]*[#＃]|[#＃]\S*/").search
 
 # A character that would continue a word. Scripts written without spaces have no word boundaries.
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}ー\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}"
@@ -81,7 +84,7 @@ def hashtags(text: str) -> list[str]:
     """Extract hashtags as written, without their sign. Folding first would change their ends."""
     if "#" not in text and "＃" not in text:
         return []
-    found: list[str] = _HASHTAG.findall(without_links(text))
+    found: list[str] = _HASHTAG.findall(without_links(text) if _SIGN_IN_LINK(text) else text)
     return found
 
 

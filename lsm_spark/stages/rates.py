@@ -14,7 +14,9 @@ def distinct_posts(posts: DataFrame) -> DataFrame:
     """
     content = F.struct(*(name for name in posts.columns if name != "post_id"))
     identified = F.col("post_id").isNotNull()
-    once = posts.where(identified).groupBy("post_id").agg(F.min(content).alias("post"))
+    # Duplicates are rare, so a partial aggregate before the shuffle would be a sort for nothing.
+    gathered = posts.where(identified).repartition("post_id")
+    once = gathered.groupBy("post_id").agg(F.min(content).alias("post"))
     return once.select("post_id", "post.*").unionByName(posts.where(~identified))
 
 

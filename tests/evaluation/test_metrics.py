@@ -93,3 +93,12 @@ def test_the_verdict_says_who_wins(vote, volume, words):
     assert words in verdict_of(
         measured(vote)[0], measured(vote), {"volume": measured(volume)}, 0.04
     )
+
+
+def test_one_long_lead_wins_no_verdict():
+    def measured(scores):
+        outcomes = traces_of((2, scores), *[(2, [0, 0])] * 9, (None, [0, 0])).outcomes(1)
+        return measure(outcomes), resampled(outcomes, None, 0)
+
+    vote = measured([0, 1])
+    assert "within the noise" in verdict_of(vote[0], vote, {"volume": measured([1, 1])}, 0.04)

@@ -45,7 +45,9 @@ def skim(line: bytes) -> Any:
         tweet: Any = _decode_tweet(line)
     except (ValueError, RecursionError):
         return None
-    return tweet if "user" in tweet and _is_tweet(tweet) else None
+    has_text = "text" in tweet or "full_text" in tweet  # the decoder has checked the types
+    is_tweet = has_text and "user" in tweet and tweet.get("created_at", "").startswith(_WEEKDAYS)
+    return tweet if is_tweet else None
 
 
 def parse(record: Record, reading: Reading) -> Parsed:
