@@ -1,7 +1,7 @@
 """The sliding vote in one compiled pass, which skips the references that cannot matter.
 
 Cut a window and a chunk into the same segments of n values. By Cauchy and Schwarz their distance is
-at least Σ (difference of segment sums)² / n. Taking each sum's range over a few consecutive
+at least Σ (difference of segment sums)² / n. Taking each sum's range over a group of `WIDTH`
 windows, and over a few consecutive shifts, bounds all those cells at once.
 
 Cells are skipped only if that bound exceeds, by `margin`, the least distance so far among the
@@ -13,15 +13,15 @@ import math
 
 import numpy as np
 
-from lsm_spark.core.arrays import Floats, Ints, chunks_of, squared_norms
+from lsm_spark.core.arrays import Floats, Ints, chunks_of
 from lsm_spark.core.compiled import compiled
-from lsm_spark.core.recurrence_numba import WINDOWS_PER_SWEEP, sweep
+from lsm_spark.core.lanes_numba import WIDTH
+from lsm_spark.core.recurrence_numba import lay_out, sweep, workspace
 from lsm_spark.core.references import References
 
 TOLERANCE = 1e-10
 
-_SEGMENTS = 8
-_WINDOWS_PER_BOUND = 16
+_SEGMENTS = 5
 _SHIFTS_PER_BOUND = 8
 _FAR = 1e300
 # Bounding is tried on so many references, and then rests if it saved too little.
@@ -85,11 +85,8 @@ def _vote(
     """Fill least[K,W] and totals[K,W]. Returns the share of the cells that were measured."""
     values, starts, lengths, labels = references
     window, centre, gamma, margin, prunes = terms
-    count, groups = len(norms), ranges.shape[2]
-    distances, scratch = (
-        np.empty(WINDOWS_PER_SWEEP),
-        np.empty(WINDOWS_PER_SWEEP + 2 * lengths.max()),
-    )
+    count, groups = least.shape[1], ranges.shape[2]
+    distances, space = np.empty(groups * WIDTH), workspace(lengths.max())
     bars = np.full((len(least), groups), 1e200)
     firsts, stops = np.zeros(groups, np.int64), np.zeros(groups, np.int64)
     measured, cost, whole_cost, resumes = 0.0, 0.0, 0.0, _TRIAL
@@ -102,28 +99,22 @@ def _vote(
             if (n - resumes) % 16 == 0:  # an old bar is higher, and so safe
                 for k in range(len(least)):
                     for group in range(groups):
-                        own = least[k, group * _WINDOWS_PER_BOUND :][:_WINDOWS_PER_BOUND]
+                        own = least[k, group * WIDTH :][:WIDTH]
                         bars[k, group] = min(own.max() + margin, 1e200)
             _find_shifts(reference, window, ranges, bars[label], firsts, stops)
 
         group = 0
         while group < groups:
-            begin, first, stop = group * _WINDOWS_PER_BOUND, firsts[group], stops[group]
+            begin, first, stop = group * WIDTH, firsts[group], stops[group]
             group += 1
             if first >= stop:
                 continue
-            while (
-                group < groups
-                and firsts[group] < stops[group]
-                and group * _WINDOWS_PER_BOUND - begin < WINDOWS_PER_SWEEP
-            ):
+            while group < groups and firsts[group] < stops[group]:
                 first, stop, group = min(first, firsts[group]), max(stop, stops[group]), group + 1
-            end = min(group * _WINDOWS_PER_BOUND, count)
-            part, own_norms = distances[: end - begin], norms[begin:end]
-            sweep(doubled[begin:], reference[first : stop + window - 1], window, part, scratch)
-            for i in range(len(part)):
-                part[i] = max(part[i] + own_norms[i], 0.0)
-            _add_votes(part, gamma, margin, least[label, begin:end], totals[label, begin:end])
+            chunks, end = reference[first : stop + window - 1], group * WIDTH
+            sweep(doubled[begin:], norms[begin:], chunks, window, distances[begin:end], space)
+            part = distances[begin : min(end, count)]
+            _add_votes(part, gamma, margin, least[label, begin:], totals[label, begin:])
             measured += len(part) * (stop - first) / shifts
             cost += is_bounded * (len(part) + _SWEEP_OVERHEAD) * (stop - first + window / 4)
 
@@ -131,7 +122,7 @@ def _vote(
         if is_bounded and (n - resumes) % _TRIAL == _TRIAL - 1:
             resumes = n + 1 + (_REST if cost > 0.9 * whole_cost else 0)
             cost = whole_cost = 0.0
-    return measured / (count * len(starts))
+    return float(measured / (count * len(starts)))
 
 
 def sliding_votes(
@@ -144,20 +135,19 @@ def sliding_votes(
     size = window // segments
     sums = chunks_of(centred, size).sum(axis=1)
     by_segment = np.array([sums[n * size :][:count] for n in range(segments)])
-    groups = np.arange(0, count, _WINDOWS_PER_BOUND)
+    groups = np.arange(0, count, WIDTH)
     ranges = np.array(
         [each.reduceat(by_segment, groups, axis=1) for each in (np.minimum, np.maximum)]
     )
 
     margin = math.log(len(references.ids) / TOLERANCE) / max(gamma, 1e-100)
     least, totals = np.full((labels, count), _FAR), np.zeros((labels, count))
+    # Always the same array types, so that Numba compiles once.
+    values = np.require(references.values, requirements=["C", "W"])
     columns = references.starts, references.lengths, references.labels
-    flat = (
-        np.require(references.values, requirements=["C", "W"]),
-        *(np.array(each, np.int64) for each in columns),
-    )
+    starts, lengths, own_labels = (np.array(each, np.int64) for each in columns)
+    flat, ranges = (values, starts, lengths, own_labels), np.ascontiguousarray(ranges)
     terms = window, centre, float(gamma), margin, prunes
-    norms = squared_norms(chunks_of(centred, window))
-    share = _vote(-2.0 * centred, norms, np.ascontiguousarray(ranges), flat, terms, least, totals)  # type: ignore[arg-type]
+    share = _vote(*lay_out(centred, window), ranges, flat, terms, least, totals)
     with np.errstate(divide="ignore"):
         return (np.log(totals) - gamma * np.where(totals > 0, least, 0)).T, share

@@ -5,80 +5,95 @@ For window i and shift j let P(i, j) = |c_j|² - 2 w_i·c_j, which is the distan
     P(i, j) = P(i-1, j-1) + (r[j+T-1]² - r[j-1]²) - 2 s[i+T-1] r[j+T-1] + 2 s[i-1] r[j-1].
 
 Each diagonal is summed afresh at its first cell, so rounding has at most L-T steps in which to
-build up. One reference meets a few hundred windows at a time: they are the innermost axis, so every
-loop is a vector operation on arrays that stay in the first-level cache.
+build up. `WIDTH` consecutive windows pass over a reference's shifts together, and their cells never
+leave the registers. Only the last window's cells are stored, for the next windows to begin from.
 """
 
 import numpy as np
 
+from lsm_spark.core import lanes_numba as lanes
 from lsm_spark.core.arrays import Floats, chunks_of, squared_norms
 from lsm_spark.core.compiled import compiled
-
-WINDOWS_PER_SWEEP = 512
-
-
-@compiled
-def _correlate(values: Floats, taps: Floats, sums: Floats) -> None:
-    """Set sums[i] to Σ taps[t]·values[i+t], with eight taps to each pass over them."""
-    sums[:] = 0.0
-    whole = len(taps) - len(taps) % 8
-    for t in range(0, whole, 8):
-        a, b, c, d, e, f, g, h = taps[t : t + 8]
-        v = values[t:]
-        for i in range(len(sums)):
-            first = a * v[i] + b * v[i + 1] + c * v[i + 2] + d * v[i + 3]
-            sums[i] += first + e * v[i + 4] + f * v[i + 5] + g * v[i + 6] + h * v[i + 7]
-    for t in range(whole, len(taps)):
-        tap, v = taps[t], values[t:]
-        for i in range(len(sums)):
-            sums[i] += tap * v[i]
+from lsm_spark.core.lanes_numba import WIDTH, Lanes
 
 
-@compiled
-def sweep(doubled: Floats, reference: Floats, window: int, least: Floats, scratch: Floats) -> None:
-    """Fill least[W] with the least P over a reference's shifts, for the windows of -2 × a series.
+def lay_out(series: Floats, window: int) -> tuple[Floats, Floats]:
+    """Give -2 × a centred series, and |w_i|², as `sweep` needs them.
 
-    `scratch` needs room for W + 2·len(reference) values.
+    A zero in front makes a window -1 for the first diagonals. Zeros behind fill the last lanes.
     """
-    count, shifts = len(least), len(reference) - window + 1
-    # Cell (i, j) lives at i - j + shifts - 1, so a step along a diagonal is an update in place.
-    diagonals, first_row = scratch[: count + shifts - 1], scratch[count + shifts :][:shifts]
-    _correlate(reference, doubled[:window], first_row)
-    _correlate(doubled, reference[:window], least)
-    norm = 0.0
-    for t in range(window):
-        norm += reference[t] ** 2
-    cells = diagonals[shifts - 1 :]
-    for i in range(count):
-        least[i] += norm
-        cells[i] = least[i]
-
-    entering, leaving, best = doubled[window:], doubled, least[1:]
-    for j in range(1, shifts):
-        gained, lost = reference[j + window - 1], reference[j - 1]
-        step = gained**2 - lost**2
-        norm += step
-        diagonals[shifts - 1 - j] = first_row[j] + norm
-        least[0] = min(least[0], first_row[j] + norm)
-        cells = diagonals[shifts - j :]
-        for i in range(count - 1):
-            cell = cells[i] + step + gained * entering[i] - lost * leaving[i]
-            cells[i] = cell
-            best[i] = min(best[i], cell)
+    norms = squared_norms(chunks_of(series, window))
+    return np.pad(-2.0 * series, (1, WIDTH)), np.pad(norms, (0, WIDTH))
 
 
 @compiled
-def _sweep_all(doubled: Floats, references: Floats, window: int, least: Floats) -> None:
-    scratch = np.empty(WINDOWS_PER_SWEEP + 2 * references.shape[1])
-    for first in range(0, least.shape[1], WINDOWS_PER_SWEEP):
-        for n in range(len(references)):
-            part = least[n, first : first + WINDOWS_PER_SWEEP]
-            sweep(doubled[first:], references[n], window, part, scratch)
+def workspace(length: int) -> Floats:
+    """Make room for `sweep` to work on references of up to that length."""
+    return np.zeros((3, length + WIDTH))
+
+
+@compiled
+def _correlation(values: Floats, first: int, taps: Floats) -> Lanes:
+    """Give Σ taps[t]·values[first+i+t] in lane i."""
+    even, odd = lanes.filled(0.0), lanes.filled(0.0)  # two sums, so that neither waits
+    for t in range(1, len(taps), 2):
+        even = lanes.add_scaled(even, taps[t - 1], lanes.load(values, first + t - 1))
+        odd = lanes.add_scaled(odd, taps[t], lanes.load(values, first + t))
+    if len(taps) % 2:
+        even = lanes.add_scaled(even, taps[-1], lanes.load(values, first + len(taps) - 1))
+    total: Lanes = lanes.add(even, odd)
+    return total
+
+
+@compiled
+def sweep(
+    doubled: Floats, norms: Floats, reference: Floats, window: int, least: Floats, space: Floats
+) -> None:
+    """Fill least[W] with the first W windows' least distances, which may round to below 0.
+
+    W is a multiple of `WIDTH`. To begin at a later window, slice both arrays of `lay_out` there.
+    """
+    shifts = len(reference) - window + 1
+    padded, steps, edge = space[0], space[1], space[2]
+    entering, leaving = reference[window:], reference
+    for t in range(len(reference)):
+        padded[t] = reference[t]
+    for j in range(0, shifts, WIDTH):
+        lanes.store(edge, j, _correlation(padded, j, doubled[:window]))
+    first_norm = 0.0
+    for t in range(window):
+        first_norm += reference[t] ** 2
+    norm = first_norm
+    for j in range(shifts - 1):
+        edge[j] += norm  # now P(-1, j)
+        steps[j] = entering[j] ** 2 - leaving[j] ** 2
+        norm += steps[j]
+
+    for i in range(0, len(least), WIDTH):
+        gained, lost = lanes.load(doubled, i + window), lanes.load(doubled, i)
+        products = _correlation(doubled, i + 1, reference[:window])
+        best = cells = lanes.add(products, lanes.filled(first_norm))
+        for j in range(shifts - 1):
+            step = lanes.add_scaled(lanes.filled(steps[j]), entering[j], gained)
+            step = lanes.add_scaled(step, -leaving[j], lost)
+            before, edge[j] = edge[j], lanes.last(cells)
+            cells = lanes.add(lanes.pushed(before, cells), step)
+            best = lanes.minimum(best, cells)
+        lanes.store(least, i, lanes.add(best, lanes.load(norms, i)))
+
+
+@compiled
+def _sweep_all(
+    doubled: Floats, norms: Floats, references: Floats, window: int, least: Floats
+) -> None:
+    space = workspace(references.shape[1])
+    for n in range(len(references)):
+        sweep(doubled, norms, references[n], window, least[n], space)
 
 
 def least_distances(series: Floats, references: Floats, window: int) -> Floats:
     """Map a centred series[M] and references[N,L] to the least distance, [M-T+1,N]."""
-    least = np.empty((len(references), len(series) - window + 1))
-    _sweep_all(-2.0 * series, np.ascontiguousarray(references), window, least)
-    least += squared_norms(chunks_of(series, window))
-    return least.T
+    count = len(series) - window + 1
+    least = np.empty((len(references), count + -count % WIDTH))
+    _sweep_all(*lay_out(series, window), np.ascontiguousarray(references), window, least)
+    return least[:, :count].T

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 
 from lsm_spark import InputError
 from lsm_spark.core import product, recurrence, shift_distances, sliding_distances
+from lsm_spark.core.lanes_numba import WIDTH
 from tests import naive
 
 KERNELS = ["numba", "numpy"]
@@ -40,6 +41,17 @@ def test_every_kernel_agrees_with_the_oracle(seed, window, shifts, windows, coun
     references = offset + scale * random.normal(size=(count, window + shifts - 1))
     for distances in all_kernels(series, references, window):
         assert_allclose(distances, expected(series, references, window), **naive.TOLERANCE)
+
+
+@pytest.mark.parametrize("windows", [WIDTH - 1, WIDTH, WIDTH + 1, 3 * WIDTH + 5])
+@pytest.mark.parametrize("shifts", [1, WIDTH, WIDTH + 1, 2 * WIDTH + 3])
+@pytest.mark.parametrize("window", [1, 6, 7])
+def test_diagonals_cross_from_one_row_of_lanes_to_the_next(windows, shifts, window):
+    random = np.random.default_rng(0)
+    series = random.normal(size=windows + window - 1)
+    references = random.normal(size=(2, window + shifts - 1))
+    distances = sliding_distances(series, references, window)
+    assert_allclose(distances, expected(series, references, window), **naive.TOLERANCE)
 
 
 def test_tiles_change_nothing(monkeypatch):
