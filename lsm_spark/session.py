@@ -17,6 +17,8 @@ _SMALL_BYTES = 4 * 2**20
 # On small inputs the JVM's optimising compiler takes more time than it saves. Without it the code
 # cache would shrink to 48 MB, which Spark fills.
 _QUICK_COMPILER = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+# Nor does it pay to compile each stage, or to give each operator a cleared page of 64 MB.
+_FOR_SMALL_INPUTS = {"spark.sql.codegen.wholeStage": "false", "spark.buffer.pageSize": "1m"}
 _RESOURCES = files("lsm_spark") / "resources"
 
 # Given to every job unless the cluster says otherwise.
@@ -49,7 +51,9 @@ def _local_settings(inputs: Sequence[str] | None) -> dict[str, str]:
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2**20
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     logging = "-Dlog4j2.configurationFile=" + Path(str(_RESOURCES / "log4j2.properties")).as_uri()
-    compiler = _QUICK_COMPILER if inputs is not None and _are_small(inputs) else ""
+    compiler = ""
+    if inputs is not None and _are_small(inputs):
+        compiler, settings = _QUICK_COMPILER, settings | _FOR_SMALL_INPUTS
     return settings | {
         "spark.driver.memory": os.environ.get("LSM_SPARK_DRIVER_MEMORY")
         or f"{min(max(memory // 3, 1024), 8192)}m",

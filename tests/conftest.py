@@ -16,7 +16,6 @@ def spark():
 
     session = start_session("tests", inputs=[])
     session.conf.set("spark.sql.shuffle.partitions", "2")
-    session.conf.set("spark.sql.codegen.wholeStage", "false")
     yield session
     session.stop()
 

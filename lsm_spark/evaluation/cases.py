@@ -24,6 +24,10 @@ def sample_cases(cases: DataFrame, settings: Settings) -> pd.DataFrame:
     return sample.toPandas().sort_values(["group", "topic", "first", "onset"], ignore_index=True)
 
 
+def topics_of(spark: SparkSession, cases: pd.DataFrame) -> DataFrame:
+    return spark.createDataFrame(cases[["topic"]].drop_duplicates(), "topic string")
+
+
 def as_ranges(spark: SparkSession, cases: pd.DataFrame) -> DataFrame:
     """Hand cases back to Spark as (case, group, topic, first, last)."""
     columns = cases[["group", "topic", "first", "last"]].reset_index(names="case")

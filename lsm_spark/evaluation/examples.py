@@ -9,14 +9,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.config import Settings
-from lsm_spark.core.arrays import Floats
-from lsm_spark.evaluation.cases import as_ranges
+from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.evaluation.split import History
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.alerts import explain_alerts
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.references import TREND, points_between
+from lsm_spark.stages.references import TREND
 from lsm_spark.stages.scores import reference_id
+from lsm_spark.stages.signals import make_signals
+from lsm_spark.stages.voters import Voters
 
 _SHOWN = {"early": 2, "late": 1, "missed": 1, "false alarm": 2}
 _TRENDS_DRAWN = 300
@@ -60,50 +61,31 @@ class Gallery:
 
 
 def pick_gallery(
-    traces: Traces, history: History, references: DataFrame, settings: Settings
+    traces: Traces, history: History, references: DataFrame, voters: Voters, settings: Settings
 ) -> Gallery:
-    examples = _examples(traces, history, references, settings)
-    trends = references.where(F.col("label") == TREND).orderBy(reference_id()).limit(_TRENDS_DRAWN)
-    values = np.array([row["values"] for row in trends.collect()])
-    if not examples:
-        return Gallery([], values, pd.Series())
-    width, times = settings.rates.seconds, examples[0].counts.index
-    own = history.rates.where(F.col("topic") == examples[0].topic)
-    rows = own.select(bucket_of("bucket_start", settings.rates).alias("bucket"), "count").toPandas()
-    counts = _by_time(rows.set_index("bucket")["count"], width)
-    every = np.arange(min(counts.index.min(), times[0]), times[-1] + 1, width)
-    return Gallery(examples, values, counts.reindex(every, fill_value=0))
-
-
-def _examples(
-    traces: Traces, history: History, references: DataFrame, settings: Settings
-) -> list[Example]:
-    """Take typical cases of each outcome: evenly spaced by lead or peak, never the best."""
-    threshold, seconds = math.log(settings.vote.theta), settings.rates.seconds
-    outcomes = traces.outcomes(threshold, settings.vote.consecutive)
-    peak_time = traces.times_of(traces.scores.argmax(axis=1))
-    outcomes["moment"] = outcomes["alarm"].where(outcomes["alarm"].notna(), peak_time)
-    scored = outcomes[np.isfinite(traces.peaks)]
-    shown = pd.concat(_typical(scored, outcome, count) for outcome, count in _SHOWN.items())
+    drawn = references.where(F.col("label") == TREND).orderBy(reference_id()).limit(_TRENDS_DRAWN)
+    trends, shown = np.array([row["values"] for row in drawn.collect()]), _shown(traces, settings)
     if shown.empty:
-        return []
+        return Gallery([], trends, pd.Series())
 
-    widened = shown.assign(first=shown["first"] - settings.trend_window())
-    ranges = as_ranges(references.sparkSession, widened)
-    signals = history.signals(ranges, settings).persist()
-    counts = _counts(ranges, history.rates, settings)
-    values = points_between(signals.join(ranges, "topic", "inner"), ["case"]).toPandas()
-    nearest = _nearest(shown, signals, references, settings)
+    rates = history.rates.where(F.col("topic").isin(*shown["topic"]))
+    bucket = bucket_of("bucket_start", settings.rates).alias("bucket")
+    counts = rates.select("topic", bucket, "count").toPandas().set_index("bucket")
+    signals = make_signals(rates, settings, history.log).persist()
+    stretches = signals.toPandas()
+    nearest = _nearest(shown, signals, references, voters, settings)
     signals.unpersist()
+
+    def counts_of(topic: str, buckets: Ints | pd.Index) -> pd.Series:
+        own = counts[counts["topic"] == topic]["count"]
+        return _by_time(own.reindex(buckets, fill_value=0), settings)
 
     examples = []
     for case, row in shown.to_dict("index").items():
-        position = traces.cases.index.get_loc(case)
-        scores = pd.Series(
-            traces.scores[position], row["first"] + np.arange(traces.scores.shape[1])
-        )
-        signal = values[values["case"] == case].set_index("bucket")["value"].sort_index()
-        own = counts[counts["case"] == case].set_index("bucket")["count"]
+        trace = traces.scores[traces.cases.index.get_loc(case)]
+        scores = pd.Series(trace, row["first"] + np.arange(len(trace)))
+        whole = _joined(stretches[stretches["topic"] == row["topic"]])
+        signal = whole.loc[row["first"] - settings.trend_window() : row["last"]]
         examples.append(
             Example(
                 topic=row["topic"],
@@ -111,13 +93,25 @@ def _examples(
                 onset=row["onset"],
                 alarm=row["alarm"],
                 moment=row["moment"],
-                counts=_by_time(own.reindex(signal.index, fill_value=0), seconds),
-                signal=_by_time(signal, seconds),
-                scores=_by_time(scores[np.isfinite(scores)].clip(-1e6, 1e6), seconds),
+                counts=counts_of(row["topic"], signal.index),
+                signal=_by_time(signal, settings),
+                scores=_by_time(scores[np.isfinite(scores)].clip(-1e6, 1e6), settings),
                 nearest=nearest.get(case, []),
             )
         )
-    return examples
+
+    topic, ends = examples[0].topic, examples[0].counts.index // settings.rates.seconds
+    first = min(counts.index[counts["topic"] == topic].min(), ends[0] - 1)
+    return Gallery(examples, trends, counts_of(topic, np.arange(first, ends[-1], dtype=np.int64)))
+
+
+def _shown(traces: Traces, settings: Settings) -> pd.DataFrame:
+    """Take typical cases of each outcome: evenly spaced by lead or peak, never the best."""
+    outcomes = traces.outcomes(math.log(settings.vote.theta), settings.vote.consecutive)
+    peak_time = traces.times_of(traces.scores.argmax(axis=1))
+    outcomes["moment"] = outcomes["alarm"].where(outcomes["alarm"].notna(), peak_time)
+    scored = outcomes[np.isfinite(traces.peaks)]
+    return pd.concat(_typical(scored, outcome, count) for outcome, count in _SHOWN.items())
 
 
 def _typical(outcomes: pd.DataFrame, outcome: str, count: int) -> pd.DataFrame:
@@ -126,28 +120,29 @@ def _typical(outcomes: pd.DataFrame, outcome: str, count: int) -> pd.DataFrame:
     return ranked.iloc[places] if len(ranked) else ranked
 
 
-def _by_time(series: pd.Series, seconds: int) -> pd.Series:
-    return series.set_axis((series.index + 1.0) * seconds)
+def _by_time(series: pd.Series, settings: Settings) -> pd.Series:
+    return series.set_axis((series.index + 1.0) * settings.rates.seconds)
 
 
-def _counts(ranges: DataFrame, rates: DataFrame, settings: Settings) -> pd.DataFrame:
-    return (
-        rates.join(ranges, "topic", "inner")
-        .withColumn("bucket", bucket_of("bucket_start", settings.rates))
-        .where(F.col("bucket").between(F.col("first"), F.col("last")))
-        .select("case", "bucket", "count")
-        .toPandas()
-    )
+def _joined(stretches: pd.DataFrame) -> pd.Series:
+    """Lay out one topic's stretches of signal by bucket."""
+    pairs = zip(stretches["start"], stretches["values"], strict=True)
+    parts = (pd.Series(values, start + np.arange(len(values))) for start, values in pairs)
+    return pd.concat(parts).sort_index()
 
 
 def _nearest(
-    shown: pd.DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
+    shown: pd.DataFrame,
+    signals: DataFrame,
+    references: DataFrame,
+    voters: Voters,
+    settings: Settings,
 ) -> dict[object, list[Neighbour]]:
     moments = signals.sparkSession.createDataFrame(
         shown[["topic", "moment"]].reset_index(), "case long, topic string, moment double"
     ).select("case", "topic", F.timestamp_seconds("moment").alias("time"))
     rows = (
-        explain_alerts(moments, signals, references, settings)
+        explain_alerts(moments, signals, references, settings, voters=voters)
         .select("case", F.inline("nearest"))
         .join(references, ["topic", "label", "end"], "inner")
         .select("case", "topic", "label", "shift", "distance", "values")

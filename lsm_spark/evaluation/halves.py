@@ -1,7 +1,6 @@
 """The paper's protocol: random halves, and a window of 2h around each onset."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import pandas as pd
@@ -11,7 +10,7 @@ from pyspark.sql import functions as F
 from lsm_spark.config import Settings
 from lsm_spark.evaluation.cases import as_ranges, sample_cases
 from lsm_spark.evaluation.metrics import measure
-from lsm_spark.evaluation.split import History
+from lsm_spark.evaluation.split import History, Hold
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.references import (
@@ -21,7 +20,7 @@ from lsm_spark.stages.references import (
     draw_examples,
     require_both_classes,
 )
-from lsm_spark.stages.scores import as_voters, ballot_of, log_ratio, unused_lead, vote_ranges
+from lsm_spark.stages.scores import ballot_of, grouped_voters, log_ratio, unused_lead, vote_ranges
 from lsm_spark.stages.signals import outline
 
 
@@ -35,12 +34,10 @@ class Trials:
     traces: Traces
 
 
-def evaluate_halves(
-    history: History, settings: Settings, hold: Callable[[DataFrame], DataFrame]
-) -> Trials:
+def evaluate_halves(history: History, settings: Settings, hold: Hold) -> Trials:
     """Train on half of the topics and test on the others, in all trials at once."""
     trials, length = settings.evaluate.trials, settings.references.length
-    stretches, labels = outline(history.rates, settings, history.log), history.labels
+    stretches, labels = outline(history.lives, settings, history.log), history.labels
     halves = stretches.join(_halves(stretches, labels.onsets, settings), "topic", "inner")
     examples = hold(draw_examples(halves, labels, settings))
     _check_sizes(examples, settings)
@@ -52,11 +49,9 @@ def evaluate_halves(
     windows = examples.where(F.col("group") >= trials).withColumns(
         {"group": F.col("group") - trials, "first": centre - length, "last": centre + length - 1}
     )
-    traces, vote = (
-        _trace(sample_cases(windows, settings), signals, references, settings),
-        settings.vote,
-    )
+    traces = _trace(sample_cases(windows, settings), signals, references, settings)
 
+    vote = settings.vote
     outcomes = traces.outcomes(math.log(vote.theta), vote.consecutive, vote.cooldown)
     outcomes = outcomes.rename(columns={"group": "trial"})
     metrics = [{"trial": trial, **measure(rows)} for trial, rows in outcomes.groupby("trial")]
@@ -71,10 +66,9 @@ def _trace(
     ranges = signals.join(as_ranges(signals.sparkSession, cases), "topic", "inner")
     votes = vote_ranges(
         ranges.withColumn("window", F.lit(settings.trend_window())),
-        as_voters(references, F.lit(unused_lead(settings))),
+        grouped_voters(references, F.lit(unused_lead(settings)), settings.engine),
         [ballot_of(settings)] * settings.evaluate.trials,
         ["case"],
-        settings.engine,
     )
     rows = votes.select("case", "bucket", log_ratio().alias("score")).toPandas()
     return Traces.of(cases, rows, "score", settings.rates.seconds)

@@ -8,7 +8,7 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from lsm_spark.errors import InputError
-from lsm_spark.evaluation.cases import sample_cases
+from lsm_spark.evaluation.cases import sample_cases, topics_of
 from lsm_spark.evaluation.metrics import intervals, measure, resampled
 from lsm_spark.evaluation.search import Choice
 from lsm_spark.evaluation.split import History, find_cases
@@ -16,7 +16,7 @@ from lsm_spark.evaluation.sweep import Bench, operating_rates
 from lsm_spark.evaluation.traces import FPR_GRID, Traces
 from lsm_spark.evaluation.verdict import verdict_of
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.stages.scores import unused_lead
+from lsm_spark.stages.voters import Voters
 
 VOTE = "vote"
 CHOSEN = "chosen"
@@ -42,10 +42,10 @@ def point_of(fpr: float) -> str:
     return f"{fpr * 100:g}% FPR"
 
 
-def score_test_part(history: History, first: int, choice: Choice) -> Holdout:
+def score_test_part(history: History, first: int, choice: Choice, voters: Voters) -> Holdout:
     settings, target = choice.settings, choice.settings.evaluate.target_fpr
     cases, real_ratio = _cases(history, first, choice)
-    traces = _traces(history, cases, choice)
+    traces = _traces(history, cases, choice, voters)
     terms = {VOTE: (math.log(settings.vote.theta), settings.vote.consecutive)}
     terms |= {rival.baseline.name: (rival.threshold, rival.consecutive) for rival in choice.rivals}
 
@@ -90,12 +90,13 @@ def _cases(history: History, first: int, choice: Choice) -> tuple[pd.DataFrame, 
     return cases, sizes[NON_TREND] / sizes.get(TREND, math.nan)
 
 
-def _traces(history: History, cases: pd.DataFrame, choice: Choice) -> dict[str, Traces]:
+def _traces(
+    history: History, cases: pd.DataFrame, choice: Choice, voters: Voters
+) -> dict[str, Traces]:
     settings, baselines = choice.settings, [rival.baseline for rival in choice.rivals]
-    topics = history.rates.sparkSession.createDataFrame(cases[["topic"]], "topic string")
+    topics = topics_of(history.rates.sparkSession, cases)
     bench = Bench.of(history, topics, [settings, *baselines], settings)
-    terms = {"group": F.lit(0), "unused": F.lit(unused_lead(settings))}
-    votes = bench.vote_scores([settings], choice.references.withColumns(terms), cases).toPandas()
+    votes = bench.vote_scores([settings], voters, cases).toPandas()
     others = bench.baseline_scores(baselines, cases).toPandas()
     bench.signals.unpersist()
     rows = {VOTE: votes} | {b.name: others[others["group"] == n] for n, b in enumerate(baselines)}

@@ -19,20 +19,18 @@ from lsm_spark.evaluation.candidates import (
     baseline_candidates,
     vote_candidates,
 )
-from lsm_spark.evaluation.cases import sample_cases
-from lsm_spark.evaluation.split import History, Scales, find_cases
+from lsm_spark.evaluation.cases import sample_cases, topics_of
+from lsm_spark.evaluation.split import History, Hold, Scales, find_cases
 from lsm_spark.evaluation.sweep import Bench, rate
 from lsm_spark.evaluation.traces import Traces
-from lsm_spark.stages.references import (
-    NON_TREND,
-    TREND,
-    draw_examples,
-    require_both_classes,
-)
+from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.references import NON_TREND, TREND, draw_examples, require_both_classes
 from lsm_spark.stages.signals import outline
+from lsm_spark.stages.voters import Voters
 
 VARIED = ("signal.recipe", "signal.smooth", "vote.window", "references.length")
 
+_MOMENTS = "topic string, label int, last long"
 _CASES_FOR_SCALE = 20
 _TOPICS_TO_HOLD_BACK = 200
 _MAX_LOG_THETA = 690.0
@@ -61,10 +59,7 @@ class Choice:
 
 
 class Search:
-    """`history` must end with the validation part, which begins at bucket `validation`.
-
-    `hold` computes a table and keeps it for as long as the choice is in use.
-    """
+    """`history` must end with the validation part, which begins at bucket `validation`."""
 
     def __init__(
         self,
@@ -73,10 +68,10 @@ class Search:
         settings: Settings,
         fixed: Collection[str],
         say: Callable[[str], None],
-        hold: Callable[[DataFrame], DataFrame],
+        hold: Hold,
     ) -> None:
         self._history, self._settings, self._fixed, self._say = history, settings, fixed, say
-        self._validation, self._training = validation, history.before(validation, settings)
+        self._validation, self._training = validation, history.before(validation, settings, hold)
         self._scales = Scales.of(self._training, settings)
         self._hold, self._spark = hold, history.rates.sparkSession
         # Many topics can spare half of their non-trends for setting θ. Those cover other hours of
@@ -89,14 +84,18 @@ class Search:
         detectors = vote_candidates(settings, self._scales, self._fixed) if tunes else [settings]
         baselines = baseline_candidates(self._scales)
         examples, (cases, practice) = self._examples(detectors), self._cases()
-        topics = examples.select("topic").union(self._topics_of(pd.concat([cases, practice])))
+        asked = topics_of(self._spark, pd.concat([cases, practice]))
+        topics = examples.select("topic").union(asked)
         bench = Bench.of(self._history, topics, [*detectors, *baselines], settings)
         try:
-            chosen, sweep, mined = settings, None, examples.limit(0)
+            chosen, sweep, mined = settings, None, None
             if tunes:
                 self._say(f"trying {len(detectors)} signals and shapes of reference")
-                chosen, sweep = self._sweep(bench, detectors, examples, cases)
-                mined = self._mine(bench, chosen, examples, practice, sweep["threshold"].iloc[0])
+                tried = bench.references(detectors, examples).persist()
+                chosen, sweep = self._sweep(bench, detectors, bench.voters(tried), cases)
+                own = tried.where(F.col("group") == int(sweep["group"].iloc[0]))
+                mined = self._mine(bench, chosen, own, practice, sweep["threshold"].iloc[0])
+                tried.unpersist()
             self._say("setting the threshold")
             references, best = self._settle(bench, chosen, examples, mined, cases)
             rivals = self._rivals(bench, baselines, cases)
@@ -123,7 +122,7 @@ class Search:
         slowest = max(detectors, key=lambda detector: detector.recipe().memory)
         terms, training = slowest.changed({"references.length": length}), self._training
         terms.trend_window()
-        stretches = outline(training.rates, terms, training.log).withColumn("group", F.lit(0))
+        stretches = outline(training.lives, terms, training.log).withColumn("group", F.lit(0))
 
         settled = training.log.last - self._scales.delay
         quiet = stretches.where(~self._is_held_back)
@@ -141,18 +140,15 @@ class Search:
     def _cases(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The cases to choose by, and the training part's other non-trends, to practise on."""
         settings, delay, first = self._settings, self._scales.delay, self._history.log.first
-        earlier = find_cases(self._training, first, settings, delay).where(
-            F.col("label") == NON_TREND
-        )
-        later = find_cases(self._history, self._validation, settings, delay)
-        if (
-            settings.rates.span == "topic"
-        ):  # so that topics whose fate was open at the cut serve too
-            settled = F.col("last") + delay >= self._validation
-            is_later = F.coalesce(
-                F.unix_seconds("onset") >= self._validation * settings.rates.seconds, settled
-            )
-            later = find_cases(self._history, first, settings, delay).where(is_later)
+        earlier = find_cases(self._training, first, settings, delay)
+        earlier = earlier.where(F.col("label") == NON_TREND)
+        if settings.rates.span == "topic":  # topics whose fate was open at the cut serve too
+            is_open = F.col("last") + delay >= self._validation
+            is_later = bucket_of("onset", settings.rates) >= self._validation
+            every = find_cases(self._history, first, settings, delay)
+            later = every.where(F.coalesce(is_later, is_open))
+        else:
+            later = find_cases(self._history, self._validation, settings, delay)
         group = F.when(self._is_held_back, 0).otherwise(1)
         both = later.withColumn("group", F.lit(0)).union(earlier.withColumn("group", group))
         sample = sample_cases(both, settings)
@@ -169,17 +165,15 @@ class Search:
         return cases, practice
 
     def _sweep(
-        self, bench: Bench, detectors: list[Settings], examples: DataFrame, cases: pd.DataFrame
+        self, bench: Bench, detectors: list[Settings], voters: Voters, cases: pd.DataFrame
     ) -> tuple[Settings, pd.DataFrame]:
-        vote, references = self._settings.vote, bench.references(detectors, examples).persist()
-        gammas: list[tuple[float, ...]] = [(vote.gamma,)] * len(detectors)
+        gammas: list[tuple[float, ...]] = [(self._settings.vote.gamma,)] * len(detectors)
         if "vote.gamma" not in self._fixed:
-            scales = bench.typical_distances(detectors, references, _some(cases, _CASES_FOR_SCALE))
+            scales = bench.typical_distances(detectors, voters, _some(cases, _CASES_FOR_SCALE))
             gammas = [tuple(sharpness / scale for sharpness in SHARPNESS) for scale in scales]
         few = _some(cases, self._settings.tune.max_cases)
-        scores = bench.vote_scores(detectors, references, few, gammas)
+        scores = bench.vote_scores(detectors, voters, few, gammas)
         rated = rate(scores, few, self._consecutives(), self._settings)
-        references.unpersist()
 
         values = pd.DataFrame([flatten(detector.as_dict()) for detector in detectors])[list(VARIED)]
         sweep = rated.join(values, on="group").rename(columns={"consecutive": "vote.consecutive"})
@@ -197,33 +191,35 @@ class Search:
         self,
         bench: Bench,
         detector: Settings,
-        examples: DataFrame,
+        references: DataFrame,
         practice: pd.DataFrame,
         threshold: float,
-    ) -> DataFrame:
+    ) -> DataFrame | None:
         """Find the moments at which non-trends of the training part raise false alarms."""
         if practice.empty or detector.reference_limit():
-            return examples.limit(0)
-        scores = bench.vote_scores([detector], bench.references([detector], examples), practice)
+            return None
+        voters = bench.voters(references.withColumn("group", F.lit(0)))
+        scores = bench.vote_scores([detector], voters, practice)
         traces = Traces.of(practice, scores.toPandas(), "score0", detector.rates.seconds)
         peaks = practice.assign(last=practice["first"] + traces.scores.argmax(axis=1))
         moments = peaks[traces.peaks >= threshold][["topic", "label", "last"]]
-        return self._spark.createDataFrame(moments, examples.schema)
+        return None if moments.empty else self._spark.createDataFrame(moments, _MOMENTS)
 
     def _settle(
         self,
         bench: Bench,
         detector: Settings,
         examples: DataFrame,
-        mined: DataFrame,
+        mined: DataFrame | None,
         cases: pd.DataFrame,
     ) -> tuple[DataFrame, pd.Series]:
         """Rate the detector on all the cases, and keep the mined references if they help."""
-        sets = [examples] if mined.isEmpty() else [examples, examples.union(mined).distinct()]
-        grouped = [each.withColumn("group", F.lit(n)) for n, each in enumerate(sets)]
-        both = grouped[0].union(grouped[1]) if grouped[1:] else grouped[0]
-        references = self._hold(bench.references([detector] * len(sets), both))
-        scores = bench.vote_scores([detector] * len(sets), references, cases)
+        detectors, sets = [detector], examples.withColumn("group", F.lit(0))
+        if mined:
+            widened = examples.union(mined).distinct().withColumn("group", F.lit(1))
+            detectors, sets = [detector, detector], sets.union(widened)
+        references = self._hold(bench.references(detectors, sets))
+        scores = bench.vote_scores(detectors, bench.voters(references), cases)
         rated = rate(scores, cases, [detector.vote.consecutive], detector)
         if rated.empty:
             raise InputError(
@@ -235,21 +231,16 @@ class Search:
 
     def _rivals(self, bench: Bench, baselines: list[Baseline], cases: pd.DataFrame) -> list[Rival]:
         rated = rate(bench.baseline_scores(baselines, cases), cases, CONSECUTIVE, self._settings)
-        best = rated.assign(
-            name=[baselines[group].name for group in rated["group"]]
-        ).drop_duplicates("name")
+        names = [baselines[group].name for group in rated["group"]]
+        best = rated.assign(name=names).drop_duplicates("name")
         rows = best.sort_values("group").to_dict("records")
         return [
             Rival(baselines[row["group"]], row["consecutive"], row["threshold"]) for row in rows
         ]
 
     def _consecutives(self) -> tuple[int, ...]:
-        return (
-            (self._settings.vote.consecutive,) if "vote.consecutive" in self._fixed else CONSECUTIVE
-        )
-
-    def _topics_of(self, cases: pd.DataFrame) -> DataFrame:
-        return self._spark.createDataFrame(cases[["topic"]].drop_duplicates(), "topic string")
+        is_fixed = "vote.consecutive" in self._fixed
+        return (self._settings.vote.consecutive,) if is_fixed else CONSECUTIVE
 
 
 def _some(cases: pd.DataFrame, count: int) -> pd.DataFrame:

@@ -5,6 +5,7 @@ non-trend cases of the same length, wherever it has a row.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -20,20 +21,24 @@ from lsm_spark.stages.onsets import Labels
 from lsm_spark.stages.references import NON_TREND, TREND
 from lsm_spark.stages.signals import lives_of, make_signals
 
+Hold = Callable[[DataFrame], DataFrame]  # caches a table for as long as its results are in use
+
 
 @dataclass(frozen=True)
 class History:
     """Rates and labels, as they were known at the end of `log`.
 
+    `lives` are the `lives_of` the topics known by then. No other topic's rates may be used.
     `min_count` is what a phrase needed to be discovered, if phrases were.
     """
 
     rates: DataFrame
+    lives: DataFrame
     labels: Labels
     log: Coverage
     min_count: int | None = None
 
-    def before(self, bucket: int, settings: Settings) -> "History":
+    def before(self, bucket: int, settings: Settings, hold: Hold) -> "History":
         """Forget all from a bucket on. Whatever is chosen from the result cannot depend on it."""
 
         def known(table: DataFrame, time: str) -> DataFrame:
@@ -44,15 +49,13 @@ class History:
         outages = tuple((a, min(b, bucket - 1)) for a, b in self.log.outages if a < bucket)
         log = replace(self.log, last=bucket - 1, outages=outages)
         rates = known(self.rates, "bucket_start")
-        if self.min_count:  # phrases that only later posts or lists brought to light
-            is_found = (F.sum("count") >= self.min_count) | F.col("topic").rlike("^[#$]")
-            found = rates.groupBy("topic").agg(is_found.alias("is_found")).where("is_found")
-            topics = found.select("topic").union(labels.onsets.select("topic"))
-            rates = rates.join(topics, "topic", "left_semi")
-        return History(rates, labels, log, self.min_count)
-
-    def lives(self, settings: Settings) -> DataFrame:
-        return lives_of(self.rates, self.log, settings.rates)
+        lives = lives_of(rates, log, settings.rates)
+        if self.min_count:  # drop the phrases that only later posts or lists brought to light
+            named = labels.onsets.select("topic", F.lit(True).alias("is_named")).distinct()
+            is_tag, is_common = F.col("topic").rlike("^[#$]"), F.col("count") >= self.min_count
+            marked = lives.join(named, "topic", "left")
+            lives = marked.where(is_tag | is_common | F.col("is_named")).drop("is_named")
+        return History(rates, hold(lives), labels, log, self.min_count)
 
     def signals(self, topics: DataFrame, settings: Settings) -> DataFrame:
         """Make the signals of the topics that a table names."""
@@ -72,18 +75,15 @@ class Split:
 
         Without a test part, the other two stretch over the whole log.
         """
-        log, validation, test = (
-            history.log,
-            settings.evaluate.validation_from,
-            settings.evaluate.test_from,
-        )
+        log, terms = history.log, settings.evaluate
+        validation, test = terms.validation_from, terms.test_from
 
         def bucket_at(cut: float | str) -> int:
             if isinstance(cut, str):
                 return instant(cut) // settings.rates.seconds
             if settings.rates.span == "log":
                 return log.first + round(cut * (log.last - log.first + 1))
-            return int(history.lives(settings).agg(F.percentile("born", cut)).collect()[0][0])
+            return int(history.lives.agg(F.percentile("born", cut)).collect()[0][0])
 
         if not (with_test or isinstance(validation, str) or isinstance(test, str)):
             validation = min(validation / test, 1)
@@ -114,8 +114,7 @@ class Scales:
         horizon, onset = settings.horizon(), bucket_of("onset", settings.rates)
         past = F.least(onset, F.col("stop") + 1) - F.col("born")
         topics, trends, reach, late = (
-            training.lives(settings)
-            .join(training.labels.onsets, "topic", "left")
+            training.lives.join(training.labels.onsets, "topic", "left")
             .agg(
                 F.count_distinct("topic"),
                 F.count("onset"),
@@ -134,18 +133,15 @@ def find_cases(history: History, first: int, settings: Settings, delay: int = 0)
     Non-trends end at least `delay` before the history does. With span "topic" a topic is taken
     whole, so it must be born in the part.
     """
-    horizon, lives = settings.horizon(), history.lives(settings)
+    horizon, lives = settings.horizon(), history.lives.drop("count")
     if settings.rates.span == "topic":
         lives = lives.where(F.col("born") >= first)
     lives = lives.withColumn("born", F.greatest("born", F.lit(first)))
     onsets = history.labels.onsets.withColumn("centre", bucket_of("onset", settings.rates))
     centre = F.col("centre")
+    trending = lives.join(onsets.where(centre > first), "topic", "inner")
     trends = _clipped(
-        lives.join(onsets.where(centre > first), "topic", "inner").withColumn(
-            "label", F.lit(TREND)
-        ),
-        centre - horizon,
-        centre + horizon - 1,
+        trending.withColumn("label", F.lit(TREND)), centre - horizon, centre + horizon - 1
     )
 
     since_birth = bucket_of("bucket_start", settings.rates) - F.col("born")

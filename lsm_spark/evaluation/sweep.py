@@ -20,8 +20,9 @@ from lsm_spark.evaluation.cases import as_ranges
 from lsm_spark.evaluation.split import History
 from lsm_spark.evaluation.traces import Traces
 from lsm_spark.stages.references import cut, points_between
-from lsm_spark.stages.scores import as_voters, ballot_of, log_ratio, unused_lead, vote_ranges
+from lsm_spark.stages.scores import ballot_of, grouped_voters, log_ratio, unused_lead, vote_ranges
 from lsm_spark.stages.signals import make_many_signals
+from lsm_spark.stages.voters import Voters
 
 _LEAD_WEIGHT = 0.25
 _RATED = (
@@ -62,23 +63,25 @@ class Bench:
         signals = self._grouped(detectors).join(F.broadcast(examples), keys, "inner")
         return cut(signals, F.col("length"), self.settings.rates, "unused")
 
+    def voters(self, references: DataFrame) -> Voters:
+        return grouped_voters(references, F.col("unused"), self.settings.engine)
+
     def votes(
         self,
         detectors: Sequence[Settings],
-        references: DataFrame,
+        voters: Voters,
         cases: pd.DataFrame,
         ballots: Sequence[Ballot],
     ) -> DataFrame:
         """Return (detector, case, bucket, log_votes)."""
         ranges = self._ranges(detectors, cases).withColumn("detector", F.col("group"))
-        voters = as_voters(references, F.col("unused"))
-        return vote_ranges(ranges, voters, ballots, ["detector", "case"], self.settings.engine)
+        return vote_ranges(ranges, voters, ballots, ["detector", "case"])
 
     def typical_distances(
-        self, detectors: Sequence[Settings], references: DataFrame, cases: pd.DataFrame
+        self, detectors: Sequence[Settings], voters: Voters, cases: pd.DataFrame
     ) -> list[float]:
         probes = [replace(ballot_of(each), rule="nearest", gammas=(1.0,)) for each in detectors]
-        votes = self.votes(detectors, references, cases, probes)
+        votes = self.votes(detectors, voters, cases, probes)
         nearest = votes.select("detector", (-F.array_max("log_votes")).alias("distance")).toPandas()
         own = (nearest[nearest["detector"] == n]["distance"] for n in range(len(detectors)))
         return [typical_distance(distances.to_numpy()) for distances in own]
@@ -86,7 +89,7 @@ class Bench:
     def vote_scores(
         self,
         detectors: Sequence[Settings],
-        references: DataFrame,
+        voters: Voters,
         cases: pd.DataFrame,
         gammas: Sequence[tuple[float, ...]] = (),
     ) -> DataFrame:
@@ -95,7 +98,7 @@ class Bench:
         if gammas:
             ballots = [replace(b, gammas=own) for b, own in zip(ballots, gammas, strict=True)]
         scores = [log_ratio(n).alias(f"score{n}") for n in range(len(ballots[0].gammas))]
-        votes = self.votes(detectors, references, cases, ballots)
+        votes = self.votes(detectors, voters, cases, ballots)
         return votes.select(F.col("detector").alias("group"), "case", "bucket", *scores)
 
     def baseline_scores(self, baselines: Sequence[Baseline], cases: pd.DataFrame) -> DataFrame:

@@ -14,6 +14,7 @@ from lsm_spark.core.decisions import TIE
 from lsm_spark.core.latent import LatentSources, smooth_noise
 from lsm_spark.core.votes import Ballot
 from lsm_spark.stages.latent import generate_series
+from lsm_spark.stages.voters import Voters
 from lsm_spark.stages.voting import vote
 
 # As γ grows the vote becomes the nearest neighbour's, so one pass over the distances serves both.
@@ -91,6 +92,8 @@ def _votes(
     )
     gammas = settings.theory().suggested_gamma, _AS_NEAREST / settings.sources.sigma**2
     ballots = [Ballot(2 * len(sizes), gammas, kernel=settings.engine.kernel)] * len(windows)
-    votes = vote(queries, references, ballots, settings.engine).drop("nearest").toPandas()
+    votes = (
+        vote(queries, Voters.of(references, settings.engine), ballots).drop("nearest").toPandas()
+    )
     for _, same in votes.sort_values("query").groupby("length"):
         yield np.reshape(same["log_votes"].tolist(), (len(tests), 2, len(sizes), 2))

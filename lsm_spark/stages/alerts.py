@@ -11,7 +11,8 @@ from lsm_spark.config import Settings
 from lsm_spark.core.episodes import Episode, advance
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.references import last_known, values_between
-from lsm_spark.stages.scores import as_voters, ballot_of, reference_id, unused_lead
+from lsm_spark.stages.scores import ballot_of, reference_id, unused_lead, voters_of
+from lsm_spark.stages.voters import Voters
 from lsm_spark.stages.voting import vote
 
 _FOLLOWED = (
@@ -75,7 +76,12 @@ def episodes_in(followed: DataFrame) -> DataFrame:
 
 
 def explain_alerts(
-    alerts: DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
+    alerts: DataFrame,
+    signals: DataFrame,
+    references: DataFrame,
+    settings: Settings,
+    *,
+    voters: Voters | None = None,
 ) -> DataFrame:
     """Add `nearest`: each alert's closest references, as (topic, label, end, shift, distance).
 
@@ -92,8 +98,8 @@ def explain_alerts(
         .withColumn("values", values_between(last - window + 1, last))
         .select(*alerts.columns, group, F.lit(window).alias("window"), "values")
     )
-    voters = as_voters(references.select("*", group), F.lit(unused_lead(settings)))
-    votes = vote(queries, voters, [ballot_of(settings, settings.vote.explain)], settings.engine)
+    voters = voters or voters_of(references, settings)
+    votes = vote(queries, voters, [ballot_of(settings, settings.vote.explain)])
 
     names = references.select(
         reference_id().alias("id"), F.struct("topic", "label", "end").alias("reference")

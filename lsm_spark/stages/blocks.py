@@ -84,29 +84,29 @@ def unpack(origins: Origins, tally: Tally) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch([*keys.columns, *columns.values()], [*keys.schema.names, *columns])
 
 
-def electorates(
-    batches: Iterable[pa.RecordBatch], max_bytes: int
-) -> Iterator[dict[int, References]]:
+def lots_of(batches: Iterable[pa.RecordBatch], max_bytes: int) -> Iterator[dict[int, References]]:
     """Gather rows of (group, id, label, values) into lots of about `max_bytes`, each by group."""
     lot: list[pa.RecordBatch] = []
     for batch in filter(len, batches):
         lot.append(batch)
         if sum(each.nbytes for each in lot) >= max_bytes:
-            yield _by_group(lot)
-            lot = []
+            yield _drained(lot)
     if lot:
-        yield _by_group(lot)
+        yield _drained(lot)
 
 
 def as_lists(flat: pa.Array, rows: int) -> pa.ListArray:
     return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * (len(flat) // rows), flat)
 
 
-def _by_group(lot: list[pa.RecordBatch]) -> dict[int, References]:
+def _drained(lot: list[pa.RecordBatch]) -> dict[int, References]:
+    """Move rows into arrays. The list is left empty, so that they are not held twice."""
     table = pa.Table.from_batches(lot)
     groups, ids, labels = (table[name].to_numpy() for name in ("group", "id", "label"))
-    values, starts, lengths = _ragged(table["values"].combine_chunks())
-    references = References(values.copy(), starts, lengths, ids, labels)  # Arrow's is read-only
+    parts, _, sizes = zip(*(_ragged(batch["values"]) for batch in lot), strict=True)
+    values, lengths = np.concatenate(parts), np.concatenate(sizes)
+    references = References(values, np.cumsum(lengths) - lengths, lengths, ids, labels)
+    lot.clear()
     return {int(group): references[np.flatnonzero(groups == group)] for group in np.unique(groups)}
 
 

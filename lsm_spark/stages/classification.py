@@ -21,7 +21,8 @@ from lsm_spark.core.decisions import decide, log_odds_of, probabilities_of
 from lsm_spark.core.tuning import MAX_QUERIES, Tuned, tune
 from lsm_spark.core.votes import Ballot
 from lsm_spark.errors import InputError
-from lsm_spark.stages.blocks import EVERY_GROUP, as_lists, electorates
+from lsm_spark.stages.blocks import EVERY_GROUP, as_lists, lots_of
+from lsm_spark.stages.voters import Voters
 from lsm_spark.stages.voting import vote
 
 
@@ -84,7 +85,7 @@ def classify(
     """
     ballots = [replace(ballot, neighbours=settings.vote.explain)]
     asked = _as_queries(queries, settings).withColumn("group", F.lit(0))
-    votes = vote(asked, _as_voters(references), ballots, settings.engine)
+    votes = vote(asked, Voters.of(_as_voters(references), settings.engine), ballots)
     theta = settings.vote.theta
 
     def conclude(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -110,20 +111,17 @@ def tune_ballot(
     drawn = queries.select("own_id", "label", "window").distinct().collect()
     order = np.random.default_rng(settings.references.seed).permutation(len(drawn))
     ids, labels, windows = np.array(sorted(drawn))[order].T
+    voters = Voters.of(_as_voters(references), settings.engine)
 
     def poll(ballots: Sequence[Ballot], count: int) -> list[Floats]:
         groups = F.explode(F.sequence(F.lit(0), F.lit(len(ballots) - 1)))
-        some = (
-            queries
-            if count == len(ids)
-            else queries.where(F.col("own_id").isin(*ids[:count].tolist()))
+        is_asked = F.col("own_id").isin(*ids[:count].tolist()) if count < len(ids) else F.lit(True)
+        asked = (
+            queries.where(is_asked).withColumn("group", groups).withColumn("ballot", F.col("group"))
         )
-        asked = some.withColumn("group", groups).withColumn("ballot", F.col("group"))
-        votes = vote(asked.drop("label"), _as_voters(references), ballots, settings.engine)
+        votes = vote(asked.drop("label"), voters, ballots)
         table = votes.select("ballot", "own_id", "log_votes").toPandas()
-        found = dict(
-            zip(zip(table["ballot"], table["own_id"], strict=True), table["log_votes"], strict=True)
-        )
+        found = {(number, own): each for number, own, each in table.itertuples(index=False)}
         rows = ([found[number, own] for own in ids[:count]] for number in range(len(ballots)))
         return [np.reshape(each, (count, -1, ballot.labels)) for each in rows]
 
@@ -138,7 +136,7 @@ def find_gap(references: DataFrame, window: int, ballot: Ballot, settings: Setti
     nearest = replace(ballot, rule="nearest", gammas=(1.0,), neighbours=0)
 
     def every_chunk(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for lot in electorates(batches, max_bytes=1):
+        for lot in lots_of(batches, max_bytes=1):
             for tile in lot[EVERY_GROUP].tiles(window, nearest.max_shift, nearest.edges, 1024):
                 values = as_lists(pa.array(tile.values.ravel()), len(tile.ids))
                 yield pa.record_batch({"label": tile.labels, "values": values})
@@ -150,7 +148,7 @@ def find_gap(references: DataFrame, window: int, ballot: Ballot, settings: Setti
         .mapInArrow(every_chunk, "label long, values array<double>")
         .withColumns({"group": F.lit(0), "window": F.lit(window)})
     )
-    votes = vote(queries, voters.where(F.col("label") > 0), [nearest], settings.engine)
+    votes = vote(queries, Voters.of(voters.where(F.col("label") > 0), settings.engine), [nearest])
     greater = F.slice("log_votes", (F.col("label") + 2).cast("int"), ballot.labels)
     return abs(float(votes.agg(F.max(F.array_max(greater))).collect()[0][0]))
 

@@ -44,11 +44,10 @@ def sum_counts(counts: DataFrame, rates: RatesSettings) -> DataFrame:
 
 
 def volume_of(rows: DataFrame, rates: RatesSettings) -> DataFrame:
-    """Total (time, count) by bucket number: (bucket, count, rows, first, last), in seconds."""
+    """Total (time, count) by bucket number: (bucket, count, first, last), in seconds."""
     second = F.unix_seconds("time")
     return rows.groupBy(bucket_of("time", rates).alias("bucket")).agg(
         F.sum("count").alias("count"),
-        F.count("*").alias("rows"),
         F.min(second).alias("first"),
         F.max(second).alias("last"),
     )

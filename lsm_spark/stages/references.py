@@ -13,7 +13,7 @@ from lsm_spark.core.coverage import Coverage
 from lsm_spark.errors import InputError
 from lsm_spark.stages.buckets import bucket_of, end_of
 from lsm_spark.stages.onsets import Labels
-from lsm_spark.stages.signals import coverage_of, make_signals, outline
+from lsm_spark.stages.signals import coverage_of, lives_of, make_signals, outline
 
 TREND, NON_TREND = 1, -1
 
@@ -26,7 +26,8 @@ def select_references(
     Takes (topic, bucket_start, count) and returns (topic, label, end, values).
     """
     coverage = log or coverage_of(rates, settings.rates)
-    stretches = outline(rates, settings, coverage).withColumn("group", F.lit(0))
+    lives = lives_of(rates, coverage, settings.rates)
+    stretches = outline(lives, settings, coverage).withColumn("group", F.lit(0))
     examples = draw_examples(stretches, labels, settings)
     signals = make_signals(rates.join(examples, "topic", "left_semi"), settings, coverage)
     length = F.lit(settings.references.length)

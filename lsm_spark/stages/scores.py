@@ -11,30 +11,30 @@ from lsm_spark.core.decisions import TIE
 from lsm_spark.core.votes import Ballot
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.references import TREND, last_known, values_between
+from lsm_spark.stages.voters import Voters
 from lsm_spark.stages.voting import vote
 
 
-def score_signals(signals: DataFrame, references: DataFrame, settings: Settings) -> DataFrame:
+def score_signals(
+    signals: DataFrame, references: DataFrame, settings: Settings, *, voters: Voters | None = None
+) -> DataFrame:
     """Score every window of each topic, from its first bucket on.
 
     Takes signals and (topic, label, end, values); returns (topic, time, log_ratio), where `time`
-    is the end of the window's last bucket and `log_ratio` is the paper's log Λ.
+    is the end of the window's last bucket and `log_ratio` is the paper's log Λ. `voters` spares
+    making `voters_of` the references again.
     """
     group, window = F.lit(0), F.lit(settings.trend_window())
     bounds = {"first": F.col("born"), "last": last_known()}
     ranges = signals.withColumns({"group": group, "window": window, **bounds})
-    voters = as_voters(references.withColumn("group", group), F.lit(unused_lead(settings)))
-    votes = vote_ranges(ranges, voters, [ballot_of(settings)], ["topic"], settings.engine)
+    voters = voters or voters_of(references, settings)
+    votes = vote_ranges(ranges, voters, [ballot_of(settings)], ["topic"])
     time = end_of(F.col("bucket"), settings.rates)
     return votes.select("topic", time.alias("time"), log_ratio().alias("log_ratio"))
 
 
 def vote_ranges(
-    ranges: DataFrame,
-    voters: DataFrame,
-    ballots: Sequence[Ballot],
-    keys: list[str],
-    engine: EngineSettings,
+    ranges: DataFrame, voters: Voters, ballots: Sequence[Ballot], keys: list[str]
 ) -> DataFrame:
     """Vote on the windows that end from bucket `first` to bucket `last`, as far as they are known.
 
@@ -47,7 +47,7 @@ def vote_ranges(
         *keys, "group", first.alias("first"), "window", values.alias("values")
     )
     bucket = (F.col("first") + F.col("offset")).alias("bucket")
-    return vote(queries, voters, ballots, engine).select(*keys, bucket, "log_votes")
+    return vote(queries, voters, ballots).select(*keys, bucket, "log_votes")
 
 
 def log_ratio(gamma: int = 0) -> Column:
@@ -71,11 +71,18 @@ def unused_lead(settings: Settings) -> int:
     return 0 if settings.vote.max_shift == "all" else max(shifts - settings.vote.max_shift, 0)
 
 
-def as_voters(references: DataFrame, unused: Column) -> DataFrame:
-    """Put trend references into the engine's form: label 1 is a trend, 0 a non-trend."""
-    return references.select(
+def voters_of(references: DataFrame, settings: Settings) -> Voters:
+    """Make one detector's references ready to vote."""
+    alone = references.withColumn("group", F.lit(0))
+    return grouped_voters(alone, F.lit(unused_lead(settings)), settings.engine)
+
+
+def grouped_voters(references: DataFrame, unused: Column, engine: EngineSettings) -> Voters:
+    """Put trend references with a `group` into the engine's form, where label 1 is a trend."""
+    table = references.select(
         "group",
         reference_id().alias("id"),
         (F.col("label") == TREND).cast("long").alias("label"),
         F.slice("values", (unused + 1).cast("int"), F.size("values")).alias("values"),
     )
+    return Voters.of(table, engine)

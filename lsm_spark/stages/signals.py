@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -77,24 +78,22 @@ def make_many_signals(
 
 
 def lives_of(rates: DataFrame, log: Coverage, terms: RatesSettings) -> DataFrame:
-    """Give each topic's first and last observed buckets: (topic, born, stop)."""
+    """Give each topic's first and last observed buckets, and total: (topic, born, stop, count)."""
     bucket = bucket_of("bucket_start", terms)
     stop = F.max(bucket) if terms.span == "topic" else F.lit(log.last).cast("long")
-    return rates.groupBy("topic").agg(F.min(bucket).alias("born"), stop.alias("stop"))
+    born, total = F.min(bucket).alias("born"), F.sum("count").alias("count")
+    return rates.groupBy("topic").agg(born, stop.alias("stop"), total)
 
 
-def outline(rates: DataFrame, settings: Settings, log: Coverage) -> DataFrame:
-    """Say where `make_signals` would put its stretches: (topic, born, start, stop)."""
-    lives, start = (
-        lives_of(rates, log, settings.rates),
-        F.col("born") - settings.references.length + 1,
-    )
+def outline(lives: DataFrame, settings: Settings, log: Coverage) -> DataFrame:
+    """Say where `make_signals` would put the stretches of `lives`: (topic, born, start, stop)."""
+    start = F.col("born") - settings.references.length + 1
     if settings.rates.span == "topic":
-        return lives.withColumn("start", start)
-    runs = rates.sparkSession.createDataFrame(
-        log.settled(settings.recipe().memory), "first long, stop long"
-    )
-    stretches = lives.drop("stop").crossJoin(F.broadcast(runs))
+        return lives.select("topic", "born", start.alias("start"), "stop")
+    runs = np.array(log.settled(settings.recipe().memory), np.int64).reshape(-1, 2)
+    firsts, stops = (F.lit(column).cast("array<long>") for column in runs.T)
+    each_run = F.inline(F.arrays_zip(firsts, stops)).alias("first", "stop")
+    stretches = lives.select("topic", "born", each_run)
     return stretches.select("topic", "born", F.greatest("first", start).alias("start"), "stop")
 
 

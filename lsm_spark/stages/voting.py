@@ -21,15 +21,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DoubleType, LongType, StructField, StructType
 
-from lsm_spark.config import EngineSettings
 from lsm_spark.core.references import References
 from lsm_spark.core.votes import Ballot, Tally
-from lsm_spark.stages.blocks import EVERY_GROUP, WINDOWS_PER_BLOCK, Block, electorates, pack, unpack
+from lsm_spark.stages.blocks import EVERY_GROUP, WINDOWS_PER_BLOCK, Block, lots_of, pack, unpack
 from lsm_spark.stages.sharing import can_broadcast, parallelism, share
+from lsm_spark.stages.voters import Voters, pickled
 
 Batches = Iterable[pa.RecordBatch]
 
-_SMALL_BYTES = 64 * 2**20  # references that may be broadcast, and that a task holds at a time
+_LOT_BYTES = 64 * 2**20  # of references, tallied at a time
 _NEIGHBOUR = StructType(
     [
         *(StructField(n, LongType()) for n in ("id", "label", "shift")),
@@ -43,70 +43,43 @@ _RESULT = [
 ]
 
 
-def vote(
-    queries: DataFrame, references: DataFrame, ballots: Sequence[Ballot], engine: EngineSettings
-) -> DataFrame:
+def vote(queries: DataFrame, voters: Voters, ballots: Sequence[Ballot]) -> DataFrame:
     """Let the references of each group vote on every window of that group's queries.
 
-    Takes queries (keys…, group, window, values) and references (group, id, label, values), with
-    labels counted from 0. Group g votes by ballots[g], joined by the references of `EVERY_GROUP`.
-    A key `own_id` names a reference that must not vote on its query.
+    Takes queries (keys…, group, window, values). Group g votes by ballots[g], joined by the
+    references of `EVERY_GROUP`. A key `own_id` names a reference that must not vote on its query.
 
     Returns (keys…, offset, log_votes, nearest): a row for the window that begins at each offset of
-    `values`, with the labels' votes for each γ in turn. One side is broadcast before this returns.
+    `values`, with the labels' votes for each γ in turn. Queries that are to be broadcast are
+    computed before this returns.
     """
     keys = [field for field in queries.schema if field.name not in ("group", "window", "values")]
-    schema, voters = (
-        StructType([*keys, *_RESULT]),
-        references.select("group", "id", "label", "values"),
-    )
-    sizes = voters.groupBy(F.spark_partition_id()).agg(F.sum(8 * F.size("values") + 32)).collect()
-    is_small = sum(size for _, size in sizes) <= _SMALL_BYTES
-    if engine.broadcast == "references" or (engine.broadcast == "auto" and is_small):
-        return _broadcast_references(_pieces(queries), voters, ballots, engine, schema)
-    if len(sizes) < (cores := parallelism(queries.sparkSession)):
-        voters = voters.repartition(cores, "id")
-    return _broadcast_queries(_pieces(queries), voters, ballots, engine, schema)
-
-
-def _broadcast_references(
-    pieces: DataFrame,
-    voters: DataFrame,
-    ballots: Sequence[Ballot],
-    engine: EngineSettings,
-    schema: StructType,
-) -> DataFrame:
-    spark = pieces.sparkSession
-    lots = share(
-        spark, list(_pickled(voters, lambda rows: electorates(rows, _SMALL_BYTES), whole=True))
-    )
+    pieces, schema = _pieces(queries), StructType([*keys, *_RESULT])
+    everywhere, batch_bytes = voters.everywhere, voters.engine.batch_bytes
+    if everywhere is None:
+        return _broadcast_queries(pieces, voters, ballots, schema)
 
     def hold_votes(batches: Batches) -> Iterator[pa.RecordBatch]:
-        everyone = None
-        for block in pack(batches, engine.batch_bytes):
-            everyone = everyone or [pickle.loads(lot) for lot in lots()]
+        lots = None
+        for block in pack(batches, batch_bytes):
+            lots = lots or list(lots_of(everywhere(), _LOT_BYTES))
             ballot = ballots[block.group]
-            if tallies := [tally for lot in everyone for tally in _tallies(block, lot, ballot)]:
+            if tallies := [tally for lot in lots for tally in _tallies(block, lot, ballot)]:
                 yield from unpack(block.origins, ballot.finish(ballot.merge(tallies)))
 
-    return _spread(pieces, parallelism(spark)).mapInArrow(hold_votes, schema)
+    return _spread(pieces, parallelism(queries.sparkSession)).mapInArrow(hold_votes, schema)
 
 
 def _broadcast_queries(
-    pieces: DataFrame,
-    voters: DataFrame,
-    ballots: Sequence[Ballot],
-    engine: EngineSettings,
-    schema: StructType,
+    pieces: DataFrame, voters: Voters, ballots: Sequence[Ballot], schema: StructType
 ) -> DataFrame:
     spark = pieces.sparkSession
-    batches = [
-        (n, share(spark, batch)) for n, batch in enumerate(_batches(pieces, engine.batch_bytes))
-    ]
+    shared = (share(spark, batch) for batch in _batches(pieces, voters.engine.batch_bytes))
+    batches = list(enumerate(shared))
 
     def partial_votes(some: list[tuple[int, Callable[[], list[bytes]]]]) -> DataFrame:
         def tally_partition(rows: Batches) -> Iterator[pa.RecordBatch]:
-            for lot in electorates(rows, _SMALL_BYTES):
+            for lot in lots_of(rows, _LOT_BYTES):
                 for number, batch in some:
                     for position, block in enumerate(map(pickle.loads, batch())):
                         for tally in _tallies(block, lot, ballots[block.group]):
@@ -115,7 +88,7 @@ def _broadcast_queries(
                                 {"block": [number << 32 | position], "partial": [partial]}
                             )
 
-        return voters.mapInArrow(tally_partition, "block long, partial binary")
+        return voters.table.mapInArrow(tally_partition, "block long, partial binary")
 
     def merge_partials(rows: Batches) -> Iterator[pa.RecordBatch]:
         pairs = (
@@ -172,24 +145,12 @@ def _batches(pieces: DataFrame, batch_bytes: int) -> Iterator[list[bytes]]:
         spread = _spread(pieces, min(math.ceil(8 * values / batch_bytes), rows))
         batch: list[bytes] = []
         size = 0
-        for block in _pickled(spread, lambda some: pack(some, batch_bytes), whole=False):
+        for (block,) in pickled(spread, lambda some: pack(some, batch_bytes)).toLocalIterator():
             if batch and size + len(block) > batch_bytes:
                 yield batch
                 batch, size = [], 0
-            batch.append(block)
+            batch.append(bytes(block))
             size += len(block)
         yield batch
     finally:
         pieces.unpersist()
-
-
-def _pickled(
-    table: DataFrame, make: Callable[[Batches], Iterable[object]], whole: bool
-) -> Iterator[bytes]:
-    """Fetch what executors make of a table: all at once, or a partition at a time."""
-
-    def dump(batches: Batches) -> Iterator[pa.RecordBatch]:
-        return (pa.record_batch({"item": [pickle.dumps(item)]}) for item in make(batches))
-
-    items = (table.repartition(1) if whole else table).mapInArrow(dump, "item binary")
-    return (bytes(row.item) for row in (items.collect() if whole else items.toLocalIterator()))

@@ -5,11 +5,12 @@ import json
 from dataclasses import dataclass
 from typing import Any, Self
 
+import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from lsm_spark.errors import InputError
-from lsm_spark.filesystem import FileSystem, for_reading, locate
+from lsm_spark.filesystem import FileSystem, LocalFiles, for_reading, locate
 
 FORMAT_VERSION = 1
 MANIFEST = "_manifest.json"  # Spark, pandas and pyarrow all pass over a leading underscore
@@ -34,6 +35,12 @@ class Folder:
 
     def table(self, schema: StructType | str) -> DataFrame:
         return self.spark.read.schema(schema).parquet(for_reading(self.path))
+
+    def rows(self) -> int:
+        """Count a table's rows. On a disk or a mount its files' footers tell, with no Spark job."""
+        if isinstance(self.system, LocalFiles):
+            return sum(pq.read_metadata(file.path).num_rows for file in self.system.find(self.path))
+        return self.table(StructType()).count()
 
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         stamped = {"written_by": "lsm-spark", "format_version": FORMAT_VERSION, **content}

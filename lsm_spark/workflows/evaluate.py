@@ -12,6 +12,7 @@ from lsm_spark.evaluation.halves import evaluate_halves
 from lsm_spark.evaluation.holdout import score_test_part
 from lsm_spark.evaluation.split import History, Split
 from lsm_spark.report.page import render_holdout, render_trials
+from lsm_spark.stages.scores import voters_of
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
 from lsm_spark.workflows.tuning import choose_detector
@@ -26,18 +27,16 @@ def main(job: Job) -> None:
 def keep_evaluation(job: Job, history: History) -> DataFrame:
     """Evaluate. Returns the references of the detector that was evaluated."""
     job.note_kernel()
-    return (
-        _by_time(job, history)
-        if job.settings.evaluate.protocol == "time"
-        else _by_halves(job, history)
-    )
+    evaluate = _by_time if job.settings.evaluate.protocol == "time" else _by_halves
+    return evaluate(job, history)
 
 
 def _by_time(job: Job, history: History) -> DataFrame:
     split = Split.of(history, job.settings)
     choice = choose_detector(job, history, split)
     with job.stage("test"):
-        holdout = score_test_part(history, split.test, choice)
+        voters = voters_of(choice.references, job.settings)
+        holdout = score_test_part(history, split.test, choice, voters)
     for name, table in {"metrics": holdout.metrics, "roc": holdout.roc}.items():
         job.keep_small("evaluation", name, table)
     job.keep_small("evaluation", "outcomes", _as_stored(holdout.outcomes))
@@ -49,7 +48,7 @@ def _by_time(job: Job, history: History) -> DataFrame:
     job.results["verdict"] = holdout.verdict
 
     with job.stage("report"):
-        gallery = pick_gallery(holdout.traces, history, choice.references, job.settings)
+        gallery = pick_gallery(holdout.traces, history, choice.references, voters, job.settings)
         parts = {"Validation from": split.validation, "Test from": split.test}
         data = _describe_data(job, history, parts)
         job.output.write_file("report.html", render_holdout(holdout, choice, gallery, data))
@@ -70,7 +69,8 @@ def _by_halves(job: Job, history: History) -> DataFrame:
     job.results |= {name: trials.metrics[name].mean() for name in [*_HEADLINES, "share_early"]}
 
     with job.stage("report"):
-        gallery = pick_gallery(trials.traces, history, trials.references, job.settings)
+        voters = voters_of(trials.references, job.settings)
+        gallery = pick_gallery(trials.traces, history, trials.references, voters, job.settings)
         data = _describe_data(job, history, {})
         job.output.write_file("report.html", render_trials(trials, job.settings, gallery, data))
     return trials.references

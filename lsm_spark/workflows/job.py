@@ -69,8 +69,9 @@ class Job:
 
     def keep(self, name: str, table: DataFrame, **facts: Any) -> DataFrame:
         """Stage a table under a name, and return it as read from there."""
-        stored = write_table(table, self.output.claim(name))
-        self.written[name] = stored.count()
+        folder = self.output.claim(name)
+        stored = write_table(table, folder)
+        self.written[name] = folder.rows()
         self.output.claim(name, rows=self.written[name], **facts)
         return stored
 
@@ -88,9 +89,8 @@ class Job:
         return folder.table(schema) if folder.is_sealed() or name in self.written else None
 
     def cached(self, table: DataFrame) -> DataFrame:
-        """Compute a table now, and hold it until the job publishes."""
+        """Hold a table from its first use until the job publishes."""
         self.cleanup.callback(table.persist().unpersist)
-        table.count()
         return table
 
     def account(self, name: str, scan: Scan, suffix: str = "") -> None:

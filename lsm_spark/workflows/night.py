@@ -11,7 +11,7 @@ from lsm_spark.durations import instant, spell_time
 from lsm_spark.report.digest import drift_warnings, render_digest
 from lsm_spark.stages.alerts import alerts_in, episodes_in, explain_alerts, follow_episodes
 from lsm_spark.stages.carrying import carry, needs_totals, with_history
-from lsm_spark.stages.scores import score_signals
+from lsm_spark.stages.scores import score_signals, voters_of
 from lsm_spark.stages.signals import make_signals, scoring_cutter
 from lsm_spark.storage.folders import Folder, fingerprint_of
 from lsm_spark.storage.models import Model
@@ -20,11 +20,7 @@ from lsm_spark.storage.output import write_table
 from lsm_spark.storage.tables import EPISODES, REPORTED
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.night_input import carried_rates, extended_coverage, rates_of_day
-from lsm_spark.workflows.rates import (
-    report_outages,
-    require_shaping,
-    shaping_of,
-)
+from lsm_spark.workflows.rates import report_outages, require_shaping, shaping_of
 
 
 def score_day(job: Job, model: Model, day: date, end: int | None) -> list[date]:
@@ -50,13 +46,15 @@ def score_day(job: Job, model: Model, day: date, end: int | None) -> list[date]:
         since = previous.last + 1 if previous else log.first
         due = with_history(today.rates, carried, settings, since)
         signals = job.cached(make_signals(due, settings, log, skip_silence=True))
-        scores = score_signals(signals, model.references, settings)
+        voters = voters_of(model.references, settings)
+        scores = score_signals(signals, model.references, settings, voters=voters)
         scores = job.keep(part("scores", day), model.signed(scores))
     with job.stage("alerts"):
         yesterday = root / part("state", day - timedelta(days=1))
         earlier = (yesterday / "episodes").table(EPISODES) if previous else None
         followed = job.cached(follow_episodes(scores, settings, earlier))
-        alerts = explain_alerts(alerts_in(followed, settings), signals, model.references, settings)
+        alerts = alerts_in(followed, settings)
+        alerts = explain_alerts(alerts, signals, model.references, settings, voters=voters)
         alerts = job.keep(part("alerts", day), model.signed(alerts))
     with job.stage("state"):
         state = job.output.claim(part("state", day))

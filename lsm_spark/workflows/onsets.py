@@ -8,6 +8,7 @@ from lsm_spark.ingest.onsets import onset_reader
 from lsm_spark.ingest.scan import scan
 from lsm_spark.ingest.trends import trend_reader
 from lsm_spark.stages.onsets import find_listings, labels_of
+from lsm_spark.stages.signals import lives_of
 from lsm_spark.storage.nights import days_in, read_days
 from lsm_spark.storage.tables import DISCOVERED, LISTED, ONSETS
 from lsm_spark.workflows.job import Job
@@ -24,9 +25,12 @@ def labelled_activity(job: Job) -> History:
     discovered, root = job.table("discovered", DISCOVERED), job.output.root
     if days := days_in(root / "discovered"):
         discovered = read_days(root, "discovered", days, DISCOVERED)
-    others = job.table("listed", LISTED), discovered
+    labels = labels_of(onsets, job.table("listed", LISTED), discovered)
+    if labels.barred and discovered:
+        job.cached(labels.barred)
+    lives = job.cached(lives_of(activity.rates, activity.log, job.settings.rates))
     min_count = job.settings.topics.min_count if discovered else None
-    return History(activity.rates, labels_of(onsets, *others), activity.log, min_count)
+    return History(activity.rates, lives, labels, activity.log, min_count)
 
 
 def _onsets_of(job: Job) -> DataFrame:

@@ -4,7 +4,7 @@ from pyspark.sql import DataFrame
 
 from lsm_spark.core.coverage import Coverage
 from lsm_spark.stages.alerts import explain_alerts, find_alerts
-from lsm_spark.stages.scores import score_signals
+from lsm_spark.stages.scores import score_signals, voters_of
 from lsm_spark.stages.signals import make_signals
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import Model, load_model
@@ -34,9 +34,12 @@ def keep_scores(job: Job, rates: DataFrame, log: Coverage, model: Model) -> None
     settings, references = job.settings, model.references
     with job.stage("score"):
         signals = job.cached(make_signals(rates, settings, log, skip_silence=True))
-        scores = job.keep("scores", model.signed(score_signals(signals, references, settings)))
+        voters = voters_of(references, settings)
+        scores = score_signals(signals, references, settings, voters=voters)
+        scores = job.keep("scores", model.signed(scores))
     with job.stage("alerts"):
-        alerts = explain_alerts(find_alerts(scores, settings), signals, references, settings)
+        alerts = find_alerts(scores, settings)
+        alerts = explain_alerts(alerts, signals, references, settings, voters=voters)
         job.keep("alerts", model.signed(alerts))
     job.results |= {"model": model.name, "alerts": job.written["alerts"]}
     if not job.written["scores"]:

@@ -12,7 +12,7 @@ def choose_detector(job: Job, history: History, split: Split) -> Choice:
     job.note_kernel()
     before, width = flatten(job.settings.as_dict()), job.settings.rates.seconds
     with job.stage("tune" if job.settings.tune.enabled else "validate"):
-        known = history.before(split.test, job.settings)
+        known = history.before(split.test, job.settings, job.cached)
         choice = Search(
             known, split.validation, job.settings, job.choices.values, job.announce, job.cached
         ).choose()

@@ -3,9 +3,15 @@ import pytest
 from lsm_spark.core.coverage import Coverage
 from lsm_spark.evaluation.split import History, find_cases
 from lsm_spark.stages.onsets import Labels
+from lsm_spark.stages.signals import lives_of
 from tests.helpers import at, onsets_of, rates_of, settings_of
 
 ZERO = int(at(0).timestamp()) // 600
+
+
+def history_of(rates, labels, buckets, settings, min_count=None):
+    log = Coverage(ZERO, ZERO + buckets - 1)
+    return History(rates, lives_of(rates, log, settings.rates), labels, log, min_count)
 
 
 @pytest.mark.parametrize(
@@ -27,8 +33,8 @@ ZERO = int(at(0).timestamp()) // 600
 def test_cases_lie_around_onsets_or_clear_of_them(spark, span, first, delay, expected):
     onsets = spark.createDataFrame([("a", at(10)), ("a", at(12))], "topic string, onset timestamp")
     rates = rates_of(spark, {"a": [1] * 30, "b": [0, 0, 1, 1]})
-    history = History(rates, Labels(onsets), Coverage(ZERO, ZERO + 29))
     settings = settings_of({"evaluate.horizon": "30m", "rates.span": span})
+    history = history_of(rates, Labels(onsets), 30, settings)
     cases = find_cases(history, ZERO + first, settings, delay).collect()
     found = {(c.topic, c.label, c.first - ZERO, c.last - ZERO) for c in cases}
     assert found == {(topic, *case) for topic, own in expected.items() for case in own}
@@ -37,6 +43,6 @@ def test_cases_lie_around_onsets_or_clear_of_them(spark, span, first, delay, exp
 def test_a_phrase_that_later_posts_brought_to_light_is_unknown_before_them(spark):
     counts = {"late": [1, 9], "early": [5, 0], "#tag": [1, 0], "listed": [1, 0]}
     labels = Labels(onsets_of(spark, {"listed": 0, "late": 1}))
-    history = History(rates_of(spark, counts), labels, Coverage(ZERO, ZERO + 1), min_count=5)
-    known = history.before(ZERO + 1, settings_of()).rates.collect()
+    history = history_of(rates_of(spark, counts), labels, 2, settings_of(), min_count=5)
+    known = history.before(ZERO + 1, settings_of(), hold=lambda table: table).lives.collect()
     assert {row.topic for row in known} == {"early", "#tag", "listed"}
