@@ -11,7 +11,7 @@ from typing import Self
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
-from lsm_spark.errors import InputError
+from lsm_spark.errors import InputError, NothingThereError
 
 _FILES_NAMED = 20
 
@@ -37,7 +37,7 @@ class Scan:
         used, skipped, rejected = counts("used").get("", 0), counts("skipped"), counts("rejected")
         if problem := _problem(entries, paths, used, sum(rejected.values()), max_broken):
             frame.unpersist()
-            raise InputError(problem)
+            raise problem
         warnings = [_warning(e) for e in entries if e.outcome in ("warning", "rejected")]
         return cls(frame, used, skipped, rejected, warnings)
 
@@ -80,18 +80,20 @@ def _entries(frame: DataFrame) -> list[Row]:
 
 def _problem(
     entries: list[Row], paths: Sequence[str], used: int, rejected: int, max_broken: float
-) -> str | None:
+) -> InputError | None:
     for entry in entries:
         if entry.outcome == "fatal":
-            return f"{_place(entry)}: {entry.example.detail}"
+            return InputError(f"{_place(entry)}: {entry.example.detail}")
     commonest = next((_instance(e) for e in entries if e.outcome == "rejected"), None)
     if not used:
-        advice = f"{commonest}." if commonest else "Check that these are the right files."
-        return f"No usable rows in {', '.join(paths)}. {advice}"
+        nothing = f"No usable rows in {', '.join(paths)}."
+        if commonest:
+            return InputError(f"{nothing} {commonest}.")
+        return NothingThereError(f"{nothing} Check that these are the right files.")
     if rejected and not max_broken:
-        return f"{commonest}. Repair that record."
+        return InputError(f"{commonest}. Repair that record.")
     if rejected > max_broken * (used + rejected):
-        return (
+        return InputError(
             f"{rejected:,} of {used + rejected:,} records are broken, more than input.max_broken "
             f"({max_broken:g}) allows. Most are like {commonest}. Repair them, or raise that share."
         )

@@ -18,7 +18,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from lsm_spark.errors import InputError
+from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.filesystem import File, for_reading, locate
 from lsm_spark.ingest.decoding import CHUNK_BYTES, decompressed
 from lsm_spark.ingest.json_records import json_layout
@@ -57,7 +57,7 @@ def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
             raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
         if not found:
             problem = "holds no files" if system.exists(name) else "does not exist"
-            raise InputError(f"{path} {problem}. Give a file, a folder of files or a glob.")
+            raise NothingThereError(f"{path} {problem}. Give a file, a folder of files or a glob.")
         files.update(found)
     return sorted(files)
 

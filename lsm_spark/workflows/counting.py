@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.durations import spell_time
-from lsm_spark.errors import InputError
+from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.filesystem import locate
 from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.discovery import add_mentions, discover
@@ -54,15 +54,13 @@ def _count_posts(job: Job, period: Period, suffix: str) -> Counted:
     rows = _within(job, "posts", found.rows.drop(*unused), period)
     posts = distinct_posts(rows).drop("post_id").persist()
     job.cleanup.callback(posts.unpersist)
-    volume = _volume(job, posts.withColumn("count", F.lit(1)))["count"]
+    volume = _volume(job, posts.withColumn("count", F.lit(1)))
     count = job.results["posts"] = int(volume.sum())
     job.read["posts"] |= {"counted": count, "duplicate": job.read["posts"]["counted"] - count}
 
     if discovers:
-        phrases = [
-            row.topic
-            for row in job.keep(f"discovered{suffix}", discover(posts, settings.topics)).collect()
-        ]
+        discovered = job.keep(f"discovered{suffix}", discover(posts, settings.topics))
+        phrases = [row.topic for row in discovered.collect()]
         if len(phrases) == settings.topics.max_discovered:
             job.warnings.append(
                 "Discovery kept only the commonest n-grams: see topics.max_discovered."
@@ -79,7 +77,7 @@ def _add_counts(job: Job, period: Period, suffix: str) -> Counted:
     job.account("counts", found, suffix)
     check_bucket(found.rows, job.settings)
     rows = _within(job, "counts", found.rows, period)
-    volume = _volume(job, rows)["count"]
+    volume = _volume(job, rows)
     job.results["total_count"] = int(volume.sum())
     topics = found.rows.select("topic").distinct().limit(_LEAST_TOPICS_FOR_OUTAGES).count()
     rates = sum_counts(rows, job.settings.rates)
@@ -93,7 +91,7 @@ def _within(job: Job, name: str, rows: DataFrame, period: Period) -> DataFrame:
     inside = rows.where(F.unix_seconds("time").between(start, stop - 1))
     if not (count := inside.count()):
         paths = ", ".join(job.arguments.posts or job.arguments.counts)
-        raise InputError(
+        raise NothingThereError(
             f"{paths} has no {name} from {spell_time(start)} to {spell_time(stop)}. Check the path "
             "and the collector."
         )
@@ -103,11 +101,11 @@ def _within(job: Job, name: str, rows: DataFrame, period: Period) -> DataFrame:
     return inside
 
 
-def _volume(job: Job, rows: DataFrame) -> pd.DataFrame:
+def _volume(job: Job, rows: DataFrame) -> pd.Series:
     table = volume_of(rows, job.settings.rates).toPandas().set_index("bucket").sort_index()
     first, last = table["first"].min(), table["last"].max()
     job.results |= {"first_time": spell_time(first), "last_time": spell_time(last)}
-    return table
+    return table["count"]
 
 
 def _trend_names(job: Job) -> list[str]:
@@ -116,8 +114,12 @@ def _trend_names(job: Job) -> list[str]:
 
 
 def _listed_phrases(job: Job) -> list[str]:
+    try:
+        files = find_files(job.spark, [job.arguments.topics] if job.arguments.topics else [])
+    except InputError as error:
+        raise InputError(f"--topics: {error}") from None
     phrases: list[str] = []
-    for file in find_files(job.spark, [job.arguments.topics] if job.arguments.topics else []):
+    for file in files:
         content = locate(job.spark, job.arguments.topics)[0].read(file.path)
         phrases += parse_phrases(file.path, content, job.settings.input, job.warnings.append)
     return phrases

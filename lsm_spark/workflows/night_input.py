@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from lsm_spark.core.coverage import Coverage
 from lsm_spark.core.outages import find_outages, last_certain
 from lsm_spark.days import midnight
-from lsm_spark.errors import InputError
+from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.carrying import needs_totals
 from lsm_spark.stages.signals import scoring_cutter
@@ -17,7 +17,13 @@ from lsm_spark.storage.nights import Night, days_in, part, read_days
 from lsm_spark.storage.tables import RATES, VOLUME
 from lsm_spark.workflows.counting import Counted, count_activity
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.rates import heeded, keep_counted, read_volume, require_shaping
+from lsm_spark.workflows.rates import (
+    heeded,
+    keep_counted,
+    outage_posts,
+    read_volume,
+    require_shaping,
+)
 
 
 def rates_of_day(job: Job, day: date, stop: int) -> Counted:
@@ -25,15 +31,16 @@ def rates_of_day(job: Job, day: date, stop: int) -> Counted:
     suffix = f"/day={day}"
     if job.arguments.no_activity:
         nothing = pd.Series([], pd.Index([], dtype=int), dtype=int)
-        return keep_counted(
-            job, Counted(job.spark.createDataFrame([], RATES), nothing, False), suffix
-        )
+        no_rates = job.spark.createDataFrame([], RATES)
+        return keep_counted(job, Counted(no_rates, nothing, shows_outages=False), suffix)
     if not (job.arguments.posts or job.arguments.counts):
-        return _stored(job, day, stop)
+        return _stored_day(job, day, stop)
     try:
         counted = count_activity(job, (midnight(day), stop), suffix)
-    except InputError as error:
+    except NothingThereError as error:
         raise InputError(f"{day}: {error} A day that had none needs --no-activity.") from None
+    except InputError as error:
+        raise InputError(f"{day}: {error}") from None
     return keep_counted(job, counted, suffix)
 
 
@@ -41,7 +48,7 @@ def extended_coverage(
     job: Job, previous: Night | None, volume: pd.Series, shows_outages: bool
 ) -> tuple[Coverage, pd.Series]:
     """Extend the log's coverage by a day. Returns it, and the totals of its busy buckets."""
-    terms, busy = job.settings.rates, volume[volume > 0]
+    busy = volume[volume > 0]
     if previous:
         first, last, outages = previous.first, previous.last, [(a, b) for a, b in previous.outages]
         recent = np.array(previous.recent, np.int64).reshape(-1, 2)
@@ -52,11 +59,9 @@ def extended_coverage(
         first, outages = int(volume.index[0]), []
     if not volume.empty:
         last = int(volume.index[-1])
-        if shows_outages and terms.span == "log" and terms.outage_posts != "none" and len(busy):
+        if (expected := outage_posts(job, shows_outages)) and len(busy):
             buckets, totals = busy.index.to_numpy(np.int64), busy.to_numpy(float)
-            outages = find_outages(
-                buckets, totals, terms.outage_posts, outages, int(volume.index[0])
-            )
+            outages = find_outages(buckets, totals, expected, outages, int(volume.index[0]))
             last = max(last_certain(buckets, totals, last), previous.last if previous else first)
     return Coverage(first, last, tuple(outages)), busy
 
@@ -73,7 +78,7 @@ def carried_rates(job: Job, day: date, previous: Night | None, log: Coverage) ->
     return heeded(job, read_days(root, "rates", earlier, RATES))
 
 
-def _stored(job: Job, day: date, stop: int) -> Counted:
+def _stored_day(job: Job, day: date, stop: int) -> Counted:
     rates, volume = (job.output.root / part(name, day) for name in ("rates", "volume"))
     if not rates.is_sealed():
         raise InputError(f"There are no stored rates for {day}. Give --posts or --counts.")

@@ -43,9 +43,9 @@ def activity_of(job: Job, from_model: bool = False) -> Activity:
         rates, volume, shows_outages = _stored(job, from_model)
     job.details["total_count"] = int(volume.sum())
 
-    terms, busy, outages = job.settings.rates, volume[volume > 0], []
-    if shows_outages and terms.span == "log" and terms.outage_posts != "none":
-        outages = find_outages(busy.index.to_numpy(), busy.to_numpy(float), terms.outage_posts)
+    busy, outages = volume[volume > 0], []
+    if expected := outage_posts(job, shows_outages):
+        outages = find_outages(busy.index.to_numpy(), busy.to_numpy(float), expected)
     report_outages(job, outages)
     return Activity(rates, Coverage(int(volume.index[0]), int(volume.index[-1]), tuple(outages)))
 
@@ -76,6 +76,14 @@ def require_shaping(job: Job, stored: Mapping[str, Any], place: str, remedy: str
 def read_volume(totals: DataFrame, settings: Settings) -> pd.Series:
     bucket = bucket_of("bucket_start", settings.rates).alias("bucket")
     return totals.select(bucket, "count").toPandas().set_index("bucket")["count"].sort_index()
+
+
+def outage_posts(job: Job, shows_outages: bool) -> int | None:
+    """The posts that a silence must lack to be an outage, or None if none are looked for."""
+    terms = job.settings.rates
+    if shows_outages and terms.span == "log" and terms.outage_posts != "none":
+        return terms.outage_posts
+    return None
 
 
 def report_outages(job: Job, outages: Sequence[tuple[int, int]]) -> None:

@@ -131,6 +131,19 @@ def test_a_missing_day_or_input_is_never_a_quiet_night(
 
 
 @pytest.mark.parametrize(
+    ("content", "is_advised"),
+    [(None, True), ("topic,time,count\n", True), ("topic,time,count\na,never,1\n", False)],
+)
+def test_no_activity_is_advised_only_where_there_was_none(
+    released, tmp_path, capsys, content, is_advised
+):
+    if content:
+        (tmp_path / "day.csv").write_text(content)
+    assert nightly(released[0], DAYS[2], "--counts", tmp_path / "day.csv") == 2
+    assert ("--no-activity" in capsys.readouterr().err) == is_advised
+
+
+@pytest.mark.parametrize(
     ("count", "alerts", "words"),
     [(500, 20, []), (100, 20, ["Volume"]), (500, 90, ["The alert rate"])],
 )
