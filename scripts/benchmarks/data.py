@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 from lsm_spark.cli import main
 from lsm_spark.config import Settings
 from lsm_spark.core.arrays import Floats, chunks_of
+from lsm_spark.core.references import References
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import save_model
 
@@ -30,6 +31,10 @@ def stretches_of(signals: list[Floats], count: int, length: int, seed: int) -> F
     random = np.random.default_rng(seed)
     chosen = (chunks_of(signals[n], length) for n in random.integers(len(signals), size=count))
     return np.array([chunks[random.integers(len(chunks))] for chunks in chosen])
+
+
+def by_turns(values: Floats) -> References:
+    return References.of(values, np.arange(len(values)) % 2)
 
 
 def write_counts(path: Path, topics: np.ndarray, buckets: np.ndarray, counts: np.ndarray) -> None:

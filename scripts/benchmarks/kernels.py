@@ -14,14 +14,13 @@ from pathlib import Path
 os.environ["NUMBA_NUM_THREADS"] = "1"
 
 import numpy as np
-from data import smooth_signals, stretches_of
+from data import by_turns, smooth_signals, stretches_of
 from sklearn.metrics import pairwise_distances_argmin_min
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 from timing import best_seconds, show_rates
 
 from lsm_spark.core import shift_distances, sliding_distances
 from lsm_spark.core.arrays import Floats, chunks_of
-from lsm_spark.core.references import References
 from lsm_spark.core.votes import Ballot, Queries
 
 Work = dict[str, tuple[float, Callable[[], object]]]  # cells, and what does them
@@ -65,10 +64,7 @@ def separate_queries(queries: Floats, references: Floats) -> Work:
 
 def sliding_windows(series: Floats, references: Floats) -> Work:
     cells, queries = (len(series) - 114) * len(references) * 96, Queries.of([series], 115)
-    voters, plain = (
-        References.of(references, np.arange(len(references)) % 2),
-        Ballot(2, (10.0,), prune=False),
-    )
+    voters, plain = by_turns(references), Ballot(2, (10.0,), prune=False)
     work: Work = {
         "blocked product": (
             cells,
@@ -94,17 +90,14 @@ def sliding_windows(series: Floats, references: Floats) -> Work:
 
 
 def pruning(series: Floats, references: Floats) -> Work:
-    queries, cells = (
-        Queries.of(list(series), 115),
-        len(series) * (series.shape[1] - 114) * len(references) * 96,
-    )
-    voters = References.of(references, np.arange(len(references)) % 2)
+    queries, voters = Queries.of(list(series), 115), by_turns(references)
+    cells = len(queries.starts) * len(references) * 96
     ballots = {"unpruned": Ballot(2, (10.0,), prune=False)}
     ballots |= {f"pruned, γ={gamma:g}": Ballot(2, (gamma,)) for gamma in (10.0, 1.0, 0.1)}
     return {name: (cells, lambda b=b: b.vote(queries, voters)) for name, b in ballots.items()}  # type: ignore[misc]
 
 
-def compare(title: str, work: Work, repeats: int = 3) -> None:
+def compare(title: str, work: Work, repeats: int = 5) -> None:
     with threadpool_limits(1):
         seconds = best_seconds({name: run for name, (_, run) in work.items()}, repeats)
     show_rates(title, {name: cells / seconds[name] for name, (cells, _) in work.items()})
@@ -114,15 +107,15 @@ if __name__ == "__main__":
     kinds = {"noise": list(np.random.default_rng(0).normal(size=(2, 100_000)))}
     if sys.argv[1:]:
         kinds["smooth"] = smooth_signals(Path(sys.argv[1]))
+    print(
+        "BLAS:",
+        *{str(pool["architecture"]) for pool in threadpool_info() if "architecture" in pool},
+    )
     for kind, signals in kinds.items():
         asked, known = signals[1::2], signals[::2]  # queries and references share no topic
-        separate = separate_queries(
-            stretches_of(asked, 2000, 100, 0), stretches_of(known, 300, 300, 1)
-        )
-        compare(f"Separate queries, T=100, L=300, {kind}", separate)
-        sliding = sliding_windows(
-            stretches_of(asked, 1, 2162, 0)[0], stretches_of(known, 512, 210, 1)
-        )
-        compare(f"Sliding windows, T=115, L=210, {kind}", sliding)
+        separate = stretches_of(asked, 2000, 100, 0), stretches_of(known, 300, 300, 1)
+        compare(f"Separate queries, T=100, L=300, {kind}", separate_queries(*separate))
+        sliding = stretches_of(asked, 1, 2162, 0)[0], stretches_of(known, 512, 210, 1)
+        compare(f"Sliding windows, T=115, L=210, {kind}", sliding_windows(*sliding))
         many = pruning(stretches_of(asked, 3, 1138, 0), stretches_of(known, 20_000, 210, 1))
-        compare(f"Pruning, 20,000 references, {kind}", many, repeats=1)
+        compare(f"Pruning, 20,000 references, {kind}", many, repeats=2)

@@ -1,44 +1,52 @@
-"""Growth with the references, the queries and the log, under a 1 GB driver heap: `scale.py`."""
+"""Growth with the references, the queries and the log, under a 1 GB driver heap: `scale.py`.
 
+Each job runs in a new process, so that no worker's memory is left over from the job before.
+"""
+
+import json
 import os
+import subprocess
+import sys
 import tempfile
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
-from data import START, busy_rows, run_quietly, write_counts
+from data import START, busy_rows, stretches_of, write_counts, write_model
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
+from lsm_spark.choices import load_settings
 from lsm_spark.session import start_session
 
-_TERMS = ["--set", "signal.recipe=level", "--set", "signal.smooth=10", "--set", "vote.theta=1e300"]
+_TERMS = {"signal.recipe": "level", "signal.smooth": 10, "vote.theta": 1e300}
 _BUCKETS = 1200
 
 
-@contextmanager
-def measured(name: str) -> Iterator[None]:
-    """Print the time taken, and the peak memory of this process and of any one Python worker."""
-    driver, done, peaks = psutil.Process(), threading.Event(), [0, 0]
-
-    def watch() -> None:
-        while not done.wait(0.2):
+def measure(name: str, job: str, out: Path, *arguments: object) -> None:
+    """Print a job's time, less the JVM's start, and the peak memory of its Python processes."""
+    command = [sys.executable, "-m", "lsm_spark", job, "--out", out, *arguments]
+    environment = os.environ | {"LSM_SPARK_DRIVER_MEMORY": "1g"}
+    with tempfile.TemporaryFile("w+") as messages:
+        driver = psutil.Popen(
+            list(map(str, command)), env=environment, stdout=messages, stderr=subprocess.STDOUT
+        )
+        own = worker = 0
+        while driver.poll() is None:
             with suppress(psutil.Error):
                 workers = (p for p in driver.children(recursive=True) if "python" in p.name())
-                peaks[0] = max(peaks[0], driver.memory_info().rss)
-                peaks[1] = max([peaks[1], *(worker.memory_info().rss for worker in workers)])
-
-    threading.Thread(target=watch, daemon=True).start()
-    started = time.perf_counter()
-    yield
-    done.set()
-    memory = f"driver {peaks[0] / 1e6:4.0f} MB, worker {peaks[1] / 1e6:4.0f} MB"
-    print(f"{name:<42}{time.perf_counter() - started:6.1f} s   {memory}", flush=True)
+                own = max(own, driver.memory_info().rss)
+                worker = max([worker, *(each.memory_info().rss for each in workers)])
+            time.sleep(0.1)
+        if driver.returncode:
+            messages.seek(0)
+            raise RuntimeError(messages.read())
+    seconds = sum(json.loads((out / f"summary/{job}.json").read_text())["seconds"].values())
+    memory = f"driver {own / 1e6:4.0f} MB, worker {worker / 1e6:4.0f} MB"
+    print(f"{name:<46}{seconds:6.1f} s   {memory}", flush=True)
 
 
 def write_history(spark: SparkSession, root: Path, references: int) -> None:
@@ -58,33 +66,52 @@ def write_history(spark: SparkSession, root: Path, references: int) -> None:
     pd.DataFrame(onsets).to_csv(root / "onsets.csv", index=False)
 
 
-def score(root: Path, model: Path, topics: int, name: str) -> None:
-    write_counts(root / "new.parquet", *busy_rows(topics, 300))
-    with measured(name):
-        terms = "--set", "engine.broadcast=queries"
-        run_quietly(
-            "score",
-            "--model",
-            model,
-            "--counts",
-            root / "new.parquet",
-            "--out",
-            root / "new",
-            *terms,
-        )
+def write_posts(spark: SparkSession, folder: Path, posts: int) -> None:
+    """Generate tweets of about 200 bytes, a hundred a second, with one of 1,000 hashtags each."""
+    created = F.date_format(F.timestamp_seconds(START + F.col("id") / 100), "E MMM dd HH:mm:ss Z y")
+    tag = F.pmod(F.xxhash64("id"), F.lit(1000))
+    spark.range(posts).select(
+        (F.col("id") + 10**18 + 1).cast("string").alias("id_str"),
+        created.alias("created_at"),
+        F.concat(F.lit("some words " * 10 + "#tag"), tag).alias("text"),
+    ).write.json(str(folder))
+
+
+def references_and_queries(spark: SparkSession, root: Path) -> None:
+    """Nothing is pruned, so that ten times the size is ten times the cells."""
+    terms = [f"--set={key}={value}" for key, value in _TERMS.items()]
+
+    def score(topics: int, references: int) -> None:
+        write_counts(root / "new.parquet", *busy_rows(topics, 400))
+        given = "--model", root / str(references), "--counts", root / "new.parquet"
+        name = f"score, {topics} topics, {references:,} references"
+        measure(name, "score", root / "new", *given, "--set=engine.prune=false")
+
+    for size in (100_000, 1_000_000):
+        folder = root / str(size)
+        write_history(spark, folder, size)
+        given = "--counts", folder / "counts", "--onsets", folder / "onsets.csv"
+        measure(f"train, {size:,} references", "train", folder, *given, *terms)
+        print(f"  saved {spark.read.parquet(str(folder / 'model/references')).count():,}")
+        score(20, size)
+    score(200, 100_000)
+
+
+def logs(spark: SparkSession, root: Path) -> None:
+    for posts in (500_000, 5_000_000):
+        write_posts(spark, root / f"posts{posts}", posts)
+        measure(f"rates, {posts:,} posts", "rates", root / "out", "--posts", root / f"posts{posts}")
+
+    references = stretches_of([np.random.default_rng(0).random(10_000)], 100, 210, 0)
+    write_model(spark, root / "model", references, load_settings(overrides=_TERMS))
+    for days in (2, 20):
+        for day in range(days):
+            topics, buckets, counts = busy_rows(1000, 720, day)
+            write_counts(root / f"days/{day}.parquet", topics, buckets + 720 * day, counts)
+        measure(f"score, 1,000 topics over {days} days", "score", root, "--counts", root / "days")
 
 
 if __name__ == "__main__":
-    os.environ["LSM_SPARK_DRIVER_MEMORY"] = "1g"
-    session = start_session("benchmark")
-    with tempfile.TemporaryDirectory() as scratch:
-        for size in (100_000, 1_000_000):
-            folder = Path(scratch, str(size))
-            write_history(session, folder, size)
-            with measured(f"rates, {size // 50 * _BUCKETS // 10:,} rows"):
-                run_quietly("rates", "--counts", folder / "counts", "--out", folder)
-            with measured(f"train, {size:,} references"):
-                run_quietly("train", "--onsets", folder / "onsets.csv", "--out", folder, *_TERMS)
-            print(f"  saved {session.read.parquet(str(folder / 'model/references')).count():,}")
-            score(Path(scratch), folder, 10, f"score, 10 topics, {size:,} references")
-        score(Path(scratch), Path(scratch, "100000"), 100, "score, 100 topics, 100,000 references")
+    for benchmark in (references_and_queries, logs):
+        with tempfile.TemporaryDirectory() as scratch:
+            benchmark(start_session("benchmark"), Path(scratch))

@@ -1,4 +1,4 @@
-"""Whole jobs on generated counts: `whole_jobs.py score|sparse|nights`."""
+"""Whole jobs on generated counts: `whole_jobs.py score|sparse|nights|demo`."""
 
 import subprocess
 import sys
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from data import busy_rows, run_quietly, stretches_of, write_counts, write_model
+from data import busy_rows, by_turns, run_quietly, stretches_of, write_counts, write_model
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.pandas.functions import pandas_udf
@@ -19,7 +19,6 @@ from timing import best_seconds, show_rates
 from lsm_spark.choices import load_settings
 from lsm_spark.config import Settings
 from lsm_spark.core.arrays import Floats, chunks_of
-from lsm_spark.core.references import References
 from lsm_spark.core.votes import Ballot, Queries
 from lsm_spark.session import start_session
 
@@ -58,13 +57,10 @@ def score(spark: SparkSession, root: Path) -> None:
     signals, cores = signals_like_the_input(settings), spark.sparkContext.defaultParallelism
     references = stretches_of(signals, 10_000, 210, 0)
     write_model(spark, root / "model", references, settings)
-    write_counts(root / "counts.parquet", *busy_rows(150, 5040))
+    write_counts(root / "counts.parquet", *busy_rows(200, 5040))
     run_quietly("rates", "--counts", root / "counts.parquet", "--out", root)
 
-    queries, voters = (
-        Queries.of([signals[0][:2162]], 115),
-        References.of(references, np.arange(10_000) % 2),
-    )
+    queries, voters = Queries.of([signals[0][:2162]], 115), by_turns(references)
     plain, windows = Ballot(2, (10.0,), prune=False), stretches_of(signals, 500, 115, 1)
     with ThreadPoolExecutor(cores) as pool:  # the kernel releases the interpreter's lock
         work: dict[str, Callable[[], object]] = {
@@ -91,41 +87,20 @@ def score(spark: SparkSession, root: Path) -> None:
 def sparse(spark: SparkSession, root: Path) -> None:
     """5,000 active topics over two days, alone and with 95,000 that have one to three posts."""
     settings, random = load_settings(overrides=_TERMS), np.random.default_rng(0)
-    write_model(
-        spark, root / "model", stretches_of(signals_like_the_input(settings), 500, 210, 0), settings
-    )
+    references = stretches_of(signals_like_the_input(settings), 500, 210, 0)
+    write_model(spark, root / "model", references, settings)
     write_counts(root / "active.parquet", *busy_rows(5000, 1440))
     topics = np.repeat(np.arange(5000, 100_000), random.integers(1, 4, 95_000))
-    write_counts(
-        root / "silent.parquet",
-        topics,
-        random.integers(1440, size=len(topics)),
-        np.ones_like(topics),
-    )
-    run_quietly(
-        "score",
-        "--model",
-        root,
-        "--counts",
-        root / "silent.parquet",
-        "--out",
-        root / "warm",
-        "--set",
-        "vote.max_shift=0",
-    )
+    buckets = random.integers(1440, size=len(topics))
+    write_counts(root / "silent.parquet", topics, buckets, np.ones_like(topics))
+    write_counts(root / "warm.parquet", *busy_rows(200, 1440))
+    run_quietly("score", "--model", root, "--counts", root / "warm.parquet", "--out", root / "warm")
 
     seconds = []
     for inputs in (["active.parquet"], ["active.parquet", "silent.parquet"]):
         started = time.perf_counter()
-        run_quietly(
-            "score",
-            "--model",
-            root,
-            "--counts",
-            *(root / name for name in inputs),
-            "--out",
-            root / "out",
-        )
+        paths = (root / name for name in inputs)
+        run_quietly("score", "--model", root, "--counts", *paths, "--out", root / "out")
         seconds.append(time.perf_counter() - started)
         scores = len(pd.read_parquet(root / "out/scores", columns=["log_ratio"]))
         ratio = seconds[-1] / seconds[0]
@@ -135,9 +110,8 @@ def sparse(spark: SparkSession, root: Path) -> None:
 def nights(spark: SparkSession, root: Path) -> None:
     """Thirty nights of 30 steady topics and 100 new ones a day, with the running total."""
     settings, random = load_settings(overrides={"vote.theta": 1e30}), np.random.default_rng(0)
-    write_model(
-        spark, root / "model", stretches_of(signals_like_the_input(settings), 100, 210, 0), settings
-    )
+    references = stretches_of(signals_like_the_input(settings), 100, 210, 0)
+    write_model(spark, root / "model", references, settings)
     for day in range(30):
         passing = (
             100 * (day + 1) + np.arange(100),
@@ -158,8 +132,16 @@ def nights(spark: SparkSession, root: Path) -> None:
     print(f"Night 3: {early:.1f} s. Night 30: {late:.1f} s, {late / early:.2f} ×")
 
 
+def demo(spark: SparkSession, root: Path) -> None:
+    """Count the Spark jobs and shuffles of `demo`, which are those of `run`."""
+    started = time.perf_counter()
+    run_quietly("demo", "--out", root)
+    taken, context = time.perf_counter() - started, spark.sparkContext
+    jobs, shuffles = context.statusTracker().getJobIdsForGroup(), context._jsc.sc().newShuffleId()
+    print(f"{len(jobs)} Spark jobs and {shuffles} shuffles in {taken:.0f} s")
+
+
 if __name__ == "__main__":
+    benchmark = {"score": score, "sparse": sparse, "nights": nights, "demo": demo}[sys.argv[1]]
     with tempfile.TemporaryDirectory() as scratch:
-        {"score": score, "sparse": sparse, "nights": nights}[sys.argv[1]](
-            start_session("benchmark"), Path(scratch)
-        )
+        benchmark(start_session("benchmark", [] if benchmark is demo else None), Path(scratch))
