@@ -42,6 +42,8 @@ class Reading:
         """Read a whole number of 0 or more, with or without thousands separators."""
         if isinstance(value, str) and value.isdecimal() and len(value) < 12:
             return int(value)
+        if type(value) is int and 0 <= value <= MAX_COUNT:
+            return value
         try:
             number = Decimal(self._ungrouped(value) if isinstance(value, str) else str(value))
             if 0 <= number <= MAX_COUNT and number == int(number):

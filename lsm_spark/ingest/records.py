@@ -50,7 +50,7 @@ class Source:
 def records_of(source: Source, reading: Reading, skim: Skim | None = None) -> Records:
     """Yield (line, record), with a BrokenRecordError in the place of each unreadable record."""
     if source.rows is not None:
-        yield from ((0, row) for row in source.rows.to_pylist())
+        yield from ((0, row) for row in _rows_of(source.rows))
         return
     with source.open() as file:
         if source.piece:
@@ -115,9 +115,23 @@ def _parquet_records(file: BinaryIO, reading: Reading) -> Records:
         table = pq.ParquetFile(file)
         wanted = reading.columns.needed(table.schema_arrow.names, partition)
         for batch in table.iter_batches(batch_size=4096, columns=wanted):
-            for record in batch.to_pylist():
+            for record in _rows_of(batch):
                 row += 1
                 yield row, partition | record
     except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
         reading.warnings.add(DAMAGED)
         yield row + 1, BrokenRecordError(DAMAGED, str(error))
+
+
+def _rows_of(batch: pa.RecordBatch) -> Iterator[dict[str, Any]]:
+    def values(column: pa.Array) -> list[Any]:
+        if not pa.types.is_timestamp(column.type):
+            return list(column.to_pylist())
+        # Times are slow to convert, and in a table of counts they repeat.
+        encoded = column.dictionary_encode(null_encoding="encode")
+        distinct = encoded.dictionary.to_pylist()
+        return [distinct[number] for number in encoded.indices.to_pylist()]
+
+    names, columns = batch.schema.names, map(values, batch.columns)
+    rows = zip(*columns, strict=True) if names else [()] * len(batch)
+    return (dict(zip(names, row, strict=True)) for row in rows)

@@ -3,8 +3,10 @@ import gzip
 import io
 import json
 import tarfile
+from datetime import UTC, datetime
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -193,3 +195,19 @@ def test_the_accounting_adds_up(kinds):
         kinds.count("notice"),
         kinds.count("broken") + kinds.count("unknown"),
     ]
+
+
+@pytest.mark.parametrize("kind", [pa.timestamp("ms"), pa.timestamp("ns", "Asia/Tokyo")])
+def test_typed_counts_are_checked_like_text(kind):
+    first, second = (datetime.fromtimestamp(1_704_067_200 + n, UTC) for n in (0, 120))
+    times = pa.array([first, second, None, first, first, first], kind)
+    table = pa.table({"topic": list("aabbcd"), "time": times, "count": [1, 2, 3, 4, -1, 10**13]})
+    content = io.BytesIO()
+    pq.write_table(table, content)
+    rows, notes = read(count_reader(InputSettings()), content.getvalue())
+    assert [row[:3] for row in rows] == [
+        ("a", 1_704_067_200, 1),
+        ("a", 1_704_067_320, 2),
+        ("b", 1_704_067_200, 4),
+    ]
+    assert [note.line for note in notes["rejected"]] == [3, 5, 6]
