@@ -90,13 +90,13 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
 
 
 def inputs_of(arguments: Namespace) -> list[str]:
-    """List the paths that a job reads, with its output folder if that holds the activity."""
+    """List the paths that a job reads, with what it takes from its output folder."""
     given = vars(arguments)
     paths = [path for name in ("posts", "counts", "trends", "onsets") for path in given[name] or []]
     paths += [given[name] for name in ("model", "train", "test") if given.get(name)]
-    takes_activity = _activity in _JOBS[arguments.job][1]
-    return (
-        [*paths, arguments.out]
-        if takes_activity and not (arguments.posts or arguments.counts)
-        else paths
-    )
+    takes = _JOBS[arguments.job][1]
+    if _model in takes and not arguments.model:
+        paths.append(f"{arguments.out}/model")
+    if _activity in takes and not (arguments.posts or arguments.counts):
+        paths.append(arguments.out)
+    return paths

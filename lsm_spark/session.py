@@ -25,6 +25,8 @@ _RESOURCES = files("lsm_spark") / "resources"
 _EVERYWHERE = {
     "spark.sql.session.timeZone": "UTC",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
+    # A row can hold a topic's whole history. This keeps workers' memory flat as the log grows.
+    "spark.sql.execution.arrow.maxBytesPerBatch": "8m",
     # Spark's default, INT96, reaches pandas and pyarrow without its zone.
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
 }

@@ -87,6 +87,7 @@ def _broadcast_queries(
                             yield pa.record_batch(
                                 {"block": [number << 32 | position], "partial": [partial]}
                             )
+                del lot  # or it would be held beside the next
 
         return voters.table.mapInArrow(tally_partition, "block long, partial binary")
 

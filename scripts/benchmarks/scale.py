@@ -98,7 +98,7 @@ def references_and_queries(spark: SparkSession, root: Path) -> None:
 
 
 def logs(spark: SparkSession, root: Path) -> None:
-    for posts in (500_000, 5_000_000):
+    for posts in (300_000, 3_000_000):
         write_posts(spark, root / f"posts{posts}", posts)
         measure(f"rates, {posts:,} posts", "rates", root / "out", "--posts", root / f"posts{posts}")
 
