@@ -1,4 +1,4 @@
-"""An example for Airflow 3: score each UTC day just after it ends."""
+"""An example for Airflow 3: score each UTC day just after it ends, with the model in --out."""
 
 from datetime import UTC, datetime, timedelta
 
