@@ -54,14 +54,16 @@ def executors_of(job):
     return list(filter(is_executor, psutil.Process(job.pid).children(recursive=True)))
 
 
-@pytest.mark.parametrize("loses_an_executor", [False, True])
-def test_a_cluster_gives_the_results_of_local_mode(spark, packaged, tmp_path, loses_an_executor):
+@pytest.mark.parametrize(("plan", "loses_an_executor"), [("references", False), ("queries", True)])
+def test_a_cluster_gives_the_results_of_local_mode(
+    spark, packaged, tmp_path, plan, loses_an_executor
+):
     write_days(tmp_path / "in", three_days())
     inputs = [*make_model(spark, tmp_path / "model"), "--counts", tmp_path / "in"]
     assert command("score", tmp_path / "local", *inputs) == 0
 
     (tmp_path / "conf").mkdir()
-    (tmp_path / "conf/job.toml").write_text('[engine]\nbroadcast = "queries"\nbatch_bytes = 2000\n')
+    (tmp_path / "conf/job.toml").write_text(f'[engine]\nbroadcast = "{plan}"\nbatch_bytes = 2000\n')
     settings = {
         **{"executor.cores": 1, "executor.memory": "1g", "driver.host": "127.0.0.1"},
         **{"ui.enabled": "false", "sql.shuffle.partitions": 2, "executor.extraJavaOptions": QUICK},
@@ -88,7 +90,9 @@ def test_a_cluster_gives_the_results_of_local_mode(spark, packaged, tmp_path, lo
     assert running.returncode == 0, log.read_text()[-3000:]
     assert ("exited with code 137" in log.read_text()) == loses_an_executor
     assert_same_results(tmp_path / "local", tmp_path / "cluster")
+    assert loses_an_executor or "Lost task" not in log.read_text()
     summary = summary_of(tmp_path / "cluster", "score")
+    assert summary["alerts"]  # explaining them uses the references a second time
     assert (summary["kernel"], summary["settings"]["engine"]["batch_bytes"]) == ("numba", 2000)
 
 

@@ -13,6 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+# Numba's cache knows only a function's own file. After a change here or in `recurrence_numba`,
+# edit the modules that call them too, or they keep their old compiled code.
 WIDTH = 32
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)

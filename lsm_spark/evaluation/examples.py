@@ -12,12 +12,11 @@ from lsm_spark.config import Settings
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.evaluation.split import History
 from lsm_spark.evaluation.traces import Traces
-from lsm_spark.stages.alerts import explain_alerts
+from lsm_spark.stages.alerts import explain_with
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.references import TREND
-from lsm_spark.stages.scores import reference_id
+from lsm_spark.stages.scores import Detector, reference_id
 from lsm_spark.stages.signals import make_signals
-from lsm_spark.stages.voters import Voters
 
 _SHOWN = {"early": 2, "late": 1, "missed": 1, "false alarm": 2}
 _TRENDS_DRAWN = 300
@@ -60,9 +59,8 @@ class Gallery:
     whole_counts: pd.Series
 
 
-def pick_gallery(
-    traces: Traces, history: History, references: DataFrame, voters: Voters, settings: Settings
-) -> Gallery:
+def pick_gallery(traces: Traces, history: History, detector: Detector) -> Gallery:
+    references, settings = detector.references, detector.settings
     drawn = references.where(F.col("label") == TREND).orderBy(reference_id()).limit(_TRENDS_DRAWN)
     trends, shown = np.array([row["values"] for row in drawn.collect()]), _shown(traces, settings)
     if shown.empty:
@@ -73,7 +71,7 @@ def pick_gallery(
     counts = rates.select("topic", bucket, "count").toPandas().set_index("bucket")
     signals = make_signals(rates, settings, history.log).persist()
     stretches = signals.toPandas()
-    nearest = _nearest(shown, signals, references, voters, settings)
+    nearest = _nearest(shown, signals, detector)
     signals.unpersist()
 
     def counts_of(topic: str, buckets: Ints | pd.Index) -> pd.Series:
@@ -132,19 +130,15 @@ def _joined(stretches: pd.DataFrame) -> pd.Series:
 
 
 def _nearest(
-    shown: pd.DataFrame,
-    signals: DataFrame,
-    references: DataFrame,
-    voters: Voters,
-    settings: Settings,
+    shown: pd.DataFrame, signals: DataFrame, detector: Detector
 ) -> dict[object, list[Neighbour]]:
     moments = signals.sparkSession.createDataFrame(
         shown[["topic", "moment"]].reset_index(), "case long, topic string, moment double"
     ).select("case", "topic", F.timestamp_seconds("moment").alias("time"))
     rows = (
-        explain_alerts(moments, signals, references, settings, voters=voters)
+        explain_with(detector, moments, signals)
         .select("case", F.inline("nearest"))
-        .join(references, ["topic", "label", "end"], "inner")
+        .join(detector.references, ["topic", "label", "end"], "inner")
         .select("case", "topic", "label", "shift", "distance", "values")
         .collect()
     )

@@ -91,11 +91,11 @@ class Search:
             chosen, sweep, mined = settings, None, None
             if tunes:
                 self._say(f"trying {len(detectors)} signals and shapes of reference")
-                tried = bench.references(detectors, examples).persist()
+                tried = self._hold(bench.references(detectors, examples))
                 chosen, sweep = self._sweep(bench, detectors, bench.voters(tried), cases)
                 own = tried.where(F.col("group") == int(sweep["group"].iloc[0]))
                 mined = self._mine(bench, chosen, own, practice, sweep["threshold"].iloc[0])
-                tried.unpersist()
+                tried.unpersist()  # early, since it is large
             self._say("setting the threshold")
             references, best = self._settle(bench, chosen, examples, mined, cases)
             rivals = self._rivals(bench, baselines, cases)

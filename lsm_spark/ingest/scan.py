@@ -49,6 +49,7 @@ def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
 def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
     """List each file once. Names that begin with a dot or an underscore are passed over."""
     files: set[File] = set()
+    problems = []
     for path in paths:
         system, name = locate(spark, path)
         try:
@@ -56,9 +57,13 @@ def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
         if not found:
-            problem = "holds no files" if system.exists(name) else "does not exist"
-            raise NothingThereError(f"{path} {problem}. Give a file, a folder of files or a glob.")
+            problems.append(
+                f"{path} {'holds no files' if system.exists(name) else 'does not exist'}"
+            )
         files.update(found)
+    if problems:
+        kind = InputError if files else NothingThereError
+        raise kind(f"{problems[0]}. Give a file, a folder of files or a glob.")
     return sorted(files)
 
 

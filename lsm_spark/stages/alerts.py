@@ -11,8 +11,7 @@ from lsm_spark.config import Settings
 from lsm_spark.core.episodes import Episode, advance
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.references import last_known, values_between
-from lsm_spark.stages.scores import ballot_of, reference_id, unused_lead, voters_of
-from lsm_spark.stages.voters import Voters
+from lsm_spark.stages.scores import Detector, ballot_of, reference_id, unused_lead
 from lsm_spark.stages.voting import vote
 
 _FOLLOWED = (
@@ -76,18 +75,18 @@ def episodes_in(followed: DataFrame) -> DataFrame:
 
 
 def explain_alerts(
-    alerts: DataFrame,
-    signals: DataFrame,
-    references: DataFrame,
-    settings: Settings,
-    *,
-    voters: Voters | None = None,
+    alerts: DataFrame, signals: DataFrame, references: DataFrame, settings: Settings
 ) -> DataFrame:
     """Add `nearest`: each alert's closest references, as (topic, label, end, shift, distance).
 
     `shift` is where in the reference the best chunk begins. Alerts are few beside scores, so
     voting on them again is much cheaper than ranking references for every window.
     """
+    return explain_with(Detector(references, settings), alerts, signals)
+
+
+def explain_with(detector: Detector, alerts: DataFrame, signals: DataFrame) -> DataFrame:
+    references, settings = detector.references, detector.settings
     window = settings.trend_window()
     last = bucket_of("time", settings.rates) - 1
     in_stretch = last.between(F.col("start") + window - 1, last_known())
@@ -98,8 +97,7 @@ def explain_alerts(
         .withColumn("values", values_between(last - window + 1, last))
         .select(*alerts.columns, group, F.lit(window).alias("window"), "values")
     )
-    voters = voters or voters_of(references, settings)
-    votes = vote(queries, voters, [ballot_of(settings, settings.vote.explain)])
+    votes = vote(queries, detector.voters, [ballot_of(settings, settings.vote.explain)])
 
     names = references.select(
         reference_id().alias("id"), F.struct("topic", "label", "end").alias("reference")

@@ -1,7 +1,8 @@
 """Signals meet references, and become scores."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -15,20 +16,34 @@ from lsm_spark.stages.voters import Voters
 from lsm_spark.stages.voting import vote
 
 
-def score_signals(
-    signals: DataFrame, references: DataFrame, settings: Settings, *, voters: Voters | None = None
-) -> DataFrame:
+@dataclass(frozen=True)
+class Detector:
+    """Trend references, (topic, label, end, values), and the settings that they vote by."""
+
+    references: DataFrame
+    settings: Settings
+
+    @cached_property
+    def voters(self) -> Voters:
+        alone = self.references.withColumn("group", F.lit(0))
+        return grouped_voters(alone, F.lit(unused_lead(self.settings)), self.settings.engine)
+
+
+def score_signals(signals: DataFrame, references: DataFrame, settings: Settings) -> DataFrame:
     """Score every window of each topic, from its first bucket on.
 
     Takes signals and (topic, label, end, values); returns (topic, time, log_ratio), where `time`
-    is the end of the window's last bucket and `log_ratio` is the paper's log Λ. `voters` spares
-    making `voters_of` the references again.
+    is the end of the window's last bucket and `log_ratio` is the paper's log Λ.
     """
+    return score_with(Detector(references, settings), signals)
+
+
+def score_with(detector: Detector, signals: DataFrame) -> DataFrame:
+    settings = detector.settings
     group, window = F.lit(0), F.lit(settings.trend_window())
     bounds = {"first": F.col("born"), "last": last_known()}
     ranges = signals.withColumns({"group": group, "window": window, **bounds})
-    voters = voters or voters_of(references, settings)
-    votes = vote_ranges(ranges, voters, [ballot_of(settings)], ["topic"])
+    votes = vote_ranges(ranges, detector.voters, [ballot_of(settings)], ["topic"])
     time = end_of(F.col("bucket"), settings.rates)
     return votes.select("topic", time.alias("time"), log_ratio().alias("log_ratio"))
 
@@ -69,12 +84,6 @@ def unused_lead(settings: Settings) -> int:
     """How many of a reference's first values lie beyond Δmax, which counts back from its end."""
     shifts = settings.references.length - settings.trend_window()
     return 0 if settings.vote.max_shift == "all" else max(shifts - settings.vote.max_shift, 0)
-
-
-def voters_of(references: DataFrame, settings: Settings) -> Voters:
-    """Make one detector's references ready to vote."""
-    alone = references.withColumn("group", F.lit(0))
-    return grouped_voters(alone, F.lit(unused_lead(settings)), settings.engine)
 
 
 def grouped_voters(references: DataFrame, unused: Column, engine: EngineSettings) -> Voters:

@@ -35,7 +35,10 @@ def share(spark: SparkSession, value: Value) -> Callable[[], Value]:
 
 @contextmanager
 def releasing_broadcasts() -> Iterator[None]:
-    """On leaving, free the executors' copies of what was shared. Spark alone would be later."""
+    """On leaving, free the executors' copies of what was shared. Spark alone would be later.
+
+    Nothing shared inside may be used afterwards: a Python worker would look for a deleted file.
+    """
     held: list[Any] = []
     token = _HELD.set(held)
     try:

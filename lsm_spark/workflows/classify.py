@@ -7,10 +7,12 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.votes import Ballot
 from lsm_spark.stages.classification import check_series, class_array, classify, tune_ballot
+from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.series import place_in, read_series, read_training
 
 
+@releasing_broadcasts()
 def main(job: Job) -> None:
     references, classes = read_training(job)
     queries = read_series(job, "test", job.arguments.test)
@@ -22,14 +24,13 @@ def main(job: Job) -> None:
     if job.settings.tune.enabled:
         ballot = _tuned(job, references, ballot)
     with job.stage("classify"):
-        votes = classify(queries, references, ballot, job.settings)
-        predictions = job.keep(
-            "predictions", _named(job.cached(votes), queries, references, classes)
-        )
+        votes = job.cached(classify(queries, references, ballot, job.settings))
+        predictions = job.keep("predictions", _named(votes, queries, references, classes))
     job.results |= {"references": count, "classes": len(classes)}
     _keep_confusion(job, predictions, classes)
 
 
+@releasing_broadcasts()
 def _tuned(job: Job, references: DataFrame, ballot: Ballot) -> Ballot:
     with job.stage("tune"):
         tuned = tune_ballot(references, ballot, job.settings, job.choices.names_in("vote"))

@@ -12,7 +12,8 @@ from lsm_spark.evaluation.halves import evaluate_halves
 from lsm_spark.evaluation.holdout import score_test_part
 from lsm_spark.evaluation.split import History, Split
 from lsm_spark.report.page import render_holdout, render_trials
-from lsm_spark.stages.scores import voters_of
+from lsm_spark.stages.scores import Detector
+from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
 from lsm_spark.workflows.tuning import choose_detector
@@ -24,6 +25,7 @@ def main(job: Job) -> None:
     keep_evaluation(job, labelled_activity(job))
 
 
+@releasing_broadcasts()
 def keep_evaluation(job: Job, history: History) -> DataFrame:
     """Evaluate. Returns the references of the detector that was evaluated."""
     job.note_kernel()
@@ -34,9 +36,9 @@ def keep_evaluation(job: Job, history: History) -> DataFrame:
 def _by_time(job: Job, history: History) -> DataFrame:
     split = Split.of(history, job.settings)
     choice = choose_detector(job, history, split)
+    detector = Detector(choice.references, choice.settings)
     with job.stage("test"):
-        voters = voters_of(choice.references, job.settings)
-        holdout = score_test_part(history, split.test, choice, voters)
+        holdout = score_test_part(history, split.test, choice, detector.voters)
     for name, table in {"metrics": holdout.metrics, "roc": holdout.roc}.items():
         job.keep_small("evaluation", name, table)
     job.keep_small("evaluation", "outcomes", _as_stored(holdout.outcomes))
@@ -48,7 +50,7 @@ def _by_time(job: Job, history: History) -> DataFrame:
     job.results["verdict"] = holdout.verdict
 
     with job.stage("report"):
-        gallery = pick_gallery(holdout.traces, history, choice.references, voters, job.settings)
+        gallery = pick_gallery(holdout.traces, history, detector)
         parts = {"Validation from": split.validation, "Test from": split.test}
         data = _describe_data(job, history, parts)
         job.output.write_file("report.html", render_holdout(holdout, choice, gallery, data))
@@ -69,8 +71,7 @@ def _by_halves(job: Job, history: History) -> DataFrame:
     job.results |= {name: trials.metrics[name].mean() for name in [*_HEADLINES, "share_early"]}
 
     with job.stage("report"):
-        voters = voters_of(trials.references, job.settings)
-        gallery = pick_gallery(trials.traces, history, trials.references, voters, job.settings)
+        gallery = pick_gallery(trials.traces, history, Detector(trials.references, job.settings))
         data = _describe_data(job, history, {})
         job.output.write_file("report.html", render_trials(trials, job.settings, gallery, data))
     return trials.references

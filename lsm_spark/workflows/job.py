@@ -20,7 +20,6 @@ from lsm_spark.choices import Choices
 from lsm_spark.durations import spell_time
 from lsm_spark.ingest.ledger import Scan
 from lsm_spark.session import start_session
-from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.storage.output import Output, open_output, write_small_table, write_table
 from lsm_spark.workflows.preflight import check_executors
 
@@ -63,8 +62,7 @@ class Job:
     def stage(self, name: str, doing: str = "") -> Iterator[None]:
         self.announce(doing or name)
         started = time.perf_counter()
-        with releasing_broadcasts():
-            yield
+        yield
         self._seconds[name] = round(self._seconds.get(name, 0) + time.perf_counter() - started, 2)
 
     def keep(self, name: str, table: DataFrame, **facts: Any) -> DataFrame:

@@ -9,9 +9,10 @@ from lsm_spark.core.outages import HISTORY
 from lsm_spark.days import DAY, midnight
 from lsm_spark.durations import instant, spell_time
 from lsm_spark.report.digest import drift_warnings, render_digest
-from lsm_spark.stages.alerts import alerts_in, episodes_in, explain_alerts, follow_episodes
+from lsm_spark.stages.alerts import alerts_in, episodes_in, explain_with, follow_episodes
 from lsm_spark.stages.carrying import carry, needs_totals, with_history
-from lsm_spark.stages.scores import score_signals, voters_of
+from lsm_spark.stages.scores import Detector, score_with
+from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.stages.signals import make_signals, scoring_cutter
 from lsm_spark.storage.folders import Folder, fingerprint_of
 from lsm_spark.storage.models import Model
@@ -23,6 +24,7 @@ from lsm_spark.workflows.night_input import carried_rates, extended_coverage, ra
 from lsm_spark.workflows.rates import report_outages, require_shaping, shaping_of
 
 
+@releasing_broadcasts()
 def score_day(job: Job, model: Model, day: date, end: int | None) -> list[date]:
     """Stage a day's partitions, up to `end` if that is given. Returns the days now stale."""
     root, settings, width = job.output.root, job.settings, job.settings.rates.seconds
@@ -41,20 +43,18 @@ def score_day(job: Job, model: Model, day: date, end: int | None) -> list[date]:
     known = previous.outages if previous else []
     report_outages(job, [each for each in log.outages if list(each) not in known])
 
+    detector = Detector(model.references, settings)
     with job.stage("score"):
         carried = carried_rates(job, day, previous, log)
         since = previous.last + 1 if previous else log.first
         due = with_history(today.rates, carried, settings, since)
         signals = job.cached(make_signals(due, settings, log, skip_silence=True))
-        voters = voters_of(model.references, settings)
-        scores = score_signals(signals, model.references, settings, voters=voters)
-        scores = job.keep(part("scores", day), model.signed(scores))
+        scores = job.keep(part("scores", day), model.signed(score_with(detector, signals)))
     with job.stage("alerts"):
         yesterday = root / part("state", day - timedelta(days=1))
         earlier = (yesterday / "episodes").table(EPISODES) if previous else None
         followed = job.cached(follow_episodes(scores, settings, earlier))
-        alerts = alerts_in(followed, settings)
-        alerts = explain_alerts(alerts, signals, model.references, settings, voters=voters)
+        alerts = explain_with(detector, alerts_in(followed, settings), signals)
         alerts = job.keep(part("alerts", day), model.signed(alerts))
     with job.stage("state"):
         state = job.output.claim(part("state", day))

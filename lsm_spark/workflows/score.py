@@ -3,8 +3,9 @@
 from pyspark.sql import DataFrame
 
 from lsm_spark.core.coverage import Coverage
-from lsm_spark.stages.alerts import explain_alerts, find_alerts
-from lsm_spark.stages.scores import score_signals, voters_of
+from lsm_spark.stages.alerts import explain_with, find_alerts
+from lsm_spark.stages.scores import Detector, score_with
+from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.stages.signals import make_signals
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import Model, load_model
@@ -30,16 +31,14 @@ def open_model(job: Job) -> Model:
     return model
 
 
+@releasing_broadcasts()
 def keep_scores(job: Job, rates: DataFrame, log: Coverage, model: Model) -> None:
-    settings, references = job.settings, model.references
+    settings, detector = job.settings, Detector(model.references, job.settings)
     with job.stage("score"):
         signals = job.cached(make_signals(rates, settings, log, skip_silence=True))
-        voters = voters_of(references, settings)
-        scores = score_signals(signals, references, settings, voters=voters)
-        scores = job.keep("scores", model.signed(scores))
+        scores = job.keep("scores", model.signed(score_with(detector, signals)))
     with job.stage("alerts"):
-        alerts = find_alerts(scores, settings)
-        alerts = explain_alerts(alerts, signals, references, settings, voters=voters)
+        alerts = explain_with(detector, find_alerts(scores, settings), signals)
         job.keep("alerts", model.signed(alerts))
     job.results |= {"model": model.name, "alerts": job.written["alerts"]}
     if not job.written["scores"]:

@@ -14,7 +14,7 @@ def read_series(job: Job, name: str, path: str) -> DataFrame:
     """Return (row, id, place, label, values). `place` says where in the file a row is."""
     with job.stage("read"), load_series(job.spark, path, job.settings.input) as (series, warnings):
         held = job.cached(series)
-    count = held.count()
+        count = held.count()  # while the scan is still cached
     job.read[name] = {"read": count, "counted": count}
     job.warnings += warnings
     return held

@@ -5,6 +5,7 @@ import pandas as pd
 from lsm_spark.evaluation.synthetic import panels_of, run_trial
 from lsm_spark.report.drawing import as_png
 from lsm_spark.report.synthetic import draw_synthetic
+from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.workflows.job import Job
 
 
@@ -12,7 +13,7 @@ def main(job: Job) -> None:
     plan, errors = job.settings.synthetic, []
     job.note_kernel()
     for trial in range(plan.trials):
-        with job.stage("trials", f"trial {trial + 1} of {plan.trials}"):
+        with job.stage("trials", f"trial {trial + 1} of {plan.trials}"), releasing_broadcasts():
             errors.append(run_trial(job.spark, job.settings, trial).assign(trial=trial))
 
     trials = pd.concat(errors)

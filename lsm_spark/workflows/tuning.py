@@ -4,9 +4,11 @@ from lsm_spark.choices import flatten
 from lsm_spark.durations import spell_time
 from lsm_spark.evaluation.search import Choice, Search
 from lsm_spark.evaluation.split import History, Split
+from lsm_spark.stages.sharing import releasing_broadcasts
 from lsm_spark.workflows.job import Job
 
 
+@releasing_broadcasts()
 def choose_detector(job: Job, history: History, split: Split) -> Choice:
     """Choose, and make what was chosen the job's settings. What the user set stays."""
     job.note_kernel()

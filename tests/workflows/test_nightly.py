@@ -143,6 +143,12 @@ def test_no_activity_is_advised_only_where_there_was_none(
     assert ("--no-activity" in capsys.readouterr().err) == is_advised
 
 
+def test_no_activity_is_not_advised_where_one_path_of_two_is_missing(released, tmp_path, capsys):
+    out, _, inputs = released
+    assert nightly(out, DAYS[2], *inputs, tmp_path / "missing.csv") == 2
+    assert capsys.readouterr().err.endswith("a folder of files or a glob.\n")
+
+
 @pytest.mark.parametrize(
     ("count", "alerts", "words"),
     [(500, 20, []), (100, 20, ["Volume"]), (500, 90, ["The alert rate"])],
