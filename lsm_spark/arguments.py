@@ -98,5 +98,5 @@ def inputs_of(arguments: Namespace) -> list[str]:
     if _model in takes and not arguments.model:
         paths.append(f"{arguments.out}/model")
     if _activity in takes and not (arguments.posts or arguments.counts):
-        paths.append(arguments.out)
+        paths.append(f"{arguments.out}/rates")
     return paths

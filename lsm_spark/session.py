@@ -66,12 +66,14 @@ def _local_settings(inputs: Sequence[str] | None) -> dict[str, str]:
 
 
 def _are_small(paths: Sequence[str]) -> bool:
-    """Whether all are local files or folders, of a few megabytes together."""
+    """Whether all are local files or folders, with a few megabytes of rows together."""
     if not all(Path(path).exists() for path in paths):
         return False
     found = (file for path in paths for file in LocalFiles().find(path))
+    # A model's references are long arrays, which cost the JVM far less a byte than rows do.
+    sizes = (file.size // 16 if "/references/" in file.path else file.size for file in found)
     try:
-        return all(total <= _SMALL_BYTES for total in accumulate(file.size for file in found))
+        return all(total <= _SMALL_BYTES for total in accumulate(sizes))
     except OSError:  # the job will name it
         return False
 
