@@ -61,27 +61,25 @@ def score(spark: SparkSession, root: Path) -> None:
     run_quietly("rates", "--counts", root / "counts.parquet", "--out", root)
 
     queries, voters = Queries.of([signals[0][:2162]], 115), by_turns(references)
+    blocks = 16 * cores
     plain, windows = Ballot(2, (10.0,), prune=False), stretches_of(signals, 500, 115, 1)
+    job = [sys.executable, "-m", "lsm_spark", "score", f"--out={root}", "--set=engine.prune=false"]
     with ThreadPoolExecutor(cores) as pool:  # the kernel releases the interpreter's lock
         work: dict[str, Callable[[], object]] = {
-            "kernel": lambda: list(
-                pool.map(lambda _: plain.vote(queries, voters), range(4 * cores))
-            ),
+            "kernel": lambda: list(pool.map(plain.vote, [queries] * blocks, [voters] * blocks)),
+            "job": lambda: subprocess.run(job, check=True, capture_output=True),
             "obvious": lambda: obvious_job(spark, windows, references[:1000]),
         }
         seconds = best_seconds(work, repeats=2)
 
-    started = time.perf_counter()
-    job = [sys.executable, "-m", "lsm_spark", "score", "--out", root, "--set", "engine.prune=false"]
-    subprocess.run(job, check=True, capture_output=True)  # type: ignore[arg-type]
-    taken = time.perf_counter() - started
     scores = len(pd.read_parquet(root / "scores", columns=["log_ratio"]))
     rates = {
-        "the kernel on all cores": 4 * cores * 2048 * 10_000 * _SHIFTS / seconds["kernel"],
-        "`score`, start-up included": scores * 10_000 * _SHIFTS / taken,
+        "the kernel on all cores": blocks * 2048 * 10_000 * _SHIFTS / seconds["kernel"],
+        "`score`, start-up included": scores * 10_000 * _SHIFTS / seconds["job"],
         "the obvious job, warm": 500 * 1000 * _SHIFTS / seconds["obvious"],
     }
-    show_rates(f"{scores:,} scores from 10,000 references in {taken:.0f} s, unpruned", rates)
+    title = f"{scores:,} scores from 10,000 references in {seconds['job']:.0f} s, unpruned"
+    show_rates(title, rates)
 
 
 def sparse(spark: SparkSession, root: Path) -> None:
