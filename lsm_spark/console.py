@@ -25,7 +25,8 @@ def show_summary(job: Job) -> None:
     lines |= {key.replace("_", " "): _spell(key, summary[key]) for key in job.results}
     if job.kernel:
         lines["kernel"] = job.kernel
-    lines["seconds"] = _spell("", summary["seconds"])
+    if summary["seconds"]:
+        lines["seconds"] = _spell("", summary["seconds"])
     for name, value in lines.items():
         table.add_row(name, _inert(value))
     console.print(table)
