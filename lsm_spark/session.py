@@ -1,5 +1,6 @@
 """The Spark session of a job. Library functions never come here: they use the caller's."""
 
+import atexit
 import os
 import shutil
 import sys
@@ -37,10 +38,13 @@ def start_session(name: str, inputs: Sequence[str] | None = None) -> SparkSessio
     if running := SparkSession.getActiveSession():
         return running
     builder = SparkSession.builder
-    if "PYSPARK_GATEWAY_PORT" not in os.environ:  # spark-submit sets it
+    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ
+    if not is_submitted:
         _prepare_environment()
         builder = builder.appName(f"lsm-spark {name}").config(map=dict(_local_settings(inputs)))
     spark = builder.getOrCreate()
+    if is_submitted:  # or the cluster's log would end with lost executors
+        atexit.register(spark.stop)
     for key, value in _EVERYWHERE.items():
         if not spark.sparkContext.getConf().contains(key):
             spark.conf.set(key, value)

@@ -90,7 +90,7 @@ def test_a_cluster_gives_the_results_of_local_mode(
     assert running.returncode == 0, log.read_text()[-3000:]
     assert ("exited with code 137" in log.read_text()) == loses_an_executor
     assert_same_results(tmp_path / "local", tmp_path / "cluster")
-    assert loses_an_executor or "Lost task" not in log.read_text()
+    assert loses_an_executor or "Lost " not in log.read_text()
     summary = summary_of(tmp_path / "cluster", "score")
     assert summary["alerts"]  # explaining them uses the references a second time
     assert (summary["kernel"], summary["settings"]["engine"]["batch_bytes"]) == ("numba", 2000)
