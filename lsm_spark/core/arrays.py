@@ -40,6 +40,17 @@ def by_step(values: Floats, channels: int) -> Floats:
     return values if channels == 1 else values.reshape(-1, channels)
 
 
+def spans(starts: Ints, counts: Ints) -> Ints:
+    """List so many successive numbers from each start.
+
+    >>> spans(np.array([7, 2]), np.array([3, 2]))
+    array([7, 8, 9, 2, 3])
+    """
+    return np.asarray(
+        np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    )
+
+
 def delayed(values: Floats, steps: int) -> Floats:
     """Move values[M] so many steps later, with zeros in front."""
     moved = np.zeros_like(values)

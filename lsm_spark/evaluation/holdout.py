@@ -116,6 +116,4 @@ def _traces(
     votes = scorer.vote_scores([settings], detector.prepared).toPandas()
     others = scorer.baseline_scores(baselines).toPandas()
     rows = {VOTE: votes} | {b.name: others[others["group"] == n] for n, b in enumerate(baselines)}
-    return {
-        name: Traces.of(cases, own, "score0", settings.rates.seconds) for name, own in rows.items()
-    }
+    return {name: Traces.of(cases, own, settings.rates.seconds) for name, own in rows.items()}

@@ -1,6 +1,7 @@
 """Detection rates and leads, with their confidence intervals."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -55,9 +56,15 @@ def intervals(figures: dict[str, float], samples: pd.DataFrame) -> dict[str, flo
 
 def _weights(topics: pd.Series, seed: int) -> Iterator[Floats]:
     which, names = pd.factorize(topics)
-    random, chances = np.random.default_rng(seed), np.full(len(names), 1 / len(names))
-    for _ in range(RESAMPLES // 100):
-        yield random.multinomial(len(names), chances, size=100)[:, which].astype(float)
+    return (drawn[:, which].astype(float) for drawn in _draws(len(names), seed))
+
+
+@lru_cache(maxsize=1)
+def _draws(topics: int, seed: int) -> list[np.ndarray]:
+    """Say how often each topic is drawn, for a hundred samples at a time."""
+    random, chances = np.random.default_rng(seed), np.full(topics, 1 / topics)
+    batches = range(RESAMPLES // 100)
+    return [random.multinomial(topics, chances, size=100).astype(np.uint8) for _ in batches]
 
 
 def _figures(
@@ -81,9 +88,14 @@ def _figures(
             "precision": tpr
             / (tpr + fpr * (others / trends if real_ratio is None else real_ratio)),
             "mean_lead_hours": weights[:, is_early] @ leads / early,
-            "median_lead_hours": np.array([_median(leads, row) for row in weights[:, is_early]]),
+            "median_lead_hours": _medians(leads, weights[:, is_early]),
         }
 
 
-def _median(values: Floats, weights: Floats) -> float:
-    return float(np.median(np.repeat(values, weights.astype(int)))) if weights.any() else np.nan
+def _medians(values: Floats, weights: Floats) -> Floats:
+    """Give the median of values[N], each repeated as a row of weights[R,N] says."""
+    order = values.argsort()
+    reached, half = weights[:, order].cumsum(axis=1), weights.sum(axis=1, keepdims=True) / 2
+    below, above = (reached < half).sum(axis=1), (reached <= half).sum(axis=1)
+    padded = np.append(values[order], np.nan)
+    return np.asarray((padded[below] + padded[above]) / 2)

@@ -23,7 +23,6 @@ from lsm_spark.stages.references import (
     require_both_classes,
 )
 from lsm_spark.stages.scores import (
-    log_ratio,
     prepare_references,
     vote_params_of,
     vote_ranges,
@@ -72,14 +71,13 @@ def _trace(
 ) -> Traces:
     ranges = as_ranges(signals.sparkSession, cases, "group")
     ranges = signals.join(ranges, "topic", "inner")
-    votes = vote_ranges(
+    strips = vote_ranges(
         ranges.withColumn("window", F.lit(settings.trend_window())),
         prepare_references(references, [settings] * settings.evaluate.trials),
         [vote_params_of(settings)] * settings.evaluate.trials,
         ["case"],
     )
-    rows = votes.select("case", "bucket", log_ratio().alias("score")).toPandas()
-    return Traces.of(cases, rows, "score", settings.rates.seconds)
+    return Traces.of(cases, strips.toPandas(), settings.rates.seconds)
 
 
 def _assign_groups(stretches: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:

@@ -15,15 +15,17 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.baselines import Baseline, Boosting
 from lsm_spark.core.detection.coverage import Transform
+from lsm_spark.core.voting.decisions import log_ratios_of
 from lsm_spark.core.voting.leave_one_out import typical_distance
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.evaluation.cases import as_ranges
 from lsm_spark.evaluation.history import History
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
+from lsm_spark.stages.engine.blocks import Conclusion, as_lists
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.references import last_known, values_between
-from lsm_spark.stages.scores import log_ratio, vote_params_of, vote_ranges
+from lsm_spark.stages.scores import vote_params_of, vote_ranges
 
 Scored = Settings | Baseline | Boosting
 
@@ -57,10 +59,9 @@ class CaseScorer:
         probes = [
             replace(vote_params_of(each), rule="nearest", gammas=(1.0,)) for each in detectors
         ]
-        votes = self._votes(detectors, prepared, probes)
-        nearest = votes.select("detector", (-F.array_max("log_votes")).alias("distance")).toPandas()
-        own = (nearest[nearest["detector"] == n]["distance"] for n in range(len(detectors)))
-        return [typical_distance(distances.to_numpy()) for distances in own]
+        nearest = self._votes(detectors, prepared, probes, lambda v: -v.max(axis=-1)).toPandas()
+        own = (nearest[nearest["group"] == n]["scores"] for n in range(len(detectors)))
+        return [typical_distance(np.concatenate([np.empty(0), *strips])) for strips in own]
 
     def vote_scores(
         self,
@@ -68,16 +69,14 @@ class CaseScorer:
         prepared: PreparedReferences,
         gammas: Sequence[tuple[float, ...]] = (),
     ) -> DataFrame:
-        """Return (group, case, bucket, score0, score1, …), with a column for each γ."""
+        """Return strips of (group, case, first, scores), with a score for each bucket and γ."""
         param_sets = [vote_params_of(each) for each in detectors]
         if gammas:
             param_sets = [replace(p, gammas=own) for p, own in zip(param_sets, gammas, strict=True)]
-        scores = [log_ratio(n).alias(f"score{n}") for n in range(len(param_sets[0].gammas))]
-        votes = self._votes(detectors, prepared, param_sets)
-        return votes.select(F.col("detector").alias("group"), "case", "bucket", *scores)
+        return self._votes(detectors, prepared, param_sets, log_ratios_of)
 
     def baseline_scores(self, baselines: Sequence[Baseline | Boosting]) -> DataFrame:
-        """Return (group, case, bucket, score0)."""
+        """Return strips of (group, case, first, scores)."""
 
         def score(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for batch in filter(len, batches):
@@ -88,17 +87,19 @@ class CaseScorer:
         first = F.greatest("born", "start")
         values = values_between(first, last_known()).alias("values")
         rows = self._grouped(baselines).select("group", "case", first.alias("first"), values)
-        return rows.mapInArrow(score, "group long, case long, bucket long, score0 double")
+        return rows.mapInArrow(score, "group long, case long, first long, scores array<double>")
 
     def _votes(
         self,
         detectors: Sequence[Settings],
         prepared: PreparedReferences,
         param_sets: Sequence[VoteParams],
+        score: Conclusion,
     ) -> DataFrame:
         columns = {"detector": F.col("group"), "first": F.col("born"), "last": last_known()}
         ranges = self._grouped(detectors).withColumns(columns)
-        return vote_ranges(ranges, prepared, param_sets, ["detector", "case"])
+        strips = vote_ranges(ranges, prepared, param_sets, ["detector", "case"], score)
+        return strips.withColumnRenamed("detector", "group")
 
     def _grouped(self, detectors: Sequence[Scored]) -> DataFrame:
         """Repeat each signal for the detectors that use it, adding their `group` and `window`."""
@@ -121,10 +122,8 @@ def _baseline_scores(baseline: Baseline | Boosting, rows: pa.RecordBatch) -> pa.
     values, lengths = rows["values"].flatten().to_numpy(), rows["values"].value_lengths().to_numpy()
     if isinstance(baseline, Boosting):
         values, lengths = baseline.score(values), lengths // baseline.recipe.channels
-    each = rows.select(["group", "case", "first"]).take(np.repeat(np.arange(len(rows)), lengths))
-    offsets = np.arange(len(values)) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    columns = [each["group"], each["case"], each["first"].to_numpy() + offsets, values]
-    return pa.record_batch(columns, ["group", "case", "bucket", "score0"])
+    columns = rows["group"], rows["case"], rows["first"], as_lists(pa.array(values), lengths)
+    return pa.record_batch(list(columns), ["group", "case", "first", "scores"])
 
 
 def _transform_of(detector: Scored) -> Transform:

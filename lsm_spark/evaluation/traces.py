@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lsm_spark.core.arrays import Floats
+from lsm_spark.core.arrays import Floats, spans
 from lsm_spark.core.detection.episodes import advance
 from lsm_spark.stages.references import TREND
 
@@ -27,12 +27,24 @@ class Traces:
     bucket_seconds: int
 
     @classmethod
-    def of(cls, cases: pd.DataFrame, rows: pd.DataFrame, column: str, bucket_seconds: int) -> Self:
-        """Lay out rows of (case, bucket, `column`). A case's number is its label in the index."""
-        position = cases.index.get_indexer(pd.Index(rows["case"]))
+    def of(
+        cls,
+        cases: pd.DataFrame,
+        strips: pd.DataFrame,
+        bucket_seconds: int,
+        nth: int = 0,
+        of: int = 1,
+    ) -> Self:
+        """Lay out strips of (case, first, scores), with the `nth` `of` each bucket's scores.
+
+        A case's number is its label in the index.
+        """
+        position = cases.index.get_indexer(pd.Index(strips["case"]))
         scores = np.full((len(cases), (cases["last"] - cases["first"]).max() + 1), -np.inf)
-        offset = rows["bucket"].to_numpy(int) - cases["first"].to_numpy()[position]
-        scores[position, offset] = np.clip(rows[column].to_numpy(float), -1e300, 1e300)
+        counts = np.array([len(each) // of for each in strips["scores"]], np.int64)
+        offsets = spans(strips["first"].to_numpy(int) - cases["first"].to_numpy()[position], counts)
+        values = np.concatenate([np.empty(0), *strips["scores"]])[nth::of]
+        scores[np.repeat(position, counts), offsets] = np.clip(values, -1e300, 1e300)
         return cls(cases, scores, bucket_seconds)
 
     def where(self, keep: np.ndarray | pd.Series) -> "Traces":
@@ -90,14 +102,14 @@ class Traces:
             ["early", "late", "missed", "false alarm"],
             "quiet",
         )
-        buckets = self.cases["last"] - self.cases["first"] + 1
+        buckets, alerts = self.cases["last"] - self.cases["first"] + 1, np.zeros(len(alarm), int)
+        for case in np.flatnonzero(~np.isnan(alarm)):
+            alerts[case] = len(advance(self.scores[case] >= threshold, consecutive, cooldown)[0])
         return self.cases.assign(
             alarm=alarm,
             lead_hours=lead,
             peak=confirmed.peaks,
             outcome=outcome,
-            alerts=[
-                len(advance(row, consecutive, cooldown)[0]) for row in self.scores >= threshold
-            ],
+            alerts=alerts,
             days=buckets * self.bucket_seconds / (24 * HOUR),
         )

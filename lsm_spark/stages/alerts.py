@@ -1,73 +1,76 @@
 """Raising alerts from scores, and finding the references nearest to each."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-import pandas as pd
+import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.core.arrays import spans
+from lsm_spark.core.detection.coverage import FOREVER
 from lsm_spark.core.detection.episodes import Episode, advance
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.buckets import bucket_of, start_of
+from lsm_spark.stages.buckets import bucket_of, end_of
+from lsm_spark.stages.by_topic import Row, Topics, map_topics
 from lsm_spark.stages.engine.voting import vote
 from lsm_spark.stages.references import last_known, values_between
 from lsm_spark.stages.scores import Detector, reference_id, unused_lead, vote_params_of
 
-_FOLLOWED = (
-    "topic string, ends array<long>, log_ratios array<double>, "
-    "run long, quiet long, alerted boolean"
+_FOLLOWED = pa.schema(
+    {"topic": pa.string(), "last": pa.int64(), "log_ratio": pa.float64()}
+    | {"run": pa.int64(), "quiet": pa.int64(), "alerted": pa.bool_()}
 )
 
 
 def find_alerts(scores: DataFrame, settings: Settings) -> DataFrame:
     """Keep the score that confirms each episode. Takes and returns (topic, time, log_ratio)."""
-    return alerts_in(follow_episodes(scores, settings), settings)
+    first = (bucket_of("time", settings.rates) - 1).alias("first")
+    timed = scores.where(F.col("time").isNotNull())
+    strips = timed.select("topic", first, F.array("log_ratio").alias("scores"))
+    return alerts_in(follow_episodes(strips, settings), settings)
 
 
 def follow_episodes(
-    scores: DataFrame, settings: Settings, earlier: DataFrame | None = None
+    strips: DataFrame, settings: Settings, earlier: DataFrame | None = None
 ) -> DataFrame:
     """Run `episodes.advance` over each topic that has a high score or an `earlier` episode.
 
-    Episodes are (topic, run, quiet, alerted). `alerts_in` and `episodes_in` read the result.
+    Takes the strips of `score_with`, and episodes as (topic, run, quiet, alerted). `alerts_in` and
+    `episodes_in` read the result.
     """
     terms, threshold = settings.vote, math.log(settings.vote.theta)
-    hot = scores.where(F.col("log_ratio") >= threshold).select("topic").distinct()
-    if earlier is None:
-        hot = hot.withColumns({"run": F.lit(0), "quiet": F.lit(0), "alerted": F.lit(False)})
-    else:
-        hot = hot.join(earlier, "topic", "outer").fillna({"run": 0, "quiet": 0, "alerted": False})
 
-    def follow(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        for frame in filter(len, frames):
-            rows = []
-            for topic, run, quiet, alerted, ends, ratios in frame.itertuples(index=False):
-                order, before = ends.argsort(), Episode(run, quiet, alerted) if run else None
-                places, left = advance(
-                    ratios[order] >= threshold, terms.consecutive, terms.cooldown, before
-                )
-                rows.append(
-                    (topic, ends[order[places]], ratios[order[places]], *(left or (0, 0, False)))
-                )
-            yield pd.DataFrame(rows)
+    def follow(topics: Topics) -> Iterator[Row]:
+        for topic, rows in topics:
+            scores, counts = np.concatenate(rows["scores"].tolist()), rows["count"]
+            before = Episode(*(rows[name][0].item() for name in Episode._fields))
+            places, left = advance(
+                scores >= threshold,
+                terms.consecutive,
+                terms.cooldown,
+                before if before.run else None,
+            )
+            buckets = spans(rows["first"], counts)
+            yield from ((topic, buckets[n], scores[n], None, None, None) for n in places)
+            if left:
+                yield topic, None, None, *left
 
-    end = bucket_of("time", settings.rates).alias("end")
-    point = F.when(F.col("time").isNotNull(), F.struct(end, "log_ratio"))
-    state = ["topic", "run", "quiet", "alerted"]
-    return (
-        hot.join(scores, "topic", "left")
-        .groupBy(*state)
-        .agg(F.collect_list(point).alias("points"))
-        .select(*state, "points.end", "points.log_ratio")
-        .mapInPandas(follow, _FOLLOWED)
+    hot = strips.where(F.array_max("scores") >= threshold).select("topic")
+    hot = hot.union(earlier.select("topic")) if earlier else hot
+    rows = strips.join(hot, "topic", "left_semi").withColumns(
+        {"count": F.size("scores"), "run": F.lit(0), "quiet": F.lit(0), "alerted": F.lit(False)}
     )
+    if earlier:  # an episode comes first, as a strip with no scores
+        empty = {"first": F.lit(-FOREVER), "count": F.lit(0), "scores": F.array()}
+        rows = rows.unionByName(earlier.withColumns(empty))
+    return map_topics(rows, "first", follow, _FOLLOWED)
 
 
 def alerts_in(followed: DataFrame, settings: Settings) -> DataFrame:
-    each = followed.select("topic", F.inline(F.arrays_zip("ends", "log_ratios")))
-    time = start_of(F.col("ends"), settings.rates).alias("time")
-    return each.select("topic", time, F.col("log_ratios").alias("log_ratio"))
+    time = end_of(F.col("last"), settings.rates).alias("time")
+    return followed.where(F.col("run").isNull()).select("topic", time, "log_ratio")
 
 
 def episodes_in(followed: DataFrame) -> DataFrame:

@@ -154,7 +154,7 @@ def find_gap(
         PreparedReferences.of(prepared.where(F.col("label") > 0), settings.engine),
         [nearest],
     )
-    greater = F.slice("log_votes", (F.col("label") + 2).cast("int"), vote_params.labels)
+    greater = F.filter("log_votes", lambda _, n: n % vote_params.labels > F.col("label"))
     return abs(float(votes.agg(F.max(F.array_max(greater))).collect()[0][0]))
 
 

@@ -1,9 +1,9 @@
 """The log's own trend list: the best topics of each bucket, by volume or by surge."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
@@ -11,6 +11,9 @@ from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.detection.surges import surges
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.by_topic import Row, Topics, map_topics
+
+_SCORED = pa.schema({"topic": pa.string(), "bucket": pa.int64(), "score": pa.float64()})
 
 
 def rank_topics(
@@ -35,17 +38,10 @@ def rank_topics(
 def _surges(counts: DataFrame, log: Coverage, settings: Settings) -> DataFrame:
     baseline, floor = settings.rates.usual_span, settings.trends.min_count
 
-    def score(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        for frame in filter(len, frames):
-            found = []
-            for topic, buckets, own in frame.itertuples(index=False):
-                order = buckets.argsort()
-                scores = surges(log.ages(buckets[order]), own[order], baseline, floor)
-                found += [(topic, buckets[order[n]], scores[n]) for n in np.flatnonzero(scores)]
-            if found:
-                yield pd.DataFrame(found)
+    def score(topics: Topics) -> Iterator[Row]:
+        for topic, rows in topics:
+            if rows["count"].max() >= floor:
+                scores = surges(log.ages(rows["bucket"]), rows["count"], baseline, floor)
+                yield from ((topic, rows["bucket"][n], scores[n]) for n in np.flatnonzero(scores))
 
-    points = F.collect_list(F.struct("bucket", "count")).alias("points")
-    topics = counts.groupBy("topic").agg(points).select("topic", "points.bucket", "points.count")
-    large = topics.where(F.array_max("count") >= floor)
-    return large.mapInPandas(score, "topic string, bucket long, score double")
+    return map_topics(counts, "bucket", score, _SCORED)

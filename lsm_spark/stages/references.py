@@ -86,7 +86,7 @@ def cut_references(
     """Cut examples with their signals into (keys…, topic, label, end, values)."""
     first, last = F.col("last") - length + 1, F.col("last")
     end, values = end_of(last, rates).alias("end"), values_between(first, last).alias("values")
-    inside = examples.where((first >= F.col("start")) & (last <= last_known()))
+    inside = examples.where((first >= F.col("start")) & last.between(F.col("born"), last_known()))
     return inside.select(*keys, "topic", "label", end, values)
 
 

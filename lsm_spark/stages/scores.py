@@ -7,10 +7,11 @@ from functools import cached_property
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.voting.decisions import TIE
+from lsm_spark.core.voting.decisions import log_ratios_of
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import end_of
+from lsm_spark.stages.engine.blocks import Conclusion
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.engine.voting import vote
 from lsm_spark.stages.references import TREND, last_known, values_between
@@ -35,17 +36,23 @@ def score_signals(signals: DataFrame, references: DataFrame, settings: Settings)
     Takes signals and (topic, label, end, values); returns (topic, time, log_ratio), where `time`
     is the end of the window's last bucket and `log_ratio` is the paper's log Λ.
     """
-    return score_with(Detector(references, settings), signals)
+    return scores_in(score_with(Detector(references, settings), signals), settings)
 
 
 def score_with(detector: Detector, signals: DataFrame) -> DataFrame:
+    """Give strips of (topic, first, scores): the scores of successive buckets, from `first` on."""
     settings = detector.settings
     group, window = F.lit(0), F.lit(settings.trend_window())
     bounds = {"first": F.col("born"), "last": last_known()}
     ranges = signals.withColumns({"group": group, "window": window, **bounds})
-    votes = vote_ranges(ranges, detector.prepared, [vote_params_of(settings)], ["topic"])
-    time = end_of(F.col("bucket"), settings.rates)
-    return votes.select("topic", time.alias("time"), log_ratio().alias("log_ratio"))
+    return vote_ranges(ranges, detector.prepared, [vote_params_of(settings)], ["topic"])
+
+
+def scores_in(strips: DataFrame, settings: Settings) -> DataFrame:
+    """Lay out strips as (topic, time, log_ratio)."""
+    each = strips.select("topic", "first", F.posexplode("scores").alias("step", "log_ratio"))
+    time = end_of(F.col("first") + F.col("step"), settings.rates)
+    return each.select("topic", time.alias("time"), "log_ratio")
 
 
 def vote_ranges(
@@ -53,10 +60,12 @@ def vote_ranges(
     prepared: PreparedReferences,
     param_sets: Sequence[VoteParams],
     keys: list[str],
+    score: Conclusion = log_ratios_of,
 ) -> DataFrame:
-    """Vote on the windows that end from bucket `first` to bucket `last`, as far as they are known.
+    """Score the windows that end from bucket `first` to bucket `last`, as far as they are known.
 
-    Takes signals with (keys…, group, window, first, last). Returns (keys…, bucket, log_votes).
+    Takes signals with (keys…, group, window, first, last). Returns strips of (keys…, first,
+    scores), in which a bucket has a score for each γ.
     """
     first = F.greatest("first", "born", F.col("start") + F.col("window") - 1)
     last = F.least("last", last_known())
@@ -64,14 +73,9 @@ def vote_ranges(
     queries = ranges.where(first <= last).select(
         *keys, "group", first.alias("first"), "window", values.alias("values")
     )
-    bucket = (F.col("first") + F.col("offset")).alias("bucket")
-    return vote(queries, prepared, param_sets).select(*keys, bucket, "log_votes")
-
-
-def log_ratio(gamma: int = 0) -> Column:
-    """log Λ from `log_votes`, for the γ at that position."""
-    difference = F.col("log_votes")[2 * gamma + 1] - F.col("log_votes")[2 * gamma]
-    return F.when(F.abs(difference) <= TIE, 0.0).otherwise(difference)
+    votes = vote(queries, prepared, param_sets, score)
+    bucket = (F.col("first") + F.col("offset")).alias("first")
+    return votes.select(*keys, bucket, F.col("log_votes").alias("scores"))
 
 
 def vote_params_of(settings: Settings, neighbours: int = 0) -> VoteParams:

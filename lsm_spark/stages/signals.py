@@ -1,37 +1,40 @@
-"""Making each topic's signal from its rates, in a pandas UDF."""
+"""Making each topic's signal from its rates, in an Arrow UDF."""
 
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.channels import ChannelRecipe
 from lsm_spark.core.detection.coverage import FOREVER, Coverage, SignalMaker, Stretch
 from lsm_spark.core.detection.leaders import Leaders
+from lsm_spark.core.voting.votes import WINDOWS_PER_BLOCK
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import broadcast
 from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.by_topic import Row, Topics, map_topics
 from lsm_spark.stages.leaders import leaders_of
 
 MAX_BUCKETS = 2_000_000
-_VALUES_PER_FRAME = 1_000_000
-_STEPS_PER_ROW = 128
-_SIGNALS = (
-    "transform long, topic string, case long, born long, start long, channels long, "
-    "values array<double>"
+_NO_CASE = -FOREVER
+_EVERYTHING = [(0, -FOREVER, FOREVER)]
+_SIGNALS = pa.schema(
+    {"transform": pa.int64(), "topic": pa.string()}
+    | dict.fromkeys(["case", "born", "start", "channels"], pa.int64())
+    | {"values": pa.list_(pa.float64())}
 )
 
 
 def make_signals(
     rates: DataFrame, settings: Settings, log: Coverage | None = None, *, skip_silence: bool = False
 ) -> DataFrame:
-    """Normalise and smooth each topic's rate, in a pandas UDF.
+    """Normalise and smooth each topic's rate.
 
-    Takes (topic, bucket_start, count) and returns (topic, born, start, channels, values): a row for
-    each stretch of known signal, with bucket numbers as in `coverage.Stretch`. The log is
+    Takes (topic, bucket_start, count) and returns (topic, born, start, channels, values): rows of
+    known signal, with bucket numbers as in `coverage.Stretch`. The log is
     taken to run from the first rate to the last unless `log` says otherwise. `skip_silence` makes
     only what scoring needs. A column `since` gives the bucket from which a topic is due.
     """
@@ -41,7 +44,8 @@ def make_signals(
         maker = SignalMaker(
             settings.recipe(), coverage, settings.rates.span, settings.references.length - 1
         )
-    return make_many_signals(rates, [maker], settings.rates).drop("transform", "case")
+    signals = make_many_signals(rates, [maker], settings.rates, lead=maker.lead)
+    return signals.drop("transform", "case")
 
 
 def maker_for_scoring(settings: Settings, log: Coverage) -> SignalMaker:
@@ -61,8 +65,9 @@ def make_many_signals(
 ) -> DataFrame:
     """Do as `make_signals` for several makers, adding each one's position as `transform`.
 
-    With `ranges` of (topic, case, first, last), give only those buckets and the `lead` before them,
-    under their `case`. `leaders` are those of `rates`, if the caller has them already.
+    Each row begins `lead` buckets before those that are due in it. With `ranges` of (topic, case,
+    first, last), only those are due, under their `case`. `leaders` are those of `rates`, if the
+    caller has them already.
     """
     log = makers[0].log
     if log.last - log.first >= MAX_BUCKETS and "since" not in rates.columns:
@@ -76,34 +81,28 @@ def make_many_signals(
         leaders = leaders_of(rates, terms)
     get_leaders = broadcast(rates.sparkSession, leaders) if leaders else lambda: None
 
-    def transform(frames: Iterable[pd.DataFrame]) -> Iterator[pd.DataFrame]:
-        rows, size, leading = [], 0, get_leaders()
-        for frame in frames:
-            for topic, buckets, counts, since, *wanted in frame.itertuples(index=False):
-                order = buckets.argsort()
-                for number, maker in enumerate(makers):
-                    stretches = maker.stretches(buckets[order], counts[order], since, leading)
-                    for case, (born, start, values) in _parts(stretches, wanted, maker, lead):
-                        channels = values.size // len(values)
-                        rows.append((number, topic, case, born, start, channels, values.flatten()))
-                        size += values.size + 50  # a row costs about as much as 50 values
-                    if size >= _VALUES_PER_FRAME:
-                        yield pd.DataFrame(rows)
-                        rows, size = [], 0
-        if rows:
-            yield pd.DataFrame(rows)
+    def transform(topics: Topics) -> Iterator[Row]:
+        leading = get_leaders()
+        for topic, rows in topics:
+            wanted, since = _EVERYTHING, int(rows["since"].max()) if "since" in rows else -FOREVER
+            if "case" in rows:
+                is_range = rows["case"] != _NO_CASE
+                bounds = (rows[name][is_range].tolist() for name in ("case", "bucket", "last"))
+                wanted = list(zip(*bounds, strict=True))
+                rows = {name: rows[name][~is_range] for name in ("bucket", "count")}
+            for number, maker in enumerate(makers if len(rows["bucket"]) else ()):
+                stretches = maker.stretches(rows["bucket"], rows["count"], since, leading)
+                for case, (born, start, values) in _parts(stretches, wanted, lead):
+                    yield number, topic, case, born, start, values[0].size, values.flatten()
 
-    point = F.struct(bucket_of("bucket_start", terms).alias("bucket"), "count")
-    since = F.max("since" if "since" in rates.columns else F.lit(-FOREVER)).alias("since")
-    columns = ["topic", "points.bucket", "points.count", "since"]
-    if ranges is not None:
-        rates = rates.join(ranges, "topic", "left_semi")
-    topics = rates.groupBy("topic").agg(F.collect_list(point).alias("points"), since)
-    if ranges is not None:
-        listed = F.collect_list(F.struct("case", "first", "last")).alias("ranges")
-        topics = topics.join(ranges.groupBy("topic").agg(listed), "topic", "inner")
-        columns += ["ranges.case", "ranges.first", "ranges.last"]
-    return topics.select(*columns).mapInPandas(transform, _SIGNALS)
+    since = ["since"] if "since" in rates.columns else []
+    rows = rates.select("topic", bucket_of("bucket_start", terms).alias("bucket"), "count", *since)
+    if ranges is not None:  # they travel among the rates
+        known = rows.join(ranges, "topic", "left_semi")
+        asked = ranges.select("topic", F.col("first").alias("bucket"), "case", "last")
+        marked = known.withColumns({"case": F.lit(_NO_CASE), "last": F.lit(0)})
+        rows = marked.unionByName(asked.withColumn("count", F.lit(0)))
+    return map_topics(rows, "bucket", transform, _SIGNALS)
 
 
 def needs_leaders(transform: object) -> bool:
@@ -111,26 +110,18 @@ def needs_leaders(transform: object) -> bool:
 
 
 def _parts(
-    stretches: Iterable[Stretch], ranges: list[np.ndarray], maker: SignalMaker, lead: int
+    stretches: Iterable[Stretch], ranges: Sequence[tuple[int, ...]], lead: int
 ) -> Iterator[tuple[int, Stretch]]:
-    """Cut stretches to `ranges`, the columns case, first and last.
+    """Cut stretches to ranges of (case, first, last), in short rows.
 
-    With no ranges, those of several channels are cut into short rows, since Spark copies a row
-    whole for each alert that is joined to it.
+    Spark copies a row whole for each alert that is joined to it.
     """
     for stretch in stretches:
-        if not ranges and stretch.values.ndim == 1:
-            yield 0, stretch
-        elif not ranges:
-            step = max(_STEPS_PER_ROW, 4 * maker.lead)
-            for first in range(
-                max(stretch.born, stretch.start), stretch.start + len(stretch.values), step
-            ):
-                if part := stretch.between(first, first + step - 1, maker.lead):
-                    yield 0, part
-        for case, first, last in zip(*(column.tolist() for column in ranges), strict=True):
-            if part := stretch.between(first, last, lead):
-                yield case, part
+        begin, end = max(stretch.born, stretch.start), stretch.start + len(stretch.values) - 1
+        step = max(WINDOWS_PER_BLOCK * len(stretch.values) // max(stretch.values.size, 1), 4 * lead)
+        for case, first, last in ranges:
+            for due in range(max(first, begin), min(last, end) + 1, step):
+                yield case, stretch.between(due, min(due + step - 1, last), lead)
 
 
 def lifetimes_of(rates: DataFrame, log: Coverage, terms: RatesSettings) -> DataFrame:

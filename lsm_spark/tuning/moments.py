@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from lsm_spark.core.arrays import Floats
+from lsm_spark.core.arrays import Floats, spans
 from lsm_spark.core.voting.learning import Sample
 from lsm_spark.evaluation.cases import as_ranges
 from lsm_spark.settings.schema import Settings
@@ -103,6 +103,6 @@ def _spread(cases: pd.DataFrame, count: int, random: np.random.Generator) -> pd.
     starts = random.integers(step, size=len(cases))
     counts = (lengths - starts + step - 1) // step
     rows = np.repeat(np.arange(len(cases)), counts)
-    within = np.arange(len(rows)) - np.repeat(np.cumsum(counts) - counts, counts)
+    within = spans(np.zeros_like(counts), counts)
     last = cases["first"].to_numpy()[rows] + starts[rows] + within * step
     return cases.iloc[rows].assign(last=last, weight=1.0).drop_duplicates(["topic", "last"])

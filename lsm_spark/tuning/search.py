@@ -95,7 +95,7 @@ def select(
 
 def _traces(scorer: CaseScorer, settings: Settings, prepared: PreparedReferences) -> Traces:
     scores = require_scores(scorer.vote_scores([settings], prepared).toPandas())
-    return Traces.of(scorer.cases, scores, "score0", settings.rates.seconds)
+    return Traces.of(scorer.cases, scores, settings.rates.seconds)
 
 
 def _validation_facts(traces: Traces, settings: Settings, fixed: Collection[str]) -> dict[str, Any]:

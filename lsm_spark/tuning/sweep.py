@@ -40,7 +40,7 @@ def sweep_detectors(
     few = scorer.some(settings.tune.max_cases)
     consecutives = (settings.vote.consecutive,) if "vote.consecutive" in fixed else CONSECUTIVE
     scores = few.vote_scores(detectors, prepared, gammas)
-    rated = rate_candidates(scores, few.cases, consecutives, settings)
+    rated = rate_candidates(scores, few.cases, consecutives, settings, len(gammas[0]))
 
     values = pd.DataFrame([flatten(detector.as_dict()) for detector in detectors])[list(VARIED)]
     sweep = rated.join(values, on="group").rename(columns={"consecutive": "vote.consecutive"})
@@ -64,19 +64,23 @@ def require_scores(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def rate_candidates(
-    scores: DataFrame, cases: pd.DataFrame, consecutives: Sequence[int], settings: Settings
+    scores: DataFrame,
+    cases: pd.DataFrame,
+    consecutives: Sequence[int],
+    settings: Settings,
+    columns: int = 1,
 ) -> pd.DataFrame:
     """Rate each group's scores on the executors: a row for each column and consecutive count.
 
-    `threshold` meets the target FPR. The best is first.
+    A bucket has a score in each of so many `columns`. `threshold` meets the target FPR. The best
+    is first.
     """
     width, target = settings.rates.seconds, settings.evaluate.target_fpr
-    columns = [name for name in scores.columns if name.startswith("score")]
 
     def rate_group(rows: pd.DataFrame) -> pd.DataFrame:
         rated = []
-        for number, column in enumerate(columns):
-            raw = Traces.of(cases, rows, column, width)
+        for number in range(columns):
+            raw = Traces.of(cases, rows, width, number, columns)
             for consecutive in consecutives:
                 traces = raw.confirmed(consecutive)
                 threshold = traces.threshold_for(target)

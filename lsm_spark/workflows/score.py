@@ -4,8 +4,8 @@ from pyspark.sql import DataFrame
 
 from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.runtime.resources import cached
-from lsm_spark.stages.alerts import explain_with, find_alerts
-from lsm_spark.stages.scores import Detector, score_with
+from lsm_spark.stages.alerts import alerts_in, explain_with, follow_episodes
+from lsm_spark.stages.scores import Detector, score_with, scores_in
 from lsm_spark.stages.signals import make_signals
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import Model, load_model
@@ -36,9 +36,11 @@ def write_scores(job: Job, rates: DataFrame, log: Coverage, model: Model) -> Non
     settings, detector = job.settings, Detector(model.references, job.settings)
     with job.stage("score"):
         signals = cached(make_signals(rates, settings, log, skip_silence=True))
-        scores = job.write_table("scores", model.with_name(score_with(detector, signals)))
+        strips = cached(score_with(detector, signals))
+        job.save_table("scores", model.with_name(scores_in(strips, settings)))
     with job.stage("alerts"):
-        alerts = explain_with(detector, find_alerts(scores, settings), signals)
+        followed = follow_episodes(strips, settings)
+        alerts = explain_with(detector, alerts_in(followed, settings), signals)
         alerts = job.write_table("alerts", model.with_name(alerts))
     job.results |= {"model": model.name, "alerts": job.written["alerts"]}
     write_alerts_page(job, model, alerts, rates, signals, (log.first, log.last))

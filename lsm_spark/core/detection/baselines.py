@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
-import pandas as pd
+from scipy.linalg.blas import dtbsv
 
 from lsm_spark.core.arrays import Floats, delayed, trailing_sum
 from lsm_spark.core.detection.channels import ChannelRecipe
@@ -36,9 +36,9 @@ class Baseline:
         if self.name == "volume":
             return recent
         if self.name == "z-score":
-            earlier = pd.Series(delayed(recent, self.smooth)).ewm(span=self.history)
+            mean, variance = _moving_moments(delayed(recent, self.smooth), self.history)
             # The 1 keeps a silent past from making the first post infinitely unusual.
-            return np.asarray((recent - earlier.mean()) / np.sqrt(earlier.var(bias=True) + 1))
+            return np.asarray((recent - mean) / np.sqrt(variance + 1))
         seen = np.clip(age + np.arange(1, len(counts) + 1) - self.smooth, 1, self.history)
         usual = (delayed(trailing_sum(counts, self.history), self.smooth) + 1) / seen * self.smooth
         deviance = recent * np.log(np.maximum(recent, 1) / usual) - (recent - usual)
@@ -74,6 +74,19 @@ class Boosting:
         """Give the log odds of a trend at each step of signal[M·C]."""
         rows = _binned(signal.reshape(-1, self.recipe.channels), self.edges)
         return np.asarray(self.trees.decision_function(rows))
+
+
+def _moving_moments(values: Floats, span: int) -> tuple[Floats, Floats]:
+    """Give the exponentially weighted mean and variance of values[M], by West's update."""
+    decay = 1 - 2 / (span + 1)
+    band = np.full((2, len(values)), -decay, order="F")
+
+    def decayed_sum(terms: Floats) -> Floats:  # solves sum[t] - decay·sum[t-1] = terms[t]
+        return np.asarray(dtbsv(1, band, terms, lower=1, diag=1))
+
+    weights = decayed_sum(np.ones(len(values)))
+    mean = decayed_sum(values) / weights
+    return mean, decayed_sum((values - delayed(mean, 1)) * (values - mean)) / weights
 
 
 def _bin_edges(values: Floats, weights: Floats) -> Floats:

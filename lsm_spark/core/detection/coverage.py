@@ -1,8 +1,10 @@
 """Where a topic's signal is known: the stretches of it that rest on observed counts alone."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from operator import itemgetter
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -48,6 +50,8 @@ class Coverage:
 
     def ages(self, buckets: Ints) -> Ints:
         """A bucket in an outage takes the age of the next observed one."""
+        if not self.outages:
+            return buckets - self.first
         starts, start_ages, lost = self._gaps
         begun = np.searchsorted(starts, buckets, side="right")
         least = np.append(-FOREVER, start_ages)[begun]
@@ -55,6 +59,8 @@ class Coverage:
         return ages
 
     def buckets(self, ages: Ints) -> Ints:
+        if not self.outages:
+            return ages + self.first
         _, start_ages, lost = self._gaps
         buckets: Ints = ages + self.first + lost[np.searchsorted(start_ages, ages, side="right")]
         return buckets
@@ -77,11 +83,8 @@ class Stretch(NamedTuple):
     start: int
     values: Floats
 
-    def between(self, first: int, last: int, lead: int) -> "Stretch | None":
-        """Keep what the windows that end from `first` to `last` need, if there are any."""
-        first, last = max(first, self.born), min(last, self.start + len(self.values) - 1)
-        if last < max(first, self.start):
-            return None
+    def between(self, first: int, last: int, lead: int) -> "Stretch":
+        """Keep what the windows that end from `first` to `last` need."""
         start = max(first - lead, self.start)
         return Stretch(first, start, self.values[start - self.start : last - self.start + 1])
 
@@ -112,8 +115,8 @@ class SignalMaker:
         return reach if self.linger >= FOREVER else max(reach, self.linger + 1)
 
     @cached_property
-    def _settled(self) -> Ints:
-        return np.array(self.log.settled(self.transform.memory), np.int64).reshape(-1, 2)
+    def _settled(self) -> list[tuple[int, int]]:
+        return self.log.settled(self.transform.memory)
 
     def stretches(
         self, buckets: Ints, counts: Floats, since: int = -FOREVER, leaders: Leaders | None = None
@@ -148,22 +151,22 @@ class SignalMaker:
                 place = np.searchsorted(timeline, log.ages(np.array(start)))
                 yield Stretch(begin, start, values[place : place + last - start + 1])
 
-    def _known(self, first: int, last: int) -> list[list[int]]:
+    def _known(self, first: int, last: int) -> list[tuple[int, int]]:
         if self.span == "topic":
-            return [[first, last]]
-        touched = self._settled[(self._settled[:, 0] <= last) & (self._settled[:, 1] >= first)]
-        return list(np.clip(touched, first, last).tolist())
+            return [(first, last)]
+        low = bisect_left(self._settled, first, key=itemgetter(1))
+        high = bisect_right(self._settled, last, key=itemgetter(0))
+        return [(max(start, first), min(stop, last)) for start, stop in self._settled[low:high]]
 
 
 def _ranges(points: Ints, before: int, after: int, low: int, high: int) -> list[tuple[int, int]]:
     """Join the neighbourhoods of sorted points into half-open ranges within [low, high)."""
     if not len(points):
         return []
-    breaks = np.flatnonzero(np.diff(points) > before + after + 1)
-    starts = [points[0], *points[breaks + 1]]
-    stops = [*points[breaks], points[-1]]
+    (breaks,) = (points[1:] - points[:-1] > before + after + 1).nonzero()
+    starts = [int(points[0]), *points[breaks + 1].tolist()]
+    stops = [*points[breaks].tolist(), int(points[-1])]
     clipped = (
-        (max(int(a) - before, low), min(int(b) + after + 1, high))
-        for a, b in zip(starts, stops, strict=True)
+        (max(a - before, low), min(b + after + 1, high)) for a, b in zip(starts, stops, strict=True)
     )
     return [(start, stop) for start, stop in clipped if start < stop]

@@ -24,6 +24,12 @@ def log_odds_of(log_votes: Floats) -> Floats:
     return log_votes - np.column_stack(others)
 
 
+def log_ratios_of(log_votes: Floats) -> Floats:
+    """Map the non-trends' and the trends' log_votes[...,2] to log Λ, which is 0 for a tie."""
+    differences = log_votes[..., 1] - log_votes[..., 0]
+    return np.where(np.abs(differences) <= TIE, 0.0, differences)
+
+
 def decide(log_votes: Floats, nearest_labels: Ints | None, rule: str, theta: float = 1.0) -> Ints:
     """Pick a label from each of log_votes[Q,K]. A tie goes to the greatest, as the paper's to +1.
 

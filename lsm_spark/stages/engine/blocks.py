@@ -4,20 +4,22 @@ Queries travel in blocks, each of one group and one window length, so that a ker
 partial vote cover thousands of windows. Rows with the same values share their windows.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 
-from lsm_spark.core.arrays import Floats, Ints, by_step
+from lsm_spark.core.arrays import Floats, Ints, by_step, spans
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import Queries, Tally, Voter
 
 EVERY_GROUP = -1
 
+Conclusion = Callable[[Floats], Floats]  # maps log_votes[Q,G,K] to [Q,…]
+
 _NOT_KEYS = ("group", "window", "values", "offset")
-_ROWS_PER_BATCH = 2**17
+_WINDOWS_PER_BATCH = 2**19
 
 
 @dataclass(frozen=True)
@@ -65,20 +67,21 @@ def pack(batches: Iterable[pa.RecordBatch], max_bytes: int, voter: Voter) -> Ite
                 yield Block(int(groups[voted[0]]), origins, queries)
 
 
-def unpack(origins: Origins, tally: Tally, voter: Voter) -> Iterator[pa.RecordBatch]:
-    """Lay out a finished tally as rows of (keys…, offset, log_votes, nearest)."""
-    ends, shown = np.cumsum(origins.counts), voter.shown.names or ()
-    for start in range(0, ends[-1], _ROWS_PER_BATCH):
-        places = np.arange(start, min(start + _ROWS_PER_BATCH, ends[-1]))
-        rows = np.searchsorted(ends, places, side="right")
-        within_row = places - (ends - origins.counts)[rows]
-        voted = origins.firsts[rows] + within_row
+def unpack(
+    origins: Origins, tally: Tally, voter: Voter, conclude: Conclusion
+) -> Iterator[pa.RecordBatch]:
+    """Finish a tally, and lay it out as rows of (keys…, offset, log_votes, nearest)."""
+    tally, shown = voter.finish(tally), voter.shown.names or ()
+    results = conclude(tally.log_votes)
+    for rows in _in_turns(np.arange(len(origins.counts)), origins.counts, _WINDOWS_PER_BATCH):
+        counts = origins.counts[rows]
+        voted = spans(origins.firsts[rows], counts)
         nearest = tally.nearest[voted].ravel()
         neighbours = pa.StructArray.from_arrays([nearest[name].copy() for name in shown], shown)
         columns = {
-            "offset": pa.array(origins.offsets[rows] + within_row),
-            "log_votes": as_lists(pa.array(tally.log_votes[voted].ravel()), len(rows)),
-            "nearest": as_lists(neighbours, len(rows)),
+            "offset": pa.array(origins.offsets[rows]),
+            "log_votes": as_lists(pa.array(results[voted].ravel()), counts),
+            "nearest": as_lists(neighbours, counts),
         }
         keys = origins.keys.take(rows)
         yield pa.record_batch([*keys.columns, *columns.values()], [*keys.schema.names, *columns])
@@ -97,8 +100,15 @@ def shards_of(
         yield _move_to_arrays(shard, channels)
 
 
-def as_lists(flat: pa.Array, rows: int) -> pa.ListArray:
-    return pa.ListArray.from_arrays(np.arange(rows + 1, dtype=np.int32) * (len(flat) // rows), flat)
+def as_lists(flat: pa.Array, shares: int | Ints) -> pa.ListArray:
+    """Cut values into so many equal lists, or into lists in proportion to `shares`."""
+    ends = np.cumsum(np.append(0, np.ones(shares, int) if isinstance(shares, int) else shares))
+    return pa.ListArray.from_arrays(pa.array(ends * (len(flat) // ends[-1]), pa.int32()), flat)
+
+
+def _in_turns(rows: Ints, sizes: Ints, limit: int) -> list[Ints]:
+    """Split rows wherever the running total of their sizes passes a multiple of `limit`."""
+    return np.split(rows, np.flatnonzero(np.diff((np.cumsum(sizes) - 1) // limit)) + 1)
 
 
 def _move_to_arrays(shard: list[pa.RecordBatch], channels: int) -> dict[int, References]:

@@ -16,6 +16,7 @@ from functools import reduce
 from itertools import chain, groupby
 from operator import itemgetter
 
+import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -27,6 +28,7 @@ from lsm_spark.runtime.resources import broadcast, can_broadcast, task_count
 from lsm_spark.stages.engine.blocks import (
     EVERY_GROUP,
     Block,
+    Conclusion,
     pack,
     shards_of,
     unpack,
@@ -40,23 +42,28 @@ _CELLS_PER_TASK = 3e10  # a query's step against a reference's value: some secon
 _TYPES = {"i": LongType(), "f": DoubleType(), "U": StringType()}
 
 
-def vote(queries: DataFrame, prepared: PreparedReferences, voters: Sequence[Voter]) -> DataFrame:
+def vote(
+    queries: DataFrame,
+    prepared: PreparedReferences,
+    voters: Sequence[Voter],
+    conclude: Conclusion = np.asarray,
+) -> DataFrame:
     """Let the references of each group vote on every window of that group's queries.
 
     Takes queries (keys…, group, window, values). Group g votes by voters[g], with
     the references of `EVERY_GROUP`. A key `own_id` names a reference that must not vote on
     its query. All series have the same channels, and `values` holds them step by step.
 
-    Returns (keys…, offset, log_votes, nearest): a row for the window that begins at each offset of
-    `values`, with the labels' votes for each γ in turn. Queries that are to be broadcast are
-    computed before this returns.
+    Returns (keys…, offset, log_votes, nearest). A row holds the results of successive windows, from
+    the one that begins at `offset`, each with the labels' votes for each γ in turn, or with what
+    `conclude` makes of those. Queries that are to be broadcast are computed before this returns.
     """
     keys = [field for field in queries.schema if field.name not in ("group", "window", "values")]
     channels = voters[0].channels
     pieces, schema = _pieces(queries, channels), StructType([*keys, *_result(voters[0])])
     broadcast_rows, batch_bytes = prepared.broadcast_rows, prepared.engine.batch_bytes
     if broadcast_rows is None:
-        return _broadcast_queries(pieces, prepared, voters, schema)
+        return _broadcast_queries(pieces, prepared, voters, conclude, schema)
 
     def vote_on_partition(batches: Batches) -> Iterator[pa.RecordBatch]:
         shards = None
@@ -64,7 +71,7 @@ def vote(queries: DataFrame, prepared: PreparedReferences, voters: Sequence[Vote
             shards = shards or list(shards_of(broadcast_rows(), _SHARD_BYTES, channels))
             voter = voters[block.group]
             if tallies := [tally for shard in shards for tally in _tallies(block, shard, voter)]:
-                yield from unpack(block.origins, voter.finish(voter.merge(tallies)), voter)
+                yield from unpack(block.origins, voter.merge(tallies), voter, conclude)
 
     def full_tasks() -> float:
         values = queries.agg(F.sum(F.size("values"))).collect()[0][0] or 0
@@ -78,6 +85,7 @@ def _broadcast_queries(
     pieces: DataFrame,
     prepared: PreparedReferences,
     voters: Sequence[Voter],
+    conclude: Conclusion,
     schema: StructType,
 ) -> DataFrame:
     spark, channels = pieces.sparkSession, voters[0].channels
@@ -111,7 +119,7 @@ def _broadcast_queries(
             partials = (pickle.loads(partial.as_buffer()) for _, partial in same_block)
             group, origins, first = next(partials)
             tally = voters[group].merge(chain([first], map(itemgetter(2), partials)))
-            yield from unpack(origins, voters[group].finish(tally), voters[group])
+            yield from unpack(origins, tally, voters[group], conclude)
 
     # Over Spark Connect a batch travels inside its task, so each needs a task of its own.
     rounds = [batches] if can_broadcast(spark) or not batches else [[batch] for batch in batches]

@@ -18,7 +18,7 @@ from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.alerts import alerts_in, episodes_in, explain_with, follow_episodes
 from lsm_spark.stages.nightly_state import needs_totals, rates_to_carry, with_history
-from lsm_spark.stages.scores import Detector, score_with
+from lsm_spark.stages.scores import Detector, score_with, scores_in
 from lsm_spark.stages.signals import make_signals, maker_for_scoring
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import Model
@@ -77,10 +77,11 @@ def score_increment(
         since = previous.last + 1 if previous else log.first
         due = with_history(new.rates, carried, settings, since)
         signals = cached(make_signals(due, settings, log, skip_silence=True))
-        scores = job.write_table(names.scores, model.with_name(score_with(detector, signals)))
+        strips = cached(score_with(detector, signals))
+        job.save_table(names.scores, model.with_name(scores_in(strips, settings)))
     with job.stage("alerts"):
         episodes = (earlier.folder / "episodes").table(EPISODES) if earlier else None
-        followed = cached(follow_episodes(scores, settings, episodes))
+        followed = cached(follow_episodes(strips, settings, episodes))
         alerts = explain_with(detector, alerts_in(followed, settings), signals)
         alerts = job.write_table(names.alerts, model.with_name(alerts))
     with job.stage("state"):
