@@ -153,7 +153,7 @@ def _by_time(series: Table, settings: Settings) -> Table:
 def _joined(stretches: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """Lay out one topic's rows of signal, which overlap, by bucket."""
     pairs = zip(stretches["start"], stretches["values"], strict=True)
-    laid_out = ((start, values.reshape(-1, len(names))) for start, values in pairs)
+    laid_out = ((start, np.frombuffer(values).reshape(-1, len(names))) for start, values in pairs)
     parts = (pd.DataFrame(rows, start + np.arange(len(rows)), names) for start, rows in laid_out)
     return pd.concat(parts).groupby(level=0).first()
 

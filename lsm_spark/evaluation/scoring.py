@@ -22,7 +22,7 @@ from lsm_spark.evaluation.cases import as_ranges
 from lsm_spark.evaluation.history import History
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.engine.blocks import Conclusion, as_lists
+from lsm_spark.stages.engine.blocks import Conclusion, as_lists, unpacked
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.references import last_known, values_between
 from lsm_spark.stages.scores import vote_params_of, vote_ranges
@@ -119,7 +119,8 @@ def by_detector(
 
 
 def _baseline_scores(baseline: Baseline | Boosting, rows: pa.RecordBatch) -> pa.RecordBatch:
-    values, lengths = rows["values"].flatten().to_numpy(), rows["values"].value_lengths().to_numpy()
+    lists = unpacked(rows["values"])
+    values, lengths = lists.flatten().to_numpy(), lists.value_lengths().to_numpy()
     if isinstance(baseline, Boosting):
         values, lengths = baseline.score(values), lengths // baseline.recipe.channels
     columns = rows["group"], rows["case"], rows["first"], as_lists(pa.array(values), lengths)

@@ -13,8 +13,8 @@ from lsm_spark.core.detection.coverage import FOREVER
 from lsm_spark.core.detection.episodes import Episode, advance
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of, end_of
-from lsm_spark.stages.by_topic import Row, Topics, map_topics
 from lsm_spark.stages.engine.voting import vote
+from lsm_spark.stages.groups import Groups, Row, map_groups
 from lsm_spark.stages.references import last_known, values_between
 from lsm_spark.stages.scores import Detector, reference_id, unused_lead, vote_params_of
 
@@ -42,7 +42,7 @@ def follow_episodes(
     """
     terms, threshold = settings.vote, math.log(settings.vote.theta)
 
-    def follow(topics: Topics) -> Iterator[Row]:
+    def follow(topics: Groups) -> Iterator[Row]:
         for topic, rows in topics:
             scores, counts = np.concatenate(rows["scores"].tolist()), rows["count"]
             before = Episode(*(rows[name][0].item() for name in Episode._fields))
@@ -65,7 +65,7 @@ def follow_episodes(
     if earlier:  # an episode comes first, as a strip with no scores
         empty = {"first": F.lit(-FOREVER), "count": F.lit(0), "scores": F.array()}
         rows = rows.unionByName(earlier.withColumns(empty))
-    return map_topics(rows, "first", follow, _FOLLOWED)
+    return map_groups(rows, "topic", "first", follow, _FOLLOWED)
 
 
 def alerts_in(followed: DataFrame, settings: Settings) -> DataFrame:

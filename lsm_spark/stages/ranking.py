@@ -11,7 +11,7 @@ from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.detection.surges import surges
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.by_topic import Row, Topics, map_topics
+from lsm_spark.stages.groups import Groups, Row, map_groups
 
 _SCORED = pa.schema({"topic": pa.string(), "bucket": pa.int64(), "score": pa.float64()})
 
@@ -38,10 +38,10 @@ def rank_topics(
 def _surges(counts: DataFrame, log: Coverage, settings: Settings) -> DataFrame:
     baseline, floor = settings.rates.usual_span, settings.trends.min_count
 
-    def score(topics: Topics) -> Iterator[Row]:
+    def score(topics: Groups) -> Iterator[Row]:
         for topic, rows in topics:
             if rows["count"].max() >= floor:
                 scores = surges(log.ages(rows["bucket"]), rows["count"], baseline, floor)
                 yield from ((topic, rows["bucket"][n], scores[n]) for n in np.flatnonzero(scores))
 
-    return map_topics(counts, "bucket", score, _SCORED)
+    return map_groups(counts, "topic", "bucket", score, _SCORED)

@@ -5,10 +5,12 @@ An *example* is a labelled moment in a stretch of signal: (group, topic, label, 
 evaluation draw all its trials in one pass.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import ArrayType, DoubleType, StructType
 
 from lsm_spark.core.detection.coverage import Coverage, SignalMaker
 from lsm_spark.core.detection.leaders import Leaders
@@ -16,6 +18,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import small
 from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of, end_of
+from lsm_spark.stages.engine.blocks import unpacked
 from lsm_spark.stages.onsets import Labels
 from lsm_spark.stages.places import slice_of, with_places
 from lsm_spark.stages.signals import coverage_of, lifetimes_of, make_many_signals, stretch_bounds
@@ -87,19 +90,29 @@ def cut_references(
     first, last = F.col("last") - length + 1, F.col("last")
     end, values = end_of(last, rates).alias("end"), values_between(first, last).alias("values")
     inside = examples.where((first >= F.col("start")) & last.between(F.col("born"), last_known()))
-    return inside.select(*keys, "topic", "label", end, values)
+    cut = inside.select(*keys, "topic", "label", end, values)
+
+    def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        for batch in filter(len, batches):
+            yield pa.record_batch(
+                [*batch.columns[:-1], unpacked(batch["values"])], batch.schema.names
+            )
+
+    return cut.mapInArrow(
+        unpack, StructType(cut.schema.fields[:-1]).add("values", ArrayType(DoubleType()))
+    )
 
 
 def last_known() -> Column:
     """The last bucket of the row's stretch."""
-    return F.col("start") + (F.size("values") / F.col("channels")).cast("long") - 1
+    return F.col("start") + (F.length("values") / (8 * F.col("channels"))).cast("long") - 1
 
 
 def values_between(first: Column, last: Column) -> Column:
-    """The signal from bucket `first` to bucket `last`, both inside the row's stretch."""
-    position = (first - F.col("start")) * F.col("channels") + 1
-    length = (last - first + 1) * F.col("channels")
-    return F.slice("values", position.cast("int"), length.cast("int"))
+    """The signal's bytes from bucket `first` to bucket `last`, both inside the row's stretch."""
+    position = (first - F.col("start")) * F.col("channels") * 8 + 1
+    length = (last - first + 1) * F.col("channels") * 8
+    return F.col("values").substr(position.cast("int"), length.cast("int"))
 
 
 def _trends(stretches: DataFrame, onsets: DataFrame, settings: Settings) -> DataFrame:

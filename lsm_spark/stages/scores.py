@@ -74,8 +74,7 @@ def vote_ranges(
         *keys, "group", first.alias("first"), "window", values.alias("values")
     )
     votes = vote(queries, prepared, param_sets, score)
-    bucket = (F.col("first") + F.col("offset")).alias("first")
-    return votes.select(*keys, bucket, F.col("log_votes").alias("scores"))
+    return votes.select(*keys, "first", F.col("log_votes").alias("scores"))
 
 
 def vote_params_of(settings: Settings, neighbours: int = 0) -> VoteParams:

@@ -15,7 +15,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import broadcast
 from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.by_topic import Row, Topics, map_topics
+from lsm_spark.stages.groups import Groups, Row, map_groups
 from lsm_spark.stages.leaders import leaders_of
 
 MAX_BUCKETS = 2_000_000
@@ -24,7 +24,7 @@ _EVERYTHING = [(0, -FOREVER, FOREVER)]
 _SIGNALS = pa.schema(
     {"transform": pa.int64(), "topic": pa.string()}
     | dict.fromkeys(["case", "born", "start", "channels"], pa.int64())
-    | {"values": pa.list_(pa.float64())}
+    | {"values": pa.binary()}
 )
 
 
@@ -34,9 +34,9 @@ def make_signals(
     """Normalise and smooth each topic's rate.
 
     Takes (topic, bucket_start, count) and returns (topic, born, start, channels, values): rows of
-    known signal, with bucket numbers as in `coverage.Stretch`. The log is
-    taken to run from the first rate to the last unless `log` says otherwise. `skip_silence` makes
-    only what scoring needs. A column `since` gives the bucket from which a topic is due.
+    known signal, with bucket numbers as in `coverage.Stretch`, and the bytes of its doubles. The
+    log is taken to run from the first rate to the last unless `log` says otherwise. `skip_silence`
+    makes only what scoring needs. A column `since` gives the bucket from which a topic is due.
     """
     coverage = log or coverage_of(rates, settings.rates)
     maker = maker_for_scoring(settings, coverage)
@@ -81,7 +81,7 @@ def make_many_signals(
         leaders = leaders_of(rates, terms)
     get_leaders = broadcast(rates.sparkSession, leaders) if leaders else lambda: None
 
-    def transform(topics: Topics) -> Iterator[Row]:
+    def transform(topics: Groups) -> Iterator[Row]:
         leading = get_leaders()
         for topic, rows in topics:
             wanted, since = _EVERYTHING, int(rows["since"].max()) if "since" in rows else -FOREVER
@@ -93,7 +93,7 @@ def make_many_signals(
             for number, maker in enumerate(makers if len(rows["bucket"]) else ()):
                 stretches = maker.stretches(rows["bucket"], rows["count"], since, leading)
                 for case, (born, start, values) in _parts(stretches, wanted, lead):
-                    yield number, topic, case, born, start, values[0].size, values.flatten()
+                    yield number, topic, case, born, start, values[0].size, values.tobytes()
 
     since = ["since"] if "since" in rates.columns else []
     rows = rates.select("topic", bucket_of("bucket_start", terms).alias("bucket"), "count", *since)
@@ -102,7 +102,7 @@ def make_many_signals(
         asked = ranges.select("topic", F.col("first").alias("bucket"), "case", "last")
         marked = known.withColumns({"case": F.lit(_NO_CASE), "last": F.lit(0)})
         rows = marked.unionByName(asked.withColumn("count", F.lit(0)))
-    return map_topics(rows, "bucket", transform, _SIGNALS)
+    return map_groups(rows, "topic", "bucket", transform, _SIGNALS)
 
 
 def needs_leaders(transform: object) -> bool:

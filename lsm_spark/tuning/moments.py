@@ -71,13 +71,13 @@ def draw_moments(parts: Parts, detectors: Sequence[Settings]) -> list[Moments]:
         return [Moments(table, np.empty((0, length, channels))) for table in tables]
     ranges = as_ranges(history.rates.sparkSession, wanted.assign(first=wanted["last"]))
     signals = history.signals([each.recipe() for each in detectors], ranges, length - 1)
-    whole = signals.where(f"size(values) = {length * channels}")
+    whole = signals.where(f"length(values) = {8 * length * channels}")
     fetched = whole.select("transform", "case", "values").toPandas().join(wanted, on="case")
 
     def joined(number: int, table: pd.DataFrame) -> Moments:
         known = table.merge(fetched[fetched["transform"] == number], on=["topic", "last"])
         known = known.sort_values(["label", "topic", "last"], ignore_index=True)
-        values = np.reshape(known.pop("values").tolist(), (len(known), length, channels))
+        values = np.frombuffer(b"".join(known.pop("values"))).reshape(-1, length, channels)
         return Moments(known, values)
 
     return [joined(number, table) for number, table in enumerate(tables)]

@@ -172,7 +172,7 @@ def tuned(spark: SparkSession, root: Path) -> None:
     settings, cores = model.settings(UserSettings({})), spark.sparkContext.defaultParallelism
     rates, params = spark.read.parquet(str(out / "rates")), vote_params_of(settings)
     table = make_signals(rates, settings, skip_silence=True).sample(fraction=0.1, seed=0).toPandas()
-    series = [by_step(values, params.channels) for values in table["values"]]
+    series = [by_step(np.frombuffer(values), params.channels) for values in table["values"]]
     window, step = settings.trend_window(), 16
     blocks = [Queries.of(series[n : n + step], window) for n in range(0, len(series), step)]
     stored = pd.read_parquet(out / "model/references")

@@ -18,16 +18,15 @@ EVERY_GROUP = -1
 
 Conclusion = Callable[[Floats], Floats]  # maps log_votes[Q,G,K] to [Q,…]
 
-_NOT_KEYS = ("group", "window", "values", "offset")
+_NOT_KEYS = ("group", "window", "values")
 _WINDOWS_PER_BATCH = 2**19
 
 
 @dataclass(frozen=True)
 class Origins:
-    """For each row in a block: its keys, first offset, count of windows, and first window there."""
+    """For each row in a block: its keys, count of windows, and first window there."""
 
     keys: pa.RecordBatch
-    offsets: Ints
     counts: Ints
     firsts: Ints
 
@@ -40,11 +39,11 @@ class Block:
 
 
 def pack(batches: Iterable[pa.RecordBatch], max_bytes: int, voter: Voter) -> Iterator[Block]:
-    """Gather rows of (keys…, group, window, offset, values) into blocks."""
+    """Gather rows of (keys…, group, window, values) into blocks."""
     channels = voter.channels
     for batch in batches:
         values, starts, lengths = _ragged(batch["values"], channels)
-        groups, windows, offsets = (batch[n].to_numpy() for n in ("group", "window", "offset"))
+        groups, windows = batch["group"].to_numpy(), batch["window"].to_numpy()
         keys = batch.select([name for name in batch.schema.names if name not in _NOT_KEYS])
         own_ids = batch["own_id"].to_numpy() if "own_id" in batch.schema.names else None
         stretches, counts = np.split(values, starts[1:]), lengths - windows + 1
@@ -60,9 +59,7 @@ def pack(batches: Iterable[pa.RecordBatch], max_bytes: int, voter: Voter) -> Ite
                     np.searchsorted(voted, first_equal[is_here])
                 ]
                 rows, own = alike[is_here], None if own_ids is None else own_ids[voted]
-                origins = Origins(
-                    keys.take(rows), offsets[rows].astype(np.int64), counts[rows], firsts
-                )
+                origins = Origins(keys.take(rows), counts[rows], firsts)
                 queries = Queries.of([stretches[row] for row in voted], int(windows[voted[0]]), own)
                 yield Block(int(groups[voted[0]]), origins, queries)
 
@@ -70,7 +67,7 @@ def pack(batches: Iterable[pa.RecordBatch], max_bytes: int, voter: Voter) -> Ite
 def unpack(
     origins: Origins, tally: Tally, voter: Voter, conclude: Conclusion
 ) -> Iterator[pa.RecordBatch]:
-    """Finish a tally, and lay it out as rows of (keys…, offset, log_votes, nearest)."""
+    """Finish a tally, and lay it out as rows of (keys…, log_votes, nearest)."""
     tally, shown = voter.finish(tally), voter.shown.names or ()
     results = conclude(tally.log_votes)
     for rows in _in_turns(np.arange(len(origins.counts)), origins.counts, _WINDOWS_PER_BATCH):
@@ -79,7 +76,6 @@ def unpack(
         nearest = tally.nearest[voted].ravel()
         neighbours = pa.StructArray.from_arrays([nearest[name].copy() for name in shown], shown)
         columns = {
-            "offset": pa.array(origins.offsets[rows]),
             "log_votes": as_lists(pa.array(results[voted].ravel()), counts),
             "nearest": as_lists(neighbours, counts),
         }
@@ -104,6 +100,16 @@ def as_lists(flat: pa.Array, shares: int | Ints) -> pa.ListArray:
     """Cut values into so many equal lists, or into lists in proportion to `shares`."""
     ends = np.cumsum(np.append(0, np.ones(shares, int) if isinstance(shares, int) else shares))
     return pa.ListArray.from_arrays(pa.array(ends * (len(flat) // ends[-1]), pa.int32()), flat)
+
+
+def unpacked(column: pa.Array) -> pa.ListArray:
+    """View a column that holds the bytes of doubles as lists. One of lists stays as it is."""
+    if not (pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type)):
+        return column
+    column = column.cast(pa.binary())
+    _, bounds, data = column.buffers()
+    ends = np.frombuffer(bounds, np.int32, len(column) + 1, 4 * column.offset) // 8
+    return pa.ListArray.from_arrays(ends, np.frombuffer(data, np.float64, ends[-1]))
 
 
 def _in_turns(rows: Ints, sizes: Ints, limit: int) -> list[Ints]:
@@ -131,10 +137,11 @@ def _first_equal_rows(stretches: list[Floats], rows: Ints) -> Ints:
     return np.array([firsts.setdefault(stretches[row].tobytes(), row) for row in rows])
 
 
-def _ragged(column: pa.ListArray, channels: int) -> tuple[Floats, Ints, Ints]:
-    """Take a list column apart: all its steps, and each row's start and length in them."""
-    lengths = column.value_lengths().to_numpy().astype(np.int64) // channels
-    return by_step(column.flatten().to_numpy(), channels), np.cumsum(lengths) - lengths, lengths
+def _ragged(column: pa.Array, channels: int) -> tuple[Floats, Ints, Ints]:
+    """Take a column of values apart: all its steps, and each row's start and length in them."""
+    lists = unpacked(column)
+    lengths = lists.value_lengths().to_numpy().astype(np.int64) // channels
+    return by_step(lists.flatten().to_numpy(), channels), np.cumsum(lengths) - lengths, lengths
 
 
 def _alike(one: Ints, other: Ints) -> list[Ints]:

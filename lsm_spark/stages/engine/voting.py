@@ -18,12 +18,20 @@ from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, DoubleType, LongType, StringType, StructField, StructType
+from pyspark.sql.types import (
+    ArrayType,
+    BinaryType,
+    DoubleType,
+    LongType,
+    StringType,
+    StructField,
+    StructType,
+)
 
 from lsm_spark.core.voting.references import References
-from lsm_spark.core.voting.votes import WINDOWS_PER_BLOCK, Tally, Voter
+from lsm_spark.core.voting.votes import Tally, Voter
 from lsm_spark.runtime.resources import broadcast, can_broadcast, task_count
 from lsm_spark.stages.engine.blocks import (
     EVERY_GROUP,
@@ -53,17 +61,18 @@ def vote(
     Takes queries (keys…, group, window, values). Group g votes by voters[g], with
     the references of `EVERY_GROUP`. A key `own_id` names a reference that must not vote on
     its query. All series have the same channels, and `values` holds them step by step.
+    It is an array of doubles or their bytes, which Spark moves several times faster.
 
-    Returns (keys…, offset, log_votes, nearest). A row holds the results of successive windows, from
-    the one that begins at `offset`, each with the labels' votes for each γ in turn, or with what
-    `conclude` makes of those. Queries that are to be broadcast are computed before this returns.
+    Returns (keys…, log_votes, nearest), a row a query. It holds each window's results in turn: the
+    labels' votes for each γ, or what `conclude` makes of those. Queries that are to be broadcast
+    are computed before this returns.
     """
     keys = [field for field in queries.schema if field.name not in ("group", "window", "values")]
-    channels = voters[0].channels
-    pieces, schema = _pieces(queries, channels), StructType([*keys, *_result(voters[0])])
+    channels, schema = voters[0].channels, StructType([*keys, *_result(voters[0])])
+    queries = queries.where(_size_of(queries) >= F.col("window") * channels)
     broadcast_rows, batch_bytes = prepared.broadcast_rows, prepared.engine.batch_bytes
     if broadcast_rows is None:
-        return _broadcast_queries(pieces, prepared, voters, conclude, schema)
+        return _broadcast_queries(queries, prepared, voters, conclude, schema)
 
     def vote_on_partition(batches: Batches) -> Iterator[pa.RecordBatch]:
         shards = None
@@ -74,24 +83,24 @@ def vote(
                 yield from unpack(block.origins, voter.merge(tallies), voter, conclude)
 
     def full_tasks() -> float:
-        values = queries.agg(F.sum(F.size("values"))).collect()[0][0] or 0
+        values = queries.agg(F.sum(_size_of(queries))).collect()[0][0] or 0
         return float(values / channels * prepared.size / 8 / len(voters) / _CELLS_PER_TASK)
 
     tasks = task_count(queries.sparkSession, full_tasks)
-    return _spread(pieces, tasks).mapInArrow(vote_on_partition, schema)
+    return _spread(queries, tasks).mapInArrow(vote_on_partition, schema)
 
 
 def _broadcast_queries(
-    pieces: DataFrame,
+    queries: DataFrame,
     prepared: PreparedReferences,
     voters: Sequence[Voter],
     conclude: Conclusion,
     schema: StructType,
 ) -> DataFrame:
-    spark, channels = pieces.sparkSession, voters[0].channels
+    spark, channels = queries.sparkSession, voters[0].channels
     shared = (
         broadcast(spark, batch)
-        for batch in _batches(pieces, prepared.engine.batch_bytes, voters[0])
+        for batch in _batches(queries, prepared.engine.batch_bytes, voters[0])
     )
     batches = list(enumerate(shared))
 
@@ -134,7 +143,6 @@ def _broadcast_queries(
 def _result(voter: Voter) -> list[StructField]:
     shown = [StructField(name, _TYPES[voter.shown[name].kind]) for name in voter.shown.names or ()]
     return [
-        StructField("offset", LongType()),
         StructField("log_votes", ArrayType(DoubleType())),
         StructField("nearest", ArrayType(StructType(shown))),
     ]
@@ -144,33 +152,29 @@ def _tallies(block: Block, shard: dict[int, References], voter: Voter) -> list[T
     return [voter.tally(block.queries, shard[g]) for g in (block.group, EVERY_GROUP) if g in shard]
 
 
-def _pieces(queries: DataFrame, channels: int) -> DataFrame:
-    """Cut long stretches into overlapping pieces that fit a block, so that none is a straggler."""
-    windows = F.size("values") / channels - F.col("window") + 1
-    offsets = F.sequence(F.lit(0), (windows - 1).cast("int"), F.lit(WINDOWS_PER_BLOCK))
-    length = ((F.col("window") + WINDOWS_PER_BLOCK - 1) * channels).cast("int")
-    return (
-        queries.where(windows > 0)
-        .withColumn("offset", F.explode(offsets))
-        .withColumn("values", F.slice("values", F.col("offset") * channels + 1, length))
-    )
+def _size_of(queries: DataFrame) -> Column:
+    """How many values a query holds."""
+    is_packed = queries.schema["values"].dataType == BinaryType()
+    return F.length("values") / 8 if is_packed else F.size("values")
 
 
-def _spread(pieces: DataFrame, partitions: int) -> DataFrame:
-    """Deal pieces out by a hash, which a retry repeats, and put those that are alike together."""
-    dealt = pieces.repartition(partitions, *pieces.drop("values").columns)
-    return dealt.sortWithinPartitions("group", "window", F.size("values"), F.xxhash64("values"))
+def _spread(queries: DataFrame, partitions: int) -> DataFrame:
+    """Deal queries out by a hash, which a retry repeats, and put those that are alike together."""
+    dealt = queries.repartition(partitions, *queries.drop("values").columns)
+    # A column, since a sort would compute an expression again for every comparison.
+    hashed = dealt.withColumn("hash", F.xxhash64("values"))
+    return hashed.sortWithinPartitions("group", "window", "hash").drop("hash")
 
 
-def _batches(pieces: DataFrame, batch_bytes: int, voter: Voter) -> Iterator[list[bytes]]:
+def _batches(queries: DataFrame, batch_bytes: int, voter: Voter) -> Iterator[list[bytes]]:
     """Fetch pickled blocks in batches of at most `batch_bytes`, or of one block if it is larger."""
-    pieces.persist()
+    queries.persist()
     try:
-        rows, values = pieces.agg(F.count("*"), F.sum(F.size("values"))).collect()[0]
+        rows, values = queries.agg(F.count("*"), F.sum(_size_of(queries))).collect()[0]
         if not rows:
             return
         # The driver receives a partition whole.
-        spread = _spread(pieces, min(math.ceil(8 * values / batch_bytes), rows))
+        spread = _spread(queries, min(math.ceil(8 * values / batch_bytes), rows))
         batch: list[bytes] = []
         size = 0
         for (block,) in pickled(
@@ -183,4 +187,4 @@ def _batches(pieces: DataFrame, batch_bytes: int, voter: Voter) -> Iterator[list
             size += len(block)
         yield batch
     finally:
-        pieces.unpersist()
+        queries.unpersist()
