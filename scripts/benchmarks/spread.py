@@ -20,6 +20,12 @@ import pandas as pd
 from lsm_spark.generated.tweets import generate_logs
 
 _LARGE = 100_000  # rows
+_ROW_COUNTS = {
+    "Input Metrics": "Records Read",
+    "Output Metrics": "Records Written",
+    "Shuffle Read Metrics": "Total Records Read",
+    "Shuffle Write Metrics": "Shuffle Records Written",
+}
 
 
 def write_logs(folder: Path, times: int) -> None:
@@ -66,9 +72,16 @@ def events_of(root: Path, *job: object) -> Iterator[dict[str, Any]]:
 
 def _task(event: dict[str, Any]) -> tuple[int, float, float, int]:
     info, metrics = event["Task Info"], event["Task Metrics"]
-    read = metrics["Shuffle Read Metrics"]["Total Records Read"]
-    rows = max(read, metrics["Input Metrics"]["Records Read"])
+    rows = max(metrics[kind][name] for kind, name in _ROW_COUNTS.items())
     return event["Stage ID"], info["Launch Time"] / 1000, info["Finish Time"] / 1000, rows
+
+
+def _operators(stage: dict[str, Any]) -> str:
+    """Name a stage by its last few operators."""
+    rdds = sorted(stage["RDD Info"], key=lambda rdd: rdd["RDD ID"])
+    names = (json.loads(rdd["Scope"])["name"].split()[0] for rdd in rdds if "Scope" in rdd)
+    telling = (name for name in names if not name.startswith(("WholeStage", "map", "Exchange")))
+    return ", ".join(list(dict.fromkeys(telling))[-3:])
 
 
 def report(name: str, events: list[dict[str, Any]]) -> None:
@@ -93,8 +106,12 @@ def report(name: str, events: list[dict[str, Any]]) -> None:
     for cores in (64, 400):
         least = stages["largest_seconds"].clip(lower=stages["seconds"] / cores).sum() + driver
         print(f"  estimated speed-up on {cores} cores, over one: {(driver + work) / least:.1f} ×")
+    done = (e["Stage Info"] for e in events if e["Event"] == "SparkListenerStageCompleted")
+    stages["largest_share"] = stages["largest_rows"] / stages["rows"]
+    stages["operators"] = pd.Series({stage["Stage ID"]: _operators(stage) for stage in done})
     large = stages[stages["rows"] > _LARGE]
-    print(large.assign(largest_share=large["largest_rows"] / large["rows"]).round(2).to_string())
+    print(f"  largest task of a stage of over {_LARGE:,} rows: {large['largest_share'].max():.0%}")
+    print(stages[(stages["rows"] > _LARGE) | (stages["largest_seconds"] > 2)].round(2).to_string())
 
 
 if __name__ == "__main__":
