@@ -32,7 +32,7 @@ _RESOURCES = files("lsm_spark") / "resources"
 _EVERYWHERE = {
     "spark.sql.session.timeZone": "UTC",
     "spark.sql.execution.arrow.pyspark.enabled": "true",
-    # A row can hold a topic's whole history. This keeps workers' memory flat as the log grows.
+    # A row can hold thousands of values, so a count of rows would not bound a worker's memory.
     "spark.sql.execution.arrow.maxBytesPerBatch": "8m",
     # Spark's default, INT96, reaches pandas and pyarrow without its zone.
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
