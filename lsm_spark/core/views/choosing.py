@@ -14,8 +14,9 @@ from scipy.special import log_softmax
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.views.forms import Form, forms_for
+from lsm_spark.core.views.layout import BANDS, layout_of
 from lsm_spark.core.views.votes import Views, Weighted, log_shares
-from lsm_spark.core.views.windows import BANDS, layout_of, sum_votes
+from lsm_spark.core.views.windows import sum_votes
 
 _MOST_SERIES, _MOST_VALUES = 1000, 8_000_000
 _QUERIES_FOR_UNITS, _QUERIES_PER_PASS = 16, 64
@@ -89,14 +90,18 @@ def _regress(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
     truth = np.eye(classes)[labels]
     penalties = np.r_[np.full(views, _PENALTY * views), np.full(classes, _BIAS_PENALTY)]
 
-    def loss(terms: Floats) -> tuple[float, Floats]:
-        logs = log_softmax((design @ terms[:views]).reshape(count, classes) + terms[views:], axis=1)
+    def loss(coefficients: Floats) -> tuple[float, Floats]:
+        logs = log_softmax(
+            (design @ coefficients[:views]).reshape(count, classes) + coefficients[views:], axis=1
+        )
         errors = np.exp(logs) - truth
-        slope = np.r_[errors.ravel() @ design, errors.sum(axis=0)] + penalties * terms
-        return float(penalties @ terms**2 / 2 - (logs * truth).sum()), slope
+        slope = np.r_[errors.ravel() @ design, errors.sum(axis=0)] + penalties * coefficients
+        return float(penalties @ coefficients**2 / 2 - (logs * truth).sum()), slope
 
     bounds = [(0, None)] * views + [(None, None)] * classes
     options = {"ftol": 1e-14, "gtol": 1e-8, "maxiter": 500}
     start = np.zeros(views + classes)
-    terms = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
-    return terms[:views] / spreads, terms[views:]
+    coefficients = minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    ).x
+    return coefficients[:views] / spreads, coefficients[views:]

@@ -79,6 +79,9 @@ def resampled(series: Sequence[Floats], steps: int) -> Floats:
 
 
 def _interpolated(values: Floats, steps: int) -> Floats:
-    places = np.linspace(0, values.shape[1] - 1, steps)
-    lower, upper = values[:, np.floor(places).astype(int)], values[:, np.ceil(places).astype(int)]
-    return np.asarray(lower + (upper - lower) * (places % 1)[:, None])
+    positions = np.linspace(0, values.shape[1] - 1, steps)
+    lower, upper = (
+        values[:, np.floor(positions).astype(int)],
+        values[:, np.ceil(positions).astype(int)],
+    )
+    return np.asarray(lower + (upper - lower) * (positions % 1)[:, None])

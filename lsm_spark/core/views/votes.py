@@ -10,7 +10,8 @@ import numpy as np
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.views.forms import Form
-from lsm_spark.core.views.windows import BANDS, layout_of, sum_votes
+from lsm_spark.core.views.layout import BANDS, layout_of
+from lsm_spark.core.views.windows import sum_votes
 from lsm_spark.core.voting.decisions import decide
 from lsm_spark.core.voting.neighbours import SHOWN
 from lsm_spark.core.voting.references import References

@@ -6,7 +6,7 @@ from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.kernels import lanes_numba as lanes
 from lsm_spark.core.kernels.compiled import compiled
 from lsm_spark.core.kernels.lanes_numba import WIDTH
-from lsm_spark.core.views.windows import FARTHEST, FLOOR, SHIFT_BITS, Layout, Sums
+from lsm_spark.core.views.layout import FARTHEST, FLOOR, SHIFT_BITS, Layout, Sums
 
 
 @compiled
@@ -17,8 +17,10 @@ def _measure(
     blocks = len(edges) - 1
     for block in range(blocks):
         total = lanes.filled(0.0)
-        for place in range(edges[block], edges[block + 1]):
-            total = lanes.add_squared_gap(total, lanes.load(tile, place * WIDTH), query[place])
+        for position in range(edges[block], edges[block + 1]):
+            total = lanes.add_squared_gap(
+                total, lanes.load(tile, position * WIDTH), query[position]
+            )
         lanes.store(work, block * WIDTH, total)
     for window in range(len(parts)):
         one, other = parts[window, 0] * WIDTH, parts[window, 1] * WIDTH
@@ -63,8 +65,10 @@ def add_votes(
     for first in range(0, count, WIDTH):
         for lane in range(min(WIDTH, count - first)):
             values = references[first + lane].ravel()
-            for place in range(size):  # twice over, so that a shift wraps around
-                tile[place * WIDTH + lane] = tile[(size + place) * WIDTH + lane] = values[place]
+            for position in range(size):  # twice over, so that a shift wraps around
+                tile[position * WIDTH + lane] = tile[(size + position) * WIDTH + lane] = values[
+                    position
+                ]
         for q in range(len(queries)):
             query, done = queries[q].ravel(), 0
             best[:] = 1e300

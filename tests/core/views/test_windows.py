@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsm_spark.core.views.forms import resampled
-from lsm_spark.core.views.windows import BANDS, layout_of, sum_votes
+from lsm_spark.core.views.layout import BANDS, layout_of
+from lsm_spark.core.views.windows import sum_votes
 from tests import naive
 
 
