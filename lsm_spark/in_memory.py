@@ -100,8 +100,10 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict(self, X: Series) -> np.ndarray:
         tally = self._vote(X, neighbours=1)
-        nearest, terms = tally.nearest["label"][:, 0], self._terms
-        return self.classes_.take(decide(tally.log_votes[:, 0], nearest, terms.rule, terms.theta))
+        nearest, options = tally.nearest["label"][:, 0], self._terms
+        return self.classes_.take(
+            decide(tally.log_votes[:, 0], nearest, options.rule, options.theta)
+        )
 
     def nearest(self, X: Series, count: int = 3) -> pd.DataFrame:
         """List each query's nearest training rows: (query, reference, label, shift, distance).

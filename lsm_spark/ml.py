@@ -117,16 +117,22 @@ class _LatentSourceParams(
         return values.cast("array<double>"), channels
 
     def _check(self, dataset: DataFrame, labelled: bool, channels: int, longest: int = 0) -> None:
-        """Refuse an unsound row. It is named by its id, or else by its place and first values."""
+        """Refuse an unsound row. It is named by its id, or else its location and first values."""
         (values, own), row = self._features(dataset), F.monotonically_increasing_id()
-        place = F.format_string("Row %d of partition %d", row % 2**33, F.shiftright(row, 33))
+        location = F.format_string("Row %d of partition %d", row % 2**33, F.shiftright(row, 33))
         if self.isDefined("idCol") and (name := self.getOrDefault("idCol")) in dataset.columns:
-            place = F.format_string("The row with id %s", dataset[f"`{name}`"].cast("string"))
+            location = F.format_string("The row with id %s", dataset[f"`{name}`"].cast("string"))
         label = dataset[f"`{self.getLabelCol()}`"] if labelled else F.lit(None)
-        columns = {"row": row, "place": place, "values": values, "channels": own, "label": label}
+        columns = {
+            "row": row,
+            "location": location,
+            "values": values,
+            "channels": own,
+            "label": label,
+        }
         series = dataset.select(*(column.alias(name) for name, column in columns.items()))
         window = self._user_settings().settings().vote.window
-        check_series(series, F.col("place"), labelled, channels, window, longest)
+        check_series(series, F.col("location"), labelled, channels, window, longest)
 
 
 def _add_accessors(name: str) -> None:
@@ -190,8 +196,8 @@ class LatentSourceClassifier(
         if settings.tune.enabled:
             vote_params = settings.vote_params(len(classes), channels=channels)
             fixed = user_settings.names_in("vote")
-            terms = classification.tune_vote(references, vote_params, settings, fixed).terms
-            model.setParams(maxShift=terms.pop("max_shift"), **terms)
+            options = classification.tune_vote(references, vote_params, settings, fixed).options
+            model.setParams(maxShift=options.pop("max_shift"), **options)
         return model
 
     def _ids(self, dataset: DataFrame) -> Column:
@@ -267,11 +273,11 @@ class LatentSourceClassificationModel(
                 f'numbers from 0 to {MAX_CLASSES - 1}, to "label".'
             )
         if choice == "label":
-            places = {int(label): place for place, label in enumerate(self.classes)}
+            positions = {int(label): position for position, label in enumerate(self.classes)}
             return lambda array, filler: F.array(
                 *(
-                    array[places[n]] if n in places else F.lit(filler)
-                    for n in range(max(places) + 1)
+                    array[positions[n]] if n in positions else F.lit(filler)
+                    for n in range(max(positions) + 1)
                 )
             )
         if can_index and self.classes[-1] >= len(self.classes) and not self.isSet("indexBy"):

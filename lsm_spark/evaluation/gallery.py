@@ -142,8 +142,8 @@ def _shown(traces: Traces, settings: Settings) -> pd.DataFrame:
 
 def _typical(outcomes: pd.DataFrame, outcome: str, count: int) -> pd.DataFrame:
     ranked = outcomes[outcomes["outcome"] == outcome].sort_values(["lead_hours", "peak"])
-    places = np.unique(np.arange(1, count + 1) * len(ranked) // (count + 1))
-    return ranked.iloc[places] if len(ranked) else ranked
+    positions = np.unique(np.arange(1, count + 1) * len(ranked) // (count + 1))
+    return ranked.iloc[positions] if len(ranked) else ranked
 
 
 def _by_time(series: Table, settings: Settings) -> Table:

@@ -64,12 +64,14 @@ def score_test_part(
     settings, target = detector.settings, detector.settings.evaluate.target_fpr
     cases, real_ratio = _cases(history, first, settings)
     traces = _traces(history, cases, detector, [tuned.baseline for tuned in baselines])
-    terms = {VOTE: (math.log(settings.vote.theta), settings.vote.consecutive)}
-    terms |= {tuned.baseline.name: (tuned.threshold, tuned.consecutive) for tuned in baselines}
+    alert_rules = {VOTE: (math.log(settings.vote.theta), settings.vote.consecutive)}
+    alert_rules |= {
+        tuned.baseline.name: (tuned.threshold, tuned.consecutive) for tuned in baselines
+    }
 
     rows: list[dict[str, Any]] = []
     curves, at_target = [], {}
-    for name, (chosen, consecutive) in terms.items():
+    for name, (chosen, consecutive) in alert_rules.items():
         confirmed = traces[name].confirmed(consecutive)
         points = {
             point_of(fpr): confirmed.threshold_for(fpr) for fpr in sorted({0.01, 0.04, 0.1, target})
@@ -91,7 +93,7 @@ def score_test_part(
 
     by_threshold = dict(zip(operating_rates(target), map(outcomes_at, thresholds), strict=True))
     verdict = verdict_of(rows[0], at_target.pop(VOTE), at_target, target)
-    roc, outcomes = pd.concat(curves), outcomes_at(terms[VOTE][0]).drop(columns="group")
+    roc, outcomes = pd.concat(curves), outcomes_at(alert_rules[VOTE][0]).drop(columns="group")
     return Holdout(pd.DataFrame(rows), roc, outcomes, by_threshold, traces[VOTE], verdict)
 
 

@@ -14,7 +14,6 @@ from lsm_spark.evaluation.traces import Traces
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.places import slice_of, with_places
 from lsm_spark.stages.references import (
     NON_TREND,
     TREND,
@@ -22,6 +21,7 @@ from lsm_spark.stages.references import (
     draw_examples,
     require_both_classes,
 )
+from lsm_spark.stages.row_numbers import slice_of, with_row_numbers
 from lsm_spark.stages.scores import (
     prepare_references,
     vote_params_of,
@@ -92,9 +92,11 @@ def _assign_groups(stretches: DataFrame, onsets: DataFrame, settings: Settings) 
         .fillna({"trends": False})
         .withColumn("trial", F.explode(F.sequence(F.lit(0), F.lit(trials - 1))))
     )
-    placed = with_places(topics, ["trial", "trends"], slice_of(random_key), [random_key, "topic"])
-    return placed.select(
-        "topic", (F.col("trial") + (F.col("place") - 1) % 2 * trials).alias("group")
+    numbered = with_row_numbers(
+        topics, ["trial", "trends"], slice_of(random_key), [random_key, "topic"]
+    )
+    return numbered.select(
+        "topic", (F.col("trial") + (F.col("row_number") - 1) % 2 * trials).alias("group")
     )
 
 

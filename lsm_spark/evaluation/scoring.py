@@ -84,7 +84,7 @@ class CaseScorer:
                     rows = batch.filter(batch["group"].to_numpy() == group)
                     yield _baseline_scores(baselines[group], rows)
 
-        first = F.greatest("born", "start")
+        first = F.greatest("first_scored", "start")
         values = values_between(first, last_known()).alias("values")
         rows = self._grouped(baselines).select("group", "case", first.alias("first"), values)
         return rows.mapInArrow(score, "group long, case long, first long, scores array<double>")
@@ -96,7 +96,7 @@ class CaseScorer:
         param_sets: Sequence[VoteParams],
         score: Conclusion,
     ) -> DataFrame:
-        columns = {"detector": F.col("group"), "first": F.col("born"), "last": last_known()}
+        columns = {"detector": F.col("group"), "first": F.col("first_scored"), "last": last_known()}
         ranges = self._grouped(detectors).withColumns(columns)
         strips = vote_ranges(ranges, prepared, param_sets, ["detector", "case"], score)
         return strips.withColumnRenamed("detector", "group")

@@ -32,15 +32,15 @@ class Split:
 
         Without a test part, the other two stretch over the whole log.
         """
-        log, terms = history.log, settings.evaluate
-        validation, test = terms.validation_from, terms.test_from
+        log, options = history.log, settings.evaluate
+        validation, test = options.validation_from, options.test_from
 
         def bucket_at(cut: float | str) -> int:
             if isinstance(cut, str):
                 return parse_time(cut) // settings.rates.seconds
             if settings.rates.span == "log":
                 return log.first + round(cut * (log.last - log.first + 1))
-            return int(history.lifetimes.agg(F.percentile("born", cut)).collect()[0][0])
+            return int(history.lifetimes.agg(F.percentile("first_scored", cut)).collect()[0][0])
 
         if not (with_test or isinstance(validation, str) or isinstance(test, str)):
             validation = min(validation / test, 1)
@@ -69,7 +69,7 @@ class TimeScales:
     @classmethod
     def of(cls, training: History, settings: Settings) -> Self:
         horizon, onset = settings.horizon(), bucket_of("onset", settings.rates)
-        past = F.least(onset, F.col("stop") + 1) - F.col("born")
+        past = F.least(onset, F.col("stop") + 1) - F.col("first_scored")
         topics, trends, reach, late = (
             training.lifetimes.join(training.labels.onsets, "topic", "left")
             .agg(
@@ -92,8 +92,8 @@ def find_cases(history: History, first: int, settings: Settings, delay: int = 0)
     """
     horizon, lifetimes = settings.horizon(), history.lifetimes.drop("count")
     if settings.rates.span == "topic":
-        lifetimes = lifetimes.where(F.col("born") >= first)
-    lifetimes = lifetimes.withColumn("born", F.greatest("born", F.lit(first)))
+        lifetimes = lifetimes.where(F.col("first_scored") >= first)
+    lifetimes = lifetimes.withColumn("first_scored", F.greatest("first_scored", F.lit(first)))
     onsets = history.labels.onsets.withColumn("centre", bucket_of("onset", settings.rates))
     centre = F.col("centre")
     trending = lifetimes.join(onsets.where(centre > first), "topic", "inner")
@@ -101,18 +101,18 @@ def find_cases(history: History, first: int, settings: Settings, delay: int = 0)
         trending.withColumn("label", F.lit(TREND)), centre - horizon, centre + horizon - 1
     )
 
-    since_birth = bucket_of("bucket_start", settings.rates) - F.col("born")
+    since_birth = bucket_of("bucket_start", settings.rates) - F.col("first_scored")
     tiles = (
         history.labels.unbarred(history.rates)
         .join(lifetimes, "topic", "inner")
         .where(since_birth >= 0)
-        .select("topic", "born", "stop", F.floor(since_birth / (2 * horizon)).alias("tile"))
+        .select("topic", "first_scored", "stop", F.floor(since_birth / (2 * horizon)).alias("tile"))
         .distinct()
         .withColumns({"label": F.lit(NON_TREND), "onset": F.lit(None).cast("timestamp")})
     )
     if settings.rates.span == "log":
         tiles = tiles.withColumn("stop", F.col("stop") - delay)
-    start = F.col("born") + F.col("tile") * 2 * horizon
+    start = F.col("first_scored") + F.col("tile") * 2 * horizon
     others = _clipped(tiles, start, start + 2 * horizon - 1)
     centres = onsets.select(F.col("topic").alias("trend"), "centre")
     is_near = (F.col("first") < centre + horizon) & (F.col("last") >= centre - horizon)
@@ -123,5 +123,5 @@ def find_cases(history: History, first: int, settings: Settings, delay: int = 0)
 
 
 def _clipped(cases: DataFrame, first: Column, last: Column) -> DataFrame:
-    bounds = F.greatest(first, "born").alias("first"), F.least(last, "stop").alias("last")
+    bounds = F.greatest(first, "first_scored").alias("first"), F.least(last, "stop").alias("last")
     return cases.select("topic", "label", "onset", *bounds).where(F.col("first") <= F.col("last"))

@@ -76,10 +76,10 @@ def _votes(
 
     The training sets are nested. Each step from one size to the next votes under labels of its own.
     """
-    each_window = F.posexplode(F.array(*map(F.lit, windows))).alias("group", "window")
+    each_window = F.posexplode(F.array(*map(F.lit, windows))).alias("voter_id", "window")
     step = sum(((F.col("id") >= size).cast("long") for size in sizes), F.lit(0))
     references = training.select("*", each_window).select(
-        "group",
+        "voter_id",
         "id",
         (2 * step + (F.col("label") == 1).cast("long")).alias("label"),
         F.slice("values", 1, F.col("window") + 2 * settings.sources.max_shift).alias("values"),

@@ -30,7 +30,7 @@ _DECIMAL = r"^[+-]?\d+\.\d*([eE][+-]?\d+)?$"
 def load_series(
     spark: SparkSession, path: str, settings: InputSettings
 ) -> tuple[DataFrame, list[str], str]:
-    """Give (row, id, place, label, values, channels), warnings, and how the file was understood.
+    """Give (row, id, location, label, values, channels), warnings, and how the file was understood.
 
     Rows with no id are numbered from 0. `channels` has the name of each, or "".
     """
@@ -41,7 +41,7 @@ def load_series(
     if len(files) > 1:
         raise InputError(f"{path} is {len(files)} files. Give one text file, or a Parquet table.")
     found = scan(spark, [path], series_reader(replace(settings, max_broken=0)))
-    rows = found.rows.withColumn("place", F.format_string("line %d", "line"))
+    rows = found.rows.withColumn("location", F.format_string("line %d", "line"))
     first = rows.head()
     assert first is not None  # a scan with no rows has raised
     rows = rows.withColumn("id", _typed(rows, "id", decimals=False))
@@ -146,8 +146,8 @@ def _gathered(steps: DataFrame, path: str) -> DataFrame:
     )
     for bad in series.where(F.col("is_mixed") | ~is_whole | F.col("id").isNull()).take(1):
         raise InputError(
-            f"{path}, {bad.place}: its rows differ in label, or repeat or lack a time or id. Give "
-            "each series one id, one label, and one value for each time and channel."
+            f"{path}, {bad.location}: its rows differ in label, or repeat or lack a time or id. "
+            "Give each series one id, one label, and one value for each time and channel."
         )
     if series.where((F.size("points") > 1) | (F.size(names[0]) == 1)).isEmpty():
         raise InputError(
@@ -158,11 +158,11 @@ def _gathered(steps: DataFrame, path: str) -> DataFrame:
         F.flatten("points.values").alias("values"),
         F.flatten(names).alias("channels"),
     )
-    return series.select("row", "id", "place", "label", values, channels)
+    return series.select("row", "id", "location", "label", values, channels)
 
 
 def _with_place(series: DataFrame) -> DataFrame:
-    return series.withColumn("place", F.format_string("series %s", F.col("id").cast("string")))
+    return series.withColumn("location", F.format_string("series %s", F.col("id").cast("string")))
 
 
 def _without_padding(values: Column) -> Column:

@@ -20,14 +20,16 @@ from lsm_spark.ingest.files.values import is_missing
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import InputSettings
 
-_SCHEMA = pa.schema({"topic": pa.string(), "time": TIME, "rank": pa.int64(), "place": pa.string()})
+_SCHEMA = pa.schema(
+    {"topic": pa.string(), "time": TIME, "rank": pa.int64(), "location": pa.string()}
+)
 _TAKEN_AT = ("asof", "retrievedat", "fetchedat", "collectedat", "capturedat", "snapshottime")
 _COLUMNS = Columns(
     required={"topic": TOPIC_NAMES, "time": (*_TAKEN_AT, *TIME_NAMES, *PERIOD_NAMES)},
     implied=[{"time"}],
-    optional={"rank": ("rank", "position"), "place": ("woeid", "place", "location", "country")},
+    optional={"rank": ("rank", "position"), "location": ("woeid", "place", "location", "country")},
 )
-_WRAPPER = Columns({"time": (*_TAKEN_AT, *TIME_NAMES)}, {"place": _COLUMNS.optional["place"]})
+_WRAPPER = Columns({"time": (*_TAKEN_AT, *TIME_NAMES)}, {"location": _COLUMNS.optional["location"]})
 _LISTS = ("trends", "data", "topics", "tags", "response", "result", "body", "payload")
 
 _NO_TIME = (
@@ -37,7 +39,7 @@ _NO_TIME = (
 
 
 def trend_reader(settings: InputSettings) -> Reader:
-    """Read (topic, time, rank, place). Rank counts from 1, and is null where a table has none."""
+    """Read (topic, time, rank, location). Rank counts from 1, and is null if a table has none."""
     return Reader(_SCHEMA, _COLUMNS, _parse, settings)
 
 
@@ -52,25 +54,26 @@ def _parse(record: Record, context: FileContext) -> Row | Page | Notice | None:
     if not context.columns.may_do(record):
         return Notice("error") if "errors" in record or "error" in record else None
     row = {role: record[name] for role, name in context.columns.match(record).items()}
-    topic, place = context.topic(row["topic"]), str(row.get("place") or "")
-    instant, rank = context.time_of(record, (topic, place)), None
+    topic, location = context.topic(row["topic"]), str(row.get("location") or "")
+    instant, rank = context.time_of(record, (topic, location)), None
     time = instant.seconds
     if instant.unit == "day" and ":" in (context.path_time or ""):  # the path may say when that day
         with suppress(BrokenRecordError, InputError):
             time = named if 0 <= (named := context.time(context.path_time)) - time < DAY else time
     if not is_missing(row.get("rank")):
         rank = context.whole_number(str(row["rank"]).strip("#. "), "rank")
-    return topic, time, rank, place.encode(errors="replace").decode()
+    return topic, time, rank, location.encode(errors="replace").decode()
 
 
 def _unwrapped(wrapper: Record, inside: Record | list[Record], context: FileContext) -> Page:
-    """Hand a wrapper's time and place down to what it holds, and make rows of a list."""
+    """Hand a wrapper's time and location down to what it holds, and make rows of a list."""
     clock = _WRAPPER.with_settings(context.settings)
     twarc = wrapper.get("__twarc") or {}
     known = clock.pick(wrapper) or _WRAPPER.pick(wrapper) or _WRAPPER.pick(twarc) or {}
     if locations := wrapper.get("locations"):
-        known["place"] = locations[0].get("woeid")
+        known["location"] = locations[0].get("woeid")
     names = {role: aliases[0] for role, aliases in context.columns.required.items()}
+    names["location"] = "place"  # which goes before an item's own "location"
     handed = {names.get(role, role): value for role, value in known.items()}
     handed = {k: v for k, v in wrapper.items() if is_about_time(k)} | handed
 

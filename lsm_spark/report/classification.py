@@ -63,10 +63,15 @@ def _drawn(example: Example, channels: Sequence[str]) -> str:
     query, reference, near = example.query, example.reference, example.near
     start, length = near.get("start", 0), near.get("length", len(query))
     stretched = round(length * len(reference) / len(query)) if "view" in near else length
-    places = near["shift"] + np.arange(stretched)
+    positions = near["shift"] + np.arange(stretched)
     panels = [
         (query, start + np.arange(length), BLUE, "query"),
-        (reference, places % len(reference) if "view" in near else places, ORANGE, "reference"),
+        (
+            reference,
+            positions % len(reference) if "view" in near else positions,
+            ORANGE,
+            "reference",
+        ),
     ]
     count = min(len(channels), _MOST_CHANNELS)
     figure = new_figure(4.2, 2.3)

@@ -63,9 +63,9 @@ def draw_sweep(sweep: pd.DataFrame) -> dict[str, Figure]:
             figures[name] = figure = new_figure(3.4, 2.7)
             axes = _roc_axes(figure)
             axes.plot(FPR_GRID, envelope, color=GREY, lw=4, alpha=0.4, label="envelope")
-            for colour, (place, row) in zip(_COLOURS, varied.iterrows(), strict=False):
+            for colour, (rank, row) in zip(_COLOURS, varied.iterrows(), strict=False):
                 value = f"{row[name]:.2g}" if isinstance(row[name], float) else str(row[name])
-                label, width = (f"{value} (chosen)", 2) if place == 0 else (value, 1)
+                label, width = (f"{value} (chosen)", 2) if rank == 0 else (value, 1)
                 axes.plot(FPR_GRID, row["roc"], color=colour, lw=width, label=label)
             axes.legend(loc="best", fontsize=7)
     return figures

@@ -74,15 +74,15 @@ def pick_highlights(
     numbered = small(numbered.withColumn("time", F.timestamp_seconds("second")).drop("second"))
 
     before = HORIZONS_BEFORE * horizon
-    place = bucket_of("bucket_start", settings.rates) - bucket_of("time", settings.rates) + before
-    near = rates.join(numbered, "topic", "inner").where(place.between(0, before + horizon - 1))
-    points = near.select("alert", place.alias("place"), "count").toPandas()
+    offset = bucket_of("bucket_start", settings.rates) - bucket_of("time", settings.rates) + before
+    near = rates.join(numbered, "topic", "inner").where(offset.between(0, before + horizon - 1))
+    points = near.select("alert", offset.alias("offset"), "count").toPandas()
     counts = np.zeros((len(shown), before + horizon))
     keys = list(zip(shown["topic"], shown["second"].tolist(), strict=True))
     for row, key in zip(counts, keys, strict=True):
         if key in known:
             row[: len(known[key].counts)] = known[key].counts
-    counts[points["alert"].to_numpy(int), points["place"].to_numpy(int)] = points["count"]
+    counts[points["alert"].to_numpy(int), points["offset"].to_numpy(int)] = points["count"]
 
     trends = _resembled(numbered, signals, model, settings) if set(keys) - set(known) else {}
     return [

@@ -97,7 +97,7 @@ class Relay:
 
 class _RelayedFile(io.RawIOBase):
     def __init__(self, relay: Relay, file: File) -> None:
-        self._relay, self._file, self._place = relay, file, 0
+        self._relay, self._file, self._position = relay, file, 0
 
     def readable(self) -> bool:
         return True
@@ -106,16 +106,16 @@ class _RelayedFile(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        if (place := offset + (0, self._place, self._file.size)[whence]) < 0:
+        if (position := offset + (0, self._position, self._file.size)[whence]) < 0:
             raise OSError(errno.EINVAL, "before the file's start")
-        self._place = place
-        return place
+        self._position = position
+        return position
 
     def readinto(self, buffer: Any) -> int:
-        if self._place >= self._file.size:
+        if self._position >= self._file.size:
             return 0
-        number, start = divmod(self._place, BLOCK_BYTES)
+        number, start = divmod(self._position, BLOCK_BYTES)
         part = memoryview(self._relay.block(self._file, number))[start : start + len(buffer)]
         buffer[: len(part)] = part
-        self._place += len(part)
+        self._position += len(part)
         return len(part)

@@ -24,10 +24,10 @@ _TYPES = {
     for section in msgspec.structs.fields(Settings)
     for key in msgspec.structs.fields(section.type)
 }
-_TERMS = ("k", "gamma", "max_shift", "edges", "differences", "weights", "centres", "scales")
+_VOTE_OPTIONS = ("k", "gamma", "max_shift", "edges", "differences", "weights", "centres", "scales")
 # Each with the value, if any, that an estimator's default gives it.
 _REPLACED_BY_VIEWS = {"vote.rule": "vote", "vote.normalise": False, "tune.enabled": False} | {
-    f"vote.{name}": None for name in _TERMS
+    f"vote.{name}": None for name in _VOTE_OPTIONS
 }
 
 
@@ -77,8 +77,8 @@ class UserSettings:
             for key, idle in _REPLACED_BY_VIEWS.items():
                 if values.get(key, idle) != idle:
                     raise InputError(
-                        f"{key} has no effect with views, which choose their own terms. Leave one "
-                        "or the other out."
+                        f"{key} has no effect with views, which choose their own options. Leave "
+                        "one or the other out."
                     )
         return cls(values)
 

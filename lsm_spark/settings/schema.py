@@ -290,11 +290,11 @@ class Settings(Section, frozen=True):
 
     def vote_params(self, labels: int, neighbours: int = 0, channels: int = 1) -> VoteParams:
         vote = self.vote
-        terms = vote.rule, vote.k, vote.max_shift, vote.edges, vote.differences, vote.normalise
+        options = vote.rule, vote.k, vote.max_shift, vote.edges, vote.differences, vote.normalise
         return VoteParams(
             labels,
             (vote.gamma,),
-            *terms,
+            *options,
             neighbours,
             self.engine.kernel,
             self.engine.prune,

@@ -16,7 +16,7 @@ from lsm_spark.stages.buckets import bucket_of, end_of
 from lsm_spark.stages.engine.voting import vote
 from lsm_spark.stages.groups import Groups, Row, map_groups
 from lsm_spark.stages.references import last_known, values_between
-from lsm_spark.stages.scores import Detector, reference_id, unused_lead, vote_params_of
+from lsm_spark.stages.scores import Detector, reference_id, unused_values, vote_params_of
 
 _FOLLOWED = pa.schema(
     {"topic": pa.string(), "last": pa.int64(), "log_ratio": pa.float64()}
@@ -40,20 +40,20 @@ def follow_episodes(
     Takes the strips of `score_with`, and episodes as (topic, run, quiet, alerted). `alerts_in` and
     `episodes_in` read the result.
     """
-    terms, threshold = settings.vote, math.log(settings.vote.theta)
+    options, threshold = settings.vote, math.log(settings.vote.theta)
 
     def follow(topics: Groups) -> Iterator[Row]:
         for topic, rows in topics:
             scores, counts = np.concatenate(rows["scores"].tolist()), rows["count"]
             before = Episode(*(rows[name][0].item() for name in Episode._fields))
-            places, left = advance(
+            positions, left = advance(
                 scores >= threshold,
-                terms.consecutive,
-                terms.cooldown,
+                options.consecutive,
+                options.cooldown,
                 before if before.run else None,
             )
             buckets = spans(rows["first"], counts)
-            yield from ((topic, buckets[n], scores[n], None, None, None) for n in places)
+            yield from ((topic, buckets[n], scores[n], None, None, None) for n in positions)
             if left:
                 yield topic, None, None, *left
 
@@ -92,8 +92,8 @@ def explain_with(detector: Detector, alerts: DataFrame, signals: DataFrame) -> D
     references, settings = detector.references, detector.settings
     window = settings.trend_window()
     last = bucket_of("time", settings.rates) - 1
-    in_stretch = last.between(F.greatest(F.col("start") + window - 1, "born"), last_known())
-    group = F.lit(0).alias("group")
+    in_stretch = last.between(F.greatest(F.col("start") + window - 1, "first_scored"), last_known())
+    group = F.lit(0).alias("voter_id")
     queries = (
         alerts.join(signals, "topic", "inner")
         .where(in_stretch)
@@ -105,7 +105,7 @@ def explain_with(detector: Detector, alerts: DataFrame, signals: DataFrame) -> D
     names = references.select(
         reference_id().alias("id"), F.struct("topic", "label", "end").alias("reference")
     )
-    shift = (F.col("near.shift") + unused_lead(settings)).alias("shift")
+    shift = (F.col("near.shift") + unused_values(settings)).alias("shift")
     ranked = F.struct("rank", F.struct("reference.*", shift, "near.distance").alias("near"))
     return (
         votes.select(*alerts.columns, F.posexplode("nearest").alias("rank", "near"))

@@ -23,7 +23,7 @@ from lsm_spark.core.voting.leave_one_out import MAX_QUERIES, Tuned, tune
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.runtime.resources import cached, resource_scope
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.engine.blocks import EVERY_GROUP, as_lists, shards_of
+from lsm_spark.stages.engine.blocks import EVERY_VOTER, as_lists, shards_of
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.engine.voting import vote
 from lsm_spark.stages.series import first_steps
@@ -64,7 +64,7 @@ def classify(
     `winner` is a class's position; the arrays have a value for each class.
     """
     voters = [replace(voter, neighbours=settings.vote.explain)]
-    asked = _as_queries(queries, settings, voter.channels).withColumn("group", F.lit(0))
+    asked = _as_queries(queries, settings, voter.channels).withColumn("voter_id", F.lit(0))
     votes = vote(asked, PreparedReferences.of(_for_engine(references), settings.engine), voters)
     rule, theta = settings.vote.rule, settings.vote.theta
 
@@ -97,12 +97,12 @@ def tune_vote(
     prepared = PreparedReferences.of(_for_engine(references), settings.engine)
 
     def leave_one_out(param_sets: Sequence[VoteParams], count: int) -> list[Floats]:
-        groups = F.explode(F.sequence(F.lit(0), F.lit(len(param_sets) - 1)))
+        voter_ids = F.explode(F.sequence(F.lit(0), F.lit(len(param_sets) - 1)))
         is_asked = F.col("own_id").isin(*ids[:count].tolist()) if count < len(ids) else F.lit(True)
         asked = (
             queries.where(is_asked)
-            .withColumn("group", groups)
-            .withColumn("param_set", F.col("group"))
+            .withColumn("voter_id", voter_ids)
+            .withColumn("param_set", F.col("voter_id"))
         )
         votes = vote(asked.drop("label"), prepared, param_sets)
         table = votes.select("param_set", "own_id", "log_votes").toPandas()
@@ -138,7 +138,7 @@ def find_gap(
 
     def every_chunk(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for shard in shards_of(batches, max_bytes=1):
-            for tile in shard[EVERY_GROUP].tiles(window, nearest.max_shift, nearest.edges, 1024):
+            for tile in shard[EVERY_VOTER].tiles(window, nearest.max_shift, nearest.edges, 1024):
                 values = as_lists(pa.array(tile.values.ravel()), len(tile.ids))
                 yield pa.record_batch({"label": tile.labels, "values": values})
 
@@ -147,7 +147,7 @@ def find_gap(
     queries = (
         prepared.where(F.col("label") < vote_params.labels - 1)
         .mapInArrow(every_chunk, "label long, values array<double>")
-        .withColumns({"group": F.lit(0), "window": F.lit(window)})
+        .withColumns({"voter_id": F.lit(0), "window": F.lit(window)})
     )
     votes = vote(
         queries,
@@ -169,5 +169,5 @@ def _as_queries(series: DataFrame, settings: Settings, channels: int, *keys: str
 
 
 def _for_engine(references: DataFrame) -> DataFrame:
-    group = F.lit(EVERY_GROUP).alias("group")
-    return references.select(group, F.col("row").alias("id"), "label", "values")
+    voter_id = F.lit(EVERY_VOTER).alias("voter_id")
+    return references.select(voter_id, F.col("row").alias("id"), "label", "values")

@@ -62,9 +62,9 @@ def _groups_in(rows: pa.Table, key: str, order: str) -> Groups:
     """Go by the key itself, since two may share a hash."""
     keys = rows[key].combine_chunks().dictionary_encode(null_encoding="encode")
     numbers = keys.indices.to_numpy()
-    places = np.lexsort((rows[order].to_numpy(), numbers))
+    positions = np.lexsort((rows[order].to_numpy(), numbers))
     others = (name for name in rows.column_names if name not in (key, "hash"))
-    columns = {name: rows[name].to_numpy()[places] for name in others}
+    columns = {name: rows[name].to_numpy()[positions] for name in others}
     bounds = pairwise([0, *np.cumsum(np.bincount(numbers)).tolist()])
     for value, (start, stop) in zip(keys.dictionary.to_pylist(), bounds, strict=True):
         yield value, {name: column[start:stop] for name, column in columns.items()}

@@ -14,7 +14,7 @@ from lsm_spark.stages.groups import Groups, Row, map_groups
 _LEADING = pa.schema({"bucket": pa.int64(), "counts": pa.binary()})
 
 
-def leaders_of(rates: DataFrame, terms: RatesSettings) -> Leaders:
+def leaders_of(rates: DataFrame, rate_settings: RatesSettings) -> Leaders:
     """Rank (topic, bucket_start, count) within each bucket, and fetch the counts at `RANKS`."""
 
     def leading(buckets: Groups) -> Iterator[Row]:
@@ -23,7 +23,7 @@ def leaders_of(rates: DataFrame, terms: RatesSettings) -> Leaders:
             counts = np.append(0.0, rows["count"])  # for the ranks that no topic holds
             yield bucket, counts[np.maximum(len(counts) - ranks, 0)].tobytes()
 
-    counts = rates.select(bucket_of("bucket_start", terms).alias("bucket"), "count")
+    counts = rates.select(bucket_of("bucket_start", rate_settings).alias("bucket"), "count")
     table = (
         map_groups(counts, "bucket", "count", leading, _LEADING).toPandas().sort_values("bucket")
     )

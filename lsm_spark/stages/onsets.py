@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 from lsm_spark.settings.durations import DAY, seconds_in
 from lsm_spark.settings.schema import Settings, TrendsSettings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.places import with_places
+from lsm_spark.stages.row_numbers import with_row_numbers
 
 
 @dataclass(frozen=True)
@@ -27,19 +27,19 @@ class Labels:
 
 
 def find_listings(snapshots: DataFrame, settings: TrendsSettings) -> DataFrame:
-    """Gather (topic, time, rank, place) into each topic's stays on the list.
+    """Gather (topic, time, rank, location) into each topic's stays on the list.
 
     Returns (topic, onset, until, best_rank, seconds, is_trend). `seconds` adds up the times between
-    successive snapshots that both list the topic, at the place where that is longest.
+    successive snapshots that both list the topic, at the location where that is longest.
     """
-    taken = snapshots.select(F.col("place").alias("list"), "time").distinct()
+    taken = snapshots.select(F.col("location").alias("list"), "time").distinct()
     numbers = (
-        with_places(taken, ["list"], F.floor(F.unix_seconds("time") / DAY), ["time"])
-        .select("list", "time", F.col("place").alias("number"))
-        .withColumnRenamed("list", "place")
+        with_row_numbers(taken, ["list"], F.floor(F.unix_seconds("time") / DAY), ["time"])
+        .select("list", "time", F.col("row_number").alias("number"))
+        .withColumnRenamed("list", "location")
     )
-    once = snapshots.groupBy("topic", "place", "time").agg(F.min("rank").alias("rank"))
-    return find_stays(once.join(numbers, ["place", "time"], "inner"), settings).drop("lasted")
+    once = snapshots.groupBy("topic", "location", "time").agg(F.min("rank").alias("rank"))
+    return find_stays(once.join(numbers, ["location", "time"], "inner"), settings).drop("lasted")
 
 
 def find_stays(entries: DataFrame, settings: TrendsSettings) -> DataFrame:
@@ -47,26 +47,26 @@ def find_stays(entries: DataFrame, settings: TrendsSettings) -> DataFrame:
 
     Adds `lasted`: the time of the snapshot by which a stay had lasted long enough.
     """
-    second, here = F.unix_seconds("time"), Window.partitionBy("topic", "place").orderBy("time")
-    anywhere = Window.partitionBy("topic").orderBy("time", "place")
+    second, here = F.unix_seconds("time"), Window.partitionBy("topic", "location").orderBy("time")
+    anywhere = Window.partitionBy("topic").orderBy("time", "location")
     stayed = F.coalesce(F.lag("number").over(here) == F.col("number") - 1, F.lit(False))
     away = second - F.lag(second).over(anywhere) > seconds_in(settings.return_after)
-    so_far = Window.partitionBy("topic", "stay", "place").orderBy("time")
+    so_far = Window.partitionBy("topic", "stay", "location").orderBy("time")
     needed, lasted = seconds_in(settings.min_duration), F.min("lasted").alias("lasted")
-    by_place = (
+    by_location = (
         entries.withColumn(
             "seconds", F.when(stayed, second - F.lag(second).over(here)).otherwise(0)
         )
         .withColumn("returns", F.when(away & ~stayed, 1).otherwise(0))
         .withColumn("stay", F.sum("returns").over(anywhere))
         .withColumn("lasted", F.when(F.sum("seconds").over(so_far) >= needed, F.col("time")))
-        .groupBy("topic", "stay", "place")
+        .groupBy("topic", "stay", "location")
         .agg(*_extremes("time", "time", "rank"), F.sum("seconds").alias("seconds"), lasted)
     )
     is_high = F.coalesce(F.col("best_rank") <= settings.best_rank, F.lit(True))
     is_lasting = F.col("seconds") >= needed
     return (
-        by_place.groupBy("topic", "stay")
+        by_location.groupBy("topic", "stay")
         .agg(*_extremes("onset", "until", "best_rank"), F.max("seconds").alias("seconds"), lasted)
         .withColumn("is_trend", is_high & is_lasting)
         .drop("stay")

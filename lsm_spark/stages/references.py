@@ -20,7 +20,7 @@ from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of, end_of
 from lsm_spark.stages.engine.blocks import unpacked
 from lsm_spark.stages.onsets import Labels
-from lsm_spark.stages.places import slice_of, with_places
+from lsm_spark.stages.row_numbers import slice_of, with_row_numbers
 from lsm_spark.stages.signals import coverage_of, lifetimes_of, make_many_signals, stretch_bounds
 
 TREND, NON_TREND = 1, -1
@@ -48,21 +48,23 @@ def select_references(
 def draw_examples(
     stretches: DataFrame, labels: Labels, settings: Settings, quiet: DataFrame | None = None
 ) -> DataFrame:
-    """Draw each group's examples from (group, topic, born, start, stop).
+    """Draw each group's examples from (group, topic, first_scored, start, stop).
 
     Non-trends come from the `quiet` stretches, if those are given.
     """
 
     def usable(table: DataFrame) -> DataFrame:
-        earliest = F.greatest(F.col("start") + settings.references.length - 1, "born")
+        earliest = F.greatest(F.col("start") + settings.references.length - 1, "first_scored")
         return table.withColumn("earliest", earliest).where(F.col("earliest") <= F.col("stop"))
 
     trends = _trends(usable(stretches), labels.onsets, settings)
     if limit := settings.reference_limit():
         random_key = F.xxhash64(F.lit(settings.references.seed), "topic", "last")
         share = max(1, int(limit / (1 + settings.references.ratio)))
-        placed = with_places(trends, ["group"], slice_of(random_key), [random_key, "topic", "last"])
-        trends = placed.where(F.col("place") <= share).select(trends.columns)
+        numbered = with_row_numbers(
+            trends, ["group"], slice_of(random_key), [random_key, "topic", "last"]
+        )
+        trends = numbered.where(F.col("row_number") <= share).select(trends.columns)
     wanted = F.greatest(F.round(F.count("*") * settings.references.ratio), F.lit(1)).cast("long")
     quota = trends.groupBy("group").agg(wanted.alias("wanted"))
     pool = labels.unbarred(usable(quiet or stretches))
@@ -73,13 +75,16 @@ def with_signals(
     examples: DataFrame,
     rates: DataFrame,
     makers: Sequence[SignalMaker],
-    terms: RatesSettings,
+    rate_settings: RatesSettings,
     leaders: Leaders | None = None,
 ) -> DataFrame:
     """Give (topic, label, last) each maker's signal up to `last`, as `make_many_signals` does."""
     case, first = F.col("label").cast("long").alias("case"), F.col("last").alias("first")
-    ranges, lead = examples.select("topic", case, first, "last"), max(m.lead for m in makers)
-    signals = make_many_signals(rates, makers, terms, ranges, lead, leaders)
+    ranges, warmup_buckets = (
+        examples.select("topic", case, first, "last"),
+        max(m.warmup_buckets for m in makers),
+    )
+    signals = make_many_signals(rates, makers, rate_settings, ranges, warmup_buckets, leaders)
     return signals.withColumns({"label": F.col("case").cast("int"), "last": last_known()})
 
 
@@ -89,7 +94,9 @@ def cut_references(
     """Cut examples with their signals into (keys…, topic, label, end, values)."""
     first, last = F.col("last") - length + 1, F.col("last")
     end, values = end_of(last, rates).alias("end"), values_between(first, last).alias("values")
-    inside = examples.where((first >= F.col("start")) & last.between(F.col("born"), last_known()))
+    inside = examples.where(
+        (first >= F.col("start")) & last.between(F.col("first_scored"), last_known())
+    )
     cut = inside.select(*keys, "topic", "label", end, values)
 
     def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -166,8 +173,8 @@ def _non_trends(
         "round", F.when(F.col("stretches") > _MANY_STRETCHES, slice_of(order)).otherwise(0)
     )
     return (
-        with_places(draws, ["group"], coarse, [order, "topic", "last"])
-        .where(F.col("place") <= F.col("wanted"))
+        with_row_numbers(draws, ["group"], coarse, [order, "topic", "last"])
+        .where(F.col("row_number") <= F.col("wanted"))
         .select("group", "topic", "start", "last")
         .withColumns({"onset": F.lit(None).cast("timestamp"), "label": F.lit(NON_TREND)})
     )

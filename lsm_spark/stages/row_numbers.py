@@ -13,10 +13,10 @@ def slice_of(random_key: Column) -> Column:
     return F.shiftright(random_key, 54)
 
 
-def with_places(
+def with_row_numbers(
     table: DataFrame, keys: Sequence[str], coarse: Column, order: Sequence[Column | str]
 ) -> DataFrame:
-    """Add `place`, from 1 among the rows of equal `keys`, and their number as `population`.
+    """Add `row_number`, from 1 among the rows of equal `keys`, and their number as `population`.
 
     Rows go by `coarse`, which must have far fewer values than there are rows, and then by `order`.
     Each of its values is sorted apart, and only their counts meet in one task.
@@ -25,10 +25,10 @@ def with_places(
     sizes = sliced.groupBy(*keys, "slice").agg(F.count("*").alias("size"))
     before = F.sum("size").over(group.orderBy("slice")) - F.col("size")
     starts = sizes.select(
-        *keys, "slice", before.alias("place"), F.sum("size").over(group).alias("population")
+        *keys, "slice", before.alias("row_number"), F.sum("size").over(group).alias("population")
     )
     within = F.row_number().over(Window.partitionBy(*keys, "slice").orderBy(*order))
-    placed = sliced.join(small(starts), [*keys, "slice"], "inner")
-    return placed.withColumn("place", F.col("place") + within).select(
-        *table.columns, "place", "population"
+    numbered = sliced.join(small(starts), [*keys, "slice"], "inner")
+    return numbered.withColumn("row_number", F.col("row_number") + within).select(
+        *table.columns, "row_number", "population"
     )

@@ -26,7 +26,7 @@ class Detector:
 
     @cached_property
     def prepared(self) -> PreparedReferences:
-        alone = self.references.withColumn("group", F.lit(0))
+        alone = self.references.withColumn("voter_id", F.lit(0))
         return prepare_references(alone, [self.settings])
 
 
@@ -43,8 +43,8 @@ def score_with(detector: Detector, signals: DataFrame) -> DataFrame:
     """Give strips of (topic, first, scores): the scores of successive buckets, from `first` on."""
     settings = detector.settings
     group, window = F.lit(0), F.lit(settings.trend_window())
-    bounds = {"first": F.col("born"), "last": last_known()}
-    ranges = signals.withColumns({"group": group, "window": window, **bounds})
+    bounds = {"first": F.col("first_scored"), "last": last_known()}
+    ranges = signals.withColumns({"voter_id": group, "window": window, **bounds})
     return vote_ranges(ranges, detector.prepared, [vote_params_of(settings)], ["topic"])
 
 
@@ -67,11 +67,11 @@ def vote_ranges(
     Takes signals with (keys…, group, window, first, last). Returns strips of (keys…, first,
     scores), in which a bucket has a score for each γ.
     """
-    first = F.greatest("first", "born", F.col("start") + F.col("window") - 1)
+    first = F.greatest("first", "first_scored", F.col("start") + F.col("window") - 1)
     last = F.least("last", last_known())
     values = values_between(first - F.col("window") + 1, last)
     queries = ranges.where(first <= last).select(
-        *keys, "group", first.alias("first"), "window", values.alias("values")
+        *keys, "voter_id", first.alias("first"), "window", values.alias("values")
     )
     votes = vote(queries, prepared, param_sets, score)
     return votes.select(*keys, "first", F.col("log_votes").alias("scores"))
@@ -86,7 +86,7 @@ def reference_id() -> Column:
     return F.xxhash64("topic", "label", "end")
 
 
-def unused_lead(settings: Settings) -> int:
+def unused_values(settings: Settings) -> int:
     """How many of a reference's first values lie beyond Δmax, which counts back from its end."""
     shifts = settings.references.length - settings.trend_window()
     return 0 if settings.vote.max_shift == "all" else max(shifts - settings.vote.max_shift, 0)
@@ -94,10 +94,10 @@ def unused_lead(settings: Settings) -> int:
 
 def prepare_references(references: DataFrame, detectors: Sequence[Settings]) -> PreparedReferences:
     """Put the references of each detector's `group` into the engine's form. Label 1 is a trend."""
-    unused = F.array(*(F.lit(unused_lead(each) * each.recipe().channels) for each in detectors))
+    unused = F.array(*(F.lit(unused_values(each) * each.recipe().channels) for each in detectors))
     columns = {
         "id": reference_id(),
         "label": (F.col("label") == TREND).cast("long"),
-        "values": F.slice("values", unused[F.col("group")] + 1, F.size("values")),
+        "values": F.slice("values", unused[F.col("voter_id")] + 1, F.size("values")),
     }
     return PreparedReferences.of(references.withColumns(columns), detectors[0].engine)

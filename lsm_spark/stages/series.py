@@ -30,13 +30,13 @@ def first_steps(window: int | None, channels: int) -> Column:
 
 def check_series(
     series: DataFrame,
-    place: Column,
+    location: Column,
     labelled: bool,
     channels: int,
     window: int | None = None,
     longest: int = 0,
 ) -> None:
-    """Refuse the first unsound row of (row, values, channels[, label]), naming it by `place`.
+    """Refuse the first unsound row of (row, values, channels[, label]), naming it by `location`.
 
     Queries give the `longest` reference's steps, and their `window` if they have one.
     """
@@ -55,7 +55,7 @@ def check_series(
     if longest:
         too_long = F.format_string(checks.TOO_LONG.format("%d", longest), length)
         problem = problem.when(length > longest, too_long)
-    problems = series.select("row", F.concat(place, F.lit(": "), problem).alias("message"))
+    problems = series.select("row", F.concat(location, F.lit(": "), problem).alias("message"))
     for bad in problems.dropna().orderBy("row").take(1):
         raise InputError(bad.message)
 

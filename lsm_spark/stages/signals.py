@@ -23,7 +23,7 @@ _NO_CASE = -FOREVER
 _EVERYTHING = [(0, -FOREVER, FOREVER)]
 _SIGNALS = pa.schema(
     {"transform": pa.int64(), "topic": pa.string()}
-    | dict.fromkeys(["case", "born", "start", "channels"], pa.int64())
+    | dict.fromkeys(["case", "first_scored", "start", "channels"], pa.int64())
     | {"values": pa.binary()}
 )
 
@@ -33,10 +33,11 @@ def make_signals(
 ) -> DataFrame:
     """Normalise and smooth each topic's rate.
 
-    Takes (topic, bucket_start, count) and returns (topic, born, start, channels, values): rows of
-    known signal, with bucket numbers as in `coverage.Stretch`, and the bytes of its doubles. The
-    log is taken to run from the first rate to the last unless `log` says otherwise. `skip_silence`
-    makes only what scoring needs. A column `since` gives the bucket from which a topic is due.
+    Takes (topic, bucket_start, count) and returns (topic, first_scored, start, channels, values):
+    rows of known signal, with bucket numbers as in `coverage.Stretch`, and the bytes of its
+    doubles. The log is taken to run from the first rate to the last unless `log` says otherwise.
+    `skip_silence` makes only what scoring needs. A column `since` gives the bucket from which a
+    topic is due.
     """
     coverage = log or coverage_of(rates, settings.rates)
     maker = maker_for_scoring(settings, coverage)
@@ -44,28 +45,28 @@ def make_signals(
         maker = SignalMaker(
             settings.recipe(), coverage, settings.rates.span, settings.references.length - 1
         )
-    signals = make_many_signals(rates, [maker], settings.rates, lead=maker.lead)
+    signals = make_many_signals(rates, [maker], settings.rates, warmup_buckets=maker.warmup_buckets)
     return signals.drop("transform", "case")
 
 
 def maker_for_scoring(settings: Settings, log: Coverage) -> SignalMaker:
     """Once a window shows silence alone, a few more scores settle any episode. The rest repeat."""
-    recipe, lead, vote = settings.recipe(), settings.trend_window() - 1, settings.vote
-    linger = recipe.fades_after + lead + max(vote.consecutive, vote.cooldown)
-    return SignalMaker(recipe, log, settings.rates.span, lead, min(linger, FOREVER))
+    recipe, warmup_buckets, vote = settings.recipe(), settings.trend_window() - 1, settings.vote
+    linger = recipe.fades_after + warmup_buckets + max(vote.consecutive, vote.cooldown)
+    return SignalMaker(recipe, log, settings.rates.span, warmup_buckets, min(linger, FOREVER))
 
 
 def make_many_signals(
     rates: DataFrame,
     makers: Sequence[SignalMaker],
-    terms: RatesSettings,
+    rate_settings: RatesSettings,
     ranges: DataFrame | None = None,
-    lead: int = 0,
+    warmup_buckets: int = 0,
     leaders: Leaders | None = None,
 ) -> DataFrame:
     """Do as `make_signals` for several makers, adding each one's position as `transform`.
 
-    Each row begins `lead` buckets before those that are due in it. With `ranges` of (topic, case,
+    Each row begins `warmup_buckets` before those that are due. With `ranges` of (topic, case,
     first, last), only those are due, under their `case`. `leaders` are those of `rates`, if the
     caller has them already.
     """
@@ -78,7 +79,7 @@ def make_many_signals(
         )
 
     if leaders is None and any(needs_leaders(maker.transform) for maker in makers):
-        leaders = leaders_of(rates, terms)
+        leaders = leaders_of(rates, rate_settings)
     get_leaders = broadcast(rates.sparkSession, leaders) if leaders else lambda: None
 
     def transform(topics: Groups) -> Iterator[Row]:
@@ -92,11 +93,15 @@ def make_many_signals(
                 rows = {name: rows[name][~is_range] for name in ("bucket", "count")}
             for number, maker in enumerate(makers if len(rows["bucket"]) else ()):
                 stretches = maker.stretches(rows["bucket"], rows["count"], since, leading)
-                for case, (born, start, values) in _parts(stretches, wanted, lead):
-                    yield number, topic, case, born, start, values[0].size, values.tobytes()
+                for case, (first_scored, start, values) in _parts(
+                    stretches, wanted, warmup_buckets
+                ):
+                    yield number, topic, case, first_scored, start, values[0].size, values.tobytes()
 
     since = ["since"] if "since" in rates.columns else []
-    rows = rates.select("topic", bucket_of("bucket_start", terms).alias("bucket"), "count", *since)
+    rows = rates.select(
+        "topic", bucket_of("bucket_start", rate_settings).alias("bucket"), "count", *since
+    )
     if ranges is not None:  # they travel among the rates
         known = rows.join(ranges, "topic", "left_semi")
         asked = ranges.select("topic", F.col("first").alias("bucket"), "case", "last")
@@ -110,42 +115,50 @@ def needs_leaders(transform: object) -> bool:
 
 
 def _parts(
-    stretches: Iterable[Stretch], ranges: Sequence[tuple[int, ...]], lead: int
+    stretches: Iterable[Stretch], ranges: Sequence[tuple[int, ...]], warmup_buckets: int
 ) -> Iterator[tuple[int, Stretch]]:
     """Cut stretches to ranges of (case, first, last), in short rows.
 
     Spark copies a row whole for each alert that is joined to it.
     """
     for stretch in stretches:
-        begin, end = max(stretch.born, stretch.start), stretch.start + len(stretch.values) - 1
-        step = max(WINDOWS_PER_BLOCK * len(stretch.values) // max(stretch.values.size, 1), 4 * lead)
+        begin, end = (
+            max(stretch.first_scored, stretch.start),
+            stretch.start + len(stretch.values) - 1,
+        )
+        step = max(
+            WINDOWS_PER_BLOCK * len(stretch.values) // max(stretch.values.size, 1),
+            4 * warmup_buckets,
+        )
         for case, first, last in ranges:
             for due in range(max(first, begin), min(last, end) + 1, step):
-                yield case, stretch.between(due, min(due + step - 1, last), lead)
+                yield case, stretch.between(due, min(due + step - 1, last), warmup_buckets)
 
 
-def lifetimes_of(rates: DataFrame, log: Coverage, terms: RatesSettings) -> DataFrame:
-    """Give each topic's first and last observed buckets, and total: (topic, born, stop, count)."""
-    bucket = bucket_of("bucket_start", terms)
-    stop = F.max(bucket) if terms.span == "topic" else F.lit(log.last).cast("long")
-    born, total = F.min(bucket).alias("born"), F.sum("count").alias("count")
-    return rates.groupBy("topic").agg(born, stop.alias("stop"), total)
+def lifetimes_of(rates: DataFrame, log: Coverage, rate_settings: RatesSettings) -> DataFrame:
+    """Give each topic's observed buckets and its total: (topic, first_scored, stop, count)."""
+    bucket = bucket_of("bucket_start", rate_settings)
+    stop = F.max(bucket) if rate_settings.span == "topic" else F.lit(log.last).cast("long")
+    first_scored, total = F.min(bucket).alias("first_scored"), F.sum("count").alias("count")
+    return rates.groupBy("topic").agg(first_scored, stop.alias("stop"), total)
 
 
 def stretch_bounds(lifetimes: DataFrame, settings: Settings, log: Coverage) -> DataFrame:
-    """Say where `make_signals` would put the stretches: (topic, born, start, stop)."""
-    start = F.col("born") - settings.references.length + 1
+    """Say where `make_signals` would put the stretches: (topic, first_scored, start, stop)."""
+    start = F.col("first_scored") - settings.references.length + 1
     if settings.rates.span == "topic":
-        return lifetimes.select("topic", "born", start.alias("start"), "stop")
+        return lifetimes.select("topic", "first_scored", start.alias("start"), "stop")
     runs = np.array(log.settled(settings.recipe().memory), np.int64).reshape(-1, 2)
     firsts, stops = (F.lit(column).cast("array<long>") for column in runs.T)
     each_run = F.inline(F.arrays_zip(firsts, stops)).alias("first", "stop")
-    stretches = lifetimes.select("topic", "born", each_run)
-    return stretches.select("topic", "born", F.greatest("first", start).alias("start"), "stop")
+    stretches = lifetimes.select("topic", "first_scored", each_run)
+    return stretches.select(
+        "topic", "first_scored", F.greatest("first", start).alias("start"), "stop"
+    )
 
 
-def coverage_of(rates: DataFrame, terms: RatesSettings) -> Coverage:
-    bucket = bucket_of("bucket_start", terms)
+def coverage_of(rates: DataFrame, rate_settings: RatesSettings) -> Coverage:
+    bucket = bucket_of("bucket_start", rate_settings)
     first, last = rates.agg(F.min(bucket), F.max(bucket)).collect()[0]
     if first is None:
         raise InputError("There are no rates. Give at least one row of activity.")

@@ -90,21 +90,21 @@ class Output:
 
     def _refuse_foreign(self, name: str) -> bool:
         """Raise if a name holds what others wrote. Returns whether it holds anything."""
-        place = self.root / name
-        if (size := self._system.size(place.path)) is None:
+        folder = self.root / name
+        if (size := self._system.size(folder.path)) is None:
             return False
         if size == FOLDER:
-            files = self._system.tree(place.path)
+            files = self._system.tree(folder.path)
             for prefix, kind in {"day=": "nightly's days", "part=": "a watch's parts"}.items():
                 if any(each.startswith(prefix) for each in files):
-                    raise InputError(f"{place.path} holds {kind}. Choose another --out.")
+                    raise InputError(f"{folder.path} holds {kind}. Choose another --out.")
             foreign = [
-                f"{place.path}/{each}"
-                for each in place.foreign_files(files)
+                f"{folder.path}/{each}"
+                for each in folder.foreign_files(files)
                 if not (MANIFEST in files and is_hidden(each.rpartition("/")[2]))
             ]
         else:
-            foreign = [] if b"lsm-spark" in self._system.read(place.path, 1024) else [place.path]
+            foreign = [] if b"lsm-spark" in self._system.read(folder.path, 1024) else [folder.path]
         if foreign:
             raise InputError(
                 f"{foreign[0]} was not written by lsm-spark, and this job would replace it. "

@@ -18,10 +18,10 @@ from lsm_spark.stages.references import (
     with_signals,
 )
 from lsm_spark.stages.signals import stretch_bounds
-from lsm_spark.tuning.validation import Parts
+from lsm_spark.tuning.validation import TuningCases
 
 
-def draw_references(parts: Parts, detectors: Sequence[Settings]) -> DataFrame:
+def draw_references(parts: TuningCases, detectors: Sequence[Settings]) -> DataFrame:
     """Give (group, topic, label, end, values): the same moments, cut for each detector."""
     length = max(detector.references.length for detector in detectors)
     slowest = max(detectors, key=lambda detector: detector.recipe().memory)
@@ -30,13 +30,13 @@ def draw_references(parts: Parts, detectors: Sequence[Settings]) -> DataFrame:
     recipes: list[Transform] = [detector.recipe() for detector in detectors]
     distinct, history = list(dict.fromkeys(recipes)), parts.history
     makers, leaders = history.makers(distinct, length - 1)
-    signals = with_signals(examples, history.rates, makers, history.terms, leaders)
+    signals = with_signals(examples, history.rates, makers, history.rate_settings, leaders)
     lengths = F.array(*(F.lit(detector.references.length) for detector in detectors))
     grouped = by_detector(signals, distinct, recipes)
-    return cached(cut_references(grouped, lengths[F.col("group")], history.terms, "group"))
+    return cached(cut_references(grouped, lengths[F.col("group")], history.rate_settings, "group"))
 
 
-def _examples(parts: Parts, settings: Settings) -> DataFrame:
+def _examples(parts: TuningCases, settings: Settings) -> DataFrame:
     training = parts.training
     settings.trend_window()
     stretches = stretch_bounds(training.lifetimes, settings, training.log)

@@ -13,7 +13,7 @@ from lsm_spark.core.voting.learning import Sample
 from lsm_spark.evaluation.cases import as_ranges
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.tuning.validation import Parts
+from lsm_spark.tuning.validation import TuningCases
 
 # A trend lends the moments so many steps before its last. Each stands for the steps since the one
 # before, and a step weighs 1 / (1 + steps back): late ones are clear, and early ones give lead.
@@ -43,7 +43,7 @@ class Moments:
         return Sample(self.values[:, -window:], topics, weights / weights.sum())
 
 
-def draw_moments(parts: Parts, detectors: Sequence[Settings]) -> list[Moments]:
+def draw_moments(parts: TuningCases, detectors: Sequence[Settings]) -> list[Moments]:
     """Fetch moments for detectors that differ in `signal.smooth` alone, in one pass."""
     settings, history = detectors[0], parts.history
     length, channels = settings.references.length, settings.recipe().channels
@@ -87,7 +87,7 @@ def _before_onsets(cases: pd.DataFrame, reach: int, settings: Settings, most: in
     smooth = settings.signal.smooth
     back = _STEPS_BACK[_STEPS_BACK * smooth < reach]
     steps = pd.DataFrame({"steps": back, "weight": np.diff(back, prepend=-1) / (1 + back)})
-    trends = cases[cases["label"] == TREND].nsmallest(max(most // len(steps), 1), "place")
+    trends = cases[cases["label"] == TREND].nsmallest(max(most // len(steps), 1), "row_number")
     moments = trends.merge(steps, how="cross")
     # The onset's own bucket holds posts from after the onset.
     before = (moments["onset"] // settings.rates.seconds - 1).astype(np.int64)

@@ -36,12 +36,12 @@ def choose_list(
 
     Lists by volume come before lists by surge, and short ones before long ones.
     """
-    terms = settings.trends
-    ranks = (terms.best_rank,) if "trends.best_rank" in fixed else _RANKS
-    rules = ("volume", "surge") if terms.rule == "auto" else (terms.rule,)
+    options = settings.trends
+    ranks = (options.best_rank,) if "trends.best_rank" in fixed else _RANKS
+    rules = ("volume", "surge") if options.rule == "auto" else (options.rule,)
     ranked = {rule: cached(rank_topics(rates, log, rule, max(ranks), settings)) for rule in rules}
     lists = [(rule, rank) for rule in rules for rank in ranks]
-    if terms.rule == "auto":
+    if options.rule == "auto":
         depth = _depth(rates, ranked["volume"], log, cut, settings)
         lists = [(rule, rank) for rule, rank in lists if rule == "surge" or rank <= depth]
 
@@ -53,7 +53,7 @@ def choose_list(
             F.struct(F.lit(number).alias("list"), F.col("topic").alias("name")).alias("topic"),
             start_of(F.col("bucket"), settings.rates).alias("time"),
             F.col("bucket").alias("number"),
-            F.lit("").alias("place"),
+            F.lit("").alias("location"),
             "rank",
         )
         for number, (rule, rank) in enumerate(lists)

@@ -27,7 +27,7 @@ from lsm_spark.tuning.drawn import draw_references
 from lsm_spark.tuning.learned import learn_detectors, references_of
 from lsm_spark.tuning.moments import Moments, draw_moments
 from lsm_spark.tuning.sweep import rate_candidates, require_scores, sweep_detectors
-from lsm_spark.tuning.validation import Parts
+from lsm_spark.tuning.validation import TuningCases
 
 _MAX_LOG_THETA = 690.0
 
@@ -73,7 +73,9 @@ def select(
     """
     learns = settings.tune.enabled and candidates.allows_channels(settings, fixed)
     # A topic's own past is its best evidence, so learning holds back only topics that have none.
-    parts = Parts.of(history, validation, settings, not learns or settings.rates.span == "topic")
+    parts = TuningCases.of(
+        history, validation, settings, not learns or settings.rates.span == "topic"
+    )
     found = _learn(parts, settings, fixed, say) if learns else _draw(parts, settings, fixed, say)
 
     say("setting the threshold")
@@ -114,7 +116,7 @@ def _validation_facts(traces: Traces, settings: Settings, fixed: Collection[str]
 
 
 def _learn(
-    parts: Parts, settings: Settings, fixed: Collection[str], say: Callable[[str], None]
+    parts: TuningCases, settings: Settings, fixed: Collection[str], say: Callable[[str], None]
 ) -> _Found:
     """Learn candidates on the training part, and the best of them again with the later trends."""
     spark = parts.history.rates.sparkSession
@@ -143,7 +145,7 @@ def _learn(
 
 
 def _draw(
-    parts: Parts, settings: Settings, fixed: Collection[str], say: Callable[[str], None]
+    parts: TuningCases, settings: Settings, fixed: Collection[str], say: Callable[[str], None]
 ) -> _Found:
     """Draw references for the detector as it is set or, in tuning, for the best single signal."""
     if not settings.tune.enabled:
@@ -159,7 +161,7 @@ def _draw(
     return _Found(Detector(own, best), sweep)
 
 
-def _boosting(parts: Parts, settings: Settings, found: _Found) -> list[Boosting]:
+def _boosting(parts: TuningCases, settings: Settings, found: _Found) -> list[Boosting]:
     """Fit boosting to the vote's own sample or, if it has none, to one of the usual channels."""
     if found.learned_from:
         start, moments = found.learned_from

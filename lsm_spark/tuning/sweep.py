@@ -48,11 +48,11 @@ def sweep_detectors(
         gammas[g][c] for g, c in zip(rated["group"], rated["column"], strict=True)
     ]
     best = require_scores(sweep).iloc[0]
-    terms = {
+    options = {
         "vote.gamma": float(best["vote.gamma"]),
         "vote.consecutive": int(best["vote.consecutive"]),
     }
-    return detectors[best["group"]].changed(terms), sweep
+    return detectors[best["group"]].changed(options), sweep
 
 
 def require_scores(table: pd.DataFrame) -> pd.DataFrame:

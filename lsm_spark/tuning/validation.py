@@ -19,7 +19,7 @@ _TOPICS_TO_HOLD_BACK = 200
 
 
 @dataclass(frozen=True)
-class Parts:
+class TuningCases:
     """`history` ends with the validation part, and `training` before it.
 
     `validation_cases` choose and calibrate. `spare_cases` are further non-trends of that part, and
@@ -59,7 +59,7 @@ class Parts:
         earlier = find_cases(training, first, settings, delay).withColumn("group", group)
         sample = sample_cases(later.withColumn("group", F.lit(0)).union(earlier), settings, times=2)
 
-        is_late, is_spare = sample["group"] == 0, sample["place"] > settings.evaluate.max_cases
+        is_late, is_spare = sample["group"] == 0, sample["row_number"] > settings.evaluate.max_cases
         cases = sample[is_late & ~is_spare]
         _require(cases, NON_TREND, "non-trends")
         if settings.tune.enabled:

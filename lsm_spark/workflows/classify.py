@@ -52,9 +52,9 @@ def _voter(job: Job, training: Training) -> VoteParams | ViewVote:
 def _tuned(job: Job, references: DataFrame, vote_params: VoteParams) -> VoteParams:
     with job.stage("tune"):
         tuned = tune_vote(references, vote_params, job.settings, job.user_settings.names_in("vote"))
-    terms = tuned.terms
-    job.settings = job.settings.changed({f"vote.{name}": value for name, value in terms.items()})
-    job.results["tuned"] = terms | {"leave_one_out_error": tuned.error_rate}
+    options = tuned.options
+    job.settings = job.settings.changed({f"vote.{name}": value for name, value in options.items()})
+    job.results["tuned"] = options | {"leave_one_out_error": tuned.error_rate}
     return tuned.vote_params
 
 

@@ -82,7 +82,7 @@ def _as_stored(outcomes: pd.DataFrame) -> pd.DataFrame:
     # pandas can overflow on NaN as it rounds floats to times, so it is given integers.
     seconds = outcomes[["onset", "alarm"]].astype("Int64")
     times = {name: pd.to_datetime(seconds[name], unit="s", utc=True) for name in seconds.columns}
-    return outcomes.assign(**times).drop(columns=["first", "last", "place", "population"])
+    return outcomes.assign(**times).drop(columns=["first", "last", "row_number", "population"])
 
 
 def _describe_data(job: Job, history: History, parts: dict[str, int]) -> dict[str, Any]:

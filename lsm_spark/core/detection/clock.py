@@ -7,21 +7,23 @@ from lsm_spark.core.arrays import Floats, Ints
 _WITNESSES = 3  # buckets
 
 
-def latest_believed(buckets: Ints, totals: Floats, reached: int | None, usual: float) -> int | None:
-    """From totals[n] in the open buckets[n], sorted, find the latest bucket that time has reached.
+def advance_watermark(
+    buckets: Ints, totals: Floats, reached: int | None, usual: float
+) -> int | None:
+    """Find the latest bucket that time has reached, from totals[n] in sorted open buckets[n].
 
     The clock follows a step from the bucket `reached` to the next at once. It follows a leap, or
     starts, only when three buckets from there on hold rows, together as many as a `usual` one.
 
-    >>> latest_believed(np.array([8, 9, 500]), np.array([40, 3, 1]), reached=8, usual=40)
+    >>> advance_watermark(np.array([8, 9, 500]), np.array([40, 3, 1]), reached=8, usual=40)
     9
-    >>> latest_believed(np.array([8, 500, 501, 502]), np.array([40, 38, 41, 2]), 8, 40)
+    >>> advance_watermark(np.array([8, 500, 501, 502]), np.array([40, 38, 41, 2]), 8, 40)
     502
     """
     onward = np.cumsum(totals[::-1])[::-1]
-    for place, bucket in enumerate(buckets.tolist()):
+    for position, bucket in enumerate(buckets.tolist()):
         is_step = reached is not None and bucket <= reached + 1
-        if not (is_step or (len(buckets) - place >= _WITNESSES and onward[place] >= usual)):
+        if not (is_step or (len(buckets) - position >= _WITNESSES and onward[position] >= usual)):
             break
         reached = bucket if reached is None else max(bucket, reached)
     return reached

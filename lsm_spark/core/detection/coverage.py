@@ -66,7 +66,7 @@ class Coverage:
         return buckets
 
     def back_from_end(self, count: int) -> int:
-        """The first of the log's last so many observed buckets."""
+        """The first of the log's last `count` observed buckets."""
         return int(self.buckets(self.ages(np.array(self.last + 1)) - count))
 
     def settled(self, memory: int) -> list[tuple[int, int]]:
@@ -77,15 +77,15 @@ class Coverage:
 
 
 class Stretch(NamedTuple):
-    """A topic's signal from bucket `start` on. Windows are due from bucket `born` on."""
+    """A topic's signal from bucket `start` on. Scores are due from bucket `first_scored` on."""
 
-    born: int
+    first_scored: int
     start: int
     values: Floats
 
-    def between(self, first: int, last: int, lead: int) -> "Stretch":
+    def between(self, first: int, last: int, warmup_buckets: int) -> "Stretch":
         """Keep what the windows that end from `first` to `last` need."""
-        start = max(first - lead, self.start)
+        start = max(first - warmup_buckets, self.start)
         return Stretch(first, start, self.values[start - self.start : last - self.start + 1])
 
 
@@ -93,8 +93,8 @@ class Stretch(NamedTuple):
 class SignalMaker:
     """Turns a topic's rows into its signal, where that is wanted.
 
-    It is wanted from each row until `linger` buckets after it, and for `lead` buckets before that,
-    so that windows show the topic's birth. Silence beyond is never laid out.
+    It is wanted from each row until `linger` buckets after it, and for `warmup_buckets` before
+    that, so that windows show the topic's birth. Silence beyond is never laid out.
 
     With span "topic" the signal ends at the topic's last row, and means count from its birth. With
     span "log" it runs to the log's end. Outages are then cut out of time, so that no baseline takes
@@ -105,13 +105,13 @@ class SignalMaker:
     transform: Transform
     log: Coverage
     span: str
-    lead: int
+    warmup_buckets: int
     linger: int = FOREVER
 
     @property
     def lookback(self) -> int:
-        """Rows more observed buckets back than this matter to scores by their total alone."""
-        reach = self.lead + self.transform.memory + self.transform.history + 2
+        """How many buckets of history a score needs. Older counts enter only through their sum."""
+        reach = self.warmup_buckets + self.transform.memory + self.transform.history + 2
         return reach if self.linger >= FOREVER else max(reach, self.linger + 1)
 
     @cached_property
@@ -122,19 +122,22 @@ class SignalMaker:
         self, buckets: Ints, counts: Floats, since: int = -FOREVER, leaders: Leaders | None = None
     ) -> Iterator[Stretch]:
         """Cut counts[n] in buckets[n], which are sorted. Nothing before `since` is due."""
-        born = int(buckets[0])
-        log = self.log if self.span == "log" else Coverage(born, int(buckets[-1]))
+        first_scored = int(buckets[0])
+        log = self.log if self.span == "log" else Coverage(first_scored, int(buckets[-1]))
         ages = log.ages(buckets)
         if log.outages:
             is_observed = log.buckets(ages) == buckets
             ages, counts = ages[is_observed], counts[is_observed]
-        due, end = log.ages(np.array([max(since, born), log.last + 1])).tolist()
+        due, end = log.ages(np.array([max(since, first_scored), log.last + 1])).tolist()
         wanted = _ranges(ages, 0, self.linger, due, end)
         if not wanted:
             return
 
         # Rows before the timeline enter as one total, early enough to be out of all smoothing.
-        before, after = self.lead + self.transform.memory + 2, max(self.linger, self.lookback)
+        before, after = (
+            self.warmup_buckets + self.transform.memory + 2,
+            max(self.linger, self.lookback),
+        )
         laid = _ranges(ages, before, after, due - self.lookback, end)
         timeline = np.concatenate([np.arange(*each) for each in laid])
         if self.transform.history:
@@ -146,10 +149,12 @@ class SignalMaker:
         else:
             values = self.transform.signal(*laid_out)
         for first, stop in wanted:
-            begin, head, tail = log.buckets(np.array([first, first - self.lead, stop - 1])).tolist()
+            begin, head, tail = log.buckets(
+                np.array([first, first - self.warmup_buckets, stop - 1])
+            ).tolist()
             for start, last in self._known(head, tail):
-                place = np.searchsorted(timeline, log.ages(np.array(start)))
-                yield Stretch(begin, start, values[place : place + last - start + 1])
+                offset = np.searchsorted(timeline, log.ages(np.array(start)))
+                yield Stretch(begin, start, values[offset : offset + last - start + 1])
 
     def _known(self, first: int, last: int) -> list[tuple[int, int]]:
         if self.span == "topic":

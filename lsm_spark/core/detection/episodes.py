@@ -18,7 +18,7 @@ class Episode(NamedTuple):
 def advance(
     is_high: np.ndarray, consecutive: int, cooldown: int, earlier: Episode | None = None
 ) -> tuple[Ints, Episode | None]:
-    """Follow scores in order. Returns the places of their alerts, and the episode left open.
+    """Follow scores in order. Returns the positions of their alerts, and the episode left open.
 
     An episode opens with a high score, and closes after `cooldown` low ones in a row. Its alert is
     the score that first makes `consecutive` high ones in a row.
@@ -32,8 +32,8 @@ def advance(
     if not len(highs):
         return highs, None
     steps = np.diff(highs, prepend=highs[0] - cooldown - 1)
-    episodes, places = np.cumsum(steps > cooldown), np.arange(len(highs))
-    runs = places - np.maximum.accumulate(np.where(steps > 1, places, 0)) + 1
+    episodes, positions = np.cumsum(steps > cooldown), np.arange(len(highs))
+    runs = positions - np.maximum.accumulate(np.where(steps > 1, positions, 0)) + 1
 
     confirmed = np.flatnonzero((runs >= consecutive) & (highs >= 0))
     alerted, firsts = np.unique(episodes[confirmed], return_index=True)

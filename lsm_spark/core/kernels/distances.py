@@ -156,8 +156,10 @@ def _checked(values: ArrayLike, name: str, dimensions: int) -> Floats:
     if array.ndim != dimensions:
         raise InputError(f"{name} has shape {array.shape}. Pass a {dimensions}-dimensional array.")
     if not np.isfinite(array).all():
-        place = np.argwhere(~np.isfinite(array))[0].tolist()
-        raise InputError(f"{name}{place} is {array[tuple(place)]}. Fill or drop missing values.")
+        position = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(
+            f"{name}{position} is {array[tuple(position)]}. Fill or drop missing values."
+        )
     return array
 
 

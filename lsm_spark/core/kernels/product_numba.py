@@ -43,9 +43,9 @@ def _refine(
         for shift in range(shifts):
             row, number = brackets[n, shift], np.int32(shift)
             for q in range(width):
-                value, so_far, place = row[q], best[q], best_shift[q]
+                value, so_far, known = row[q], best[q], best_shift[q]
                 second[q] = min(second[q], max(value, so_far))
-                best_shift[q] = number if value < so_far else place
+                best_shift[q] = number if value < so_far else known
                 best[q] = min(value, so_far)
         for q in range(width):
             distance = _exact(queries[q], references[n], best_shift[q] * channels)

@@ -134,8 +134,8 @@ class _Vote:
     def fit(self, weights: Floats, penalties: Floats) -> Floats:
         """Minimise the loss over the weights' logarithms, and an intercept."""
         start = np.append(np.log(weights), 0.0)
-        terms = {"bounds": [(-12, 6)] * len(start), "options": {"maxfun": _EVALUATIONS}}
-        found = minimize(self.loss, start, (penalties,), "L-BFGS-B", jac=True, **terms)
+        options = {"bounds": [(-12, 6)] * len(start), "options": {"maxfun": _EVALUATIONS}}
+        found = minimize(self.loss, start, (penalties,), "L-BFGS-B", jac=True, **options)
         return np.asarray(np.exp(found.x[:-1]))
 
     def loss(self, point: Floats, penalties: Floats) -> tuple[float, Floats]:

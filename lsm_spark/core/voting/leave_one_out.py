@@ -28,7 +28,7 @@ class Tuned(NamedTuple):
     error_rate: float
 
     @property
-    def terms(self) -> dict[str, Any]:
+    def options(self) -> dict[str, Any]:
         """What was chosen, by the names of the `vote` settings."""
         forms = {
             name: getattr(self.vote_params, name) for name in ("max_shift", "edges", "differences")
@@ -43,10 +43,10 @@ def tune(
     window: int,
     fixed: Collection[str],
 ) -> Tuned:
-    """Find the terms with the least loss on queries with labels[Q], in random order.
+    """Find the options with the least loss on queries with labels[Q], in random order.
 
-    The loss is the error rate plus the Brier score, which tells apart terms that err alike. The
-    terms named in `fixed` stay as in `vote_params`. Of equally good terms, the plainest win.
+    The loss is the error rate plus the Brier score, which tells apart options that err alike. The
+    options named in `fixed` stay as in `vote_params`. Of equally good options, the plainest win.
     """
     shifts = sorted({round(share * window) for share in _SHIFT_SHARES})
     ranges = {"differences": (False, True), "max_shift": shifts, "edges": get_args(Edges)}

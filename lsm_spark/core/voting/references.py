@@ -87,8 +87,8 @@ class References:
         that far from its first value. Beyond either end, a reference repeats its edge value or
         stands at its mean.
         """
-        lead = 0 if max_shift == "all" else max_shift
-        widths = np.full(len(self.ids), window + 2 * lead)
+        margin = 0 if max_shift == "all" else max_shift
+        widths = np.full(len(self.ids), window + 2 * margin)
         if max_shift == "all":
             widths = np.maximum(widths, self.lengths)
         for width in np.unique(widths):
@@ -96,11 +96,11 @@ class References:
             for first in range(0, len(alike), size):
                 part = self[alike[first : first + size]]
                 yield Tile(
-                    part._matrix(-lead, width, edges),
+                    part._matrix(-margin, width, edges),
                     part.ids,
                     part.labels,
                     part.log_weights,
-                    -lead,
+                    -margin,
                 )
 
     def _matrix(self, first: int, width: int, edges: Edges) -> Floats:

@@ -61,10 +61,10 @@ def _find_shifts(
 
 @compiled
 def _add_votes(
-    distances: Floats, terms: tuple[float, float, float], least: Floats, totals: Floats
+    distances: Floats, options: tuple[float, float, float], least: Floats, totals: Floats
 ) -> None:
     """Keep totals as Σ exp(least - cost)."""
-    gamma, log_weight, margin = terms
+    gamma, log_weight, margin = options
     for i in range(len(distances)):
         cost = gamma * distances[i] - log_weight
         excess = cost - least[i]
@@ -81,13 +81,13 @@ def _vote(
     norms: Floats,
     ranges: Floats,
     references: tuple[Floats, Ints, Ints, Ints, Floats],
-    terms: tuple[int, float, float, float, bool],
+    options: tuple[int, float, float, float, bool],
     least: Floats,
     totals: Floats,
 ) -> float:
     """Fill least[K,W] and totals[K,W]. Returns the share of the cells that were measured."""
     values, starts, lengths, labels, log_weights = references
-    window, centre, gamma, margin, prunes = terms
+    window, centre, gamma, margin, prunes = options
     count, groups = least.shape[1], ranges.shape[2]
     distances, space = np.empty(groups * WIDTH), workspace(lengths.max())
     bars, reach = np.full((len(least), groups), 1e200), np.empty(groups)
@@ -161,7 +161,7 @@ def sliding_votes(
         (values, starts, lengths, own_labels, np.array(references.log_weights)),
         np.ascontiguousarray(ranges),
     )
-    terms = window, centre, float(gamma), margin, prunes
-    share = _vote(*lay_out(centred, window), ranges, flat, terms, least, totals)
+    options = window, centre, float(gamma), margin, prunes
+    share = _vote(*lay_out(centred, window), ranges, flat, options, least, totals)
     with np.errstate(divide="ignore"):
         return (np.log(totals) - np.where(totals > 0, least, 0)).T, share

@@ -173,8 +173,8 @@ class VoteParams:
 
     def _fused(self, queries: Queries, references: References) -> Floats | None:
         """Give log_votes[Q,K] from a compiled pass, if this is a plain vote and one suits it."""
-        terms = self.rule, len(self.gammas), self.max_shift, self.normalise, self.neighbours
-        is_plain = terms == ("vote", 1, "all", False, 0) and queries.own_ids is None
+        options = self.rule, len(self.gammas), self.max_shift, self.normalise, self.neighbours
+        is_plain = options == ("vote", 1, "all", False, 0) and queries.own_ids is None
         if not is_plain or usable_kernel(self.kernel) != "numba":
             return None
         from lsm_spark.core.voting.short_numba import short_votes

@@ -43,15 +43,15 @@ class Memo:
         keys = self._keys_of(batch)
         if self._keys is None or len(self._keys) > _MAX_REMEMBERED:
             self._keys, self._results = keys[:0], self._results[:0]
-        places = pc.index_in(keys, self._keys)
-        if places.null_count:
-            new = keys.filter(places.is_null()).unique()
+        positions = pc.index_in(keys, self._keys)
+        if positions.null_count:
+            new = keys.filter(positions.is_null()).unique()
             records = rows_of(batch.take(pc.index_in(new, keys)))
             results = pa.array(map(self._attempt, records), self._results.type)
             self._keys = pa.concat_arrays([self._keys, new])
             self._results = pa.concat_arrays([self._results, results])
-            places = pc.index_in(keys, self._keys)
-        return self._results.take(places)
+            positions = pc.index_in(keys, self._keys)
+        return self._results.take(positions)
 
     def _keys_of(self, batch: pa.RecordBatch) -> pa.Array:
         columns = (batch[name] for name in self._names)

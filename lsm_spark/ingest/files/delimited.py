@@ -121,9 +121,9 @@ def delimited_records(
                 table, parsed = found
                 yield number, parsed.rows
                 others = zip(*table.take(parsed.others).to_pydict().values(), strict=True)
-                for place, row in zip(parsed.others.tolist(), others, strict=True):
+                for offset, row in zip(parsed.others.tolist(), others, strict=True):
                     if "".join(row).strip():
-                        yield number + place, _record(list(row), header, taken=1)
+                        yield number + offset, _record(list(row), header, taken=1)
                 file.read(len(ahead))
                 above += count
                 continue

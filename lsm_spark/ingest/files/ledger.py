@@ -133,7 +133,7 @@ def _problem(
     max_broken = settings.max_broken
     for entry in entries:
         if entry.outcome == "fatal":
-            return InputError(f"{_place(entry)}: {entry.example.detail}")
+            return InputError(f"{_location(entry)}: {entry.example.detail}")
     commonest = next((_instance(e) for e in entries if e.outcome == "rejected"), None)
     if not used:
         nothing = f"No usable rows in {', '.join(paths)}."
@@ -145,7 +145,7 @@ def _problem(
     for entry in entries:
         if entry.outcome == "unreadable" and settings.unreadable == "fail":
             return InputError(
-                f"{_place(entry)}: {entry.example.detail}. Nothing in this file could be read. "
+                f"{_location(entry)}: {entry.example.detail}. Nothing in this file could be read. "
                 'Repair it, or leave it out, or set input.unreadable="skip".'
             )
     if rejected > max_broken * (used + rejected):
@@ -166,9 +166,9 @@ def _warning(entry: Row) -> str:
 
 def _instance(entry: Row) -> str:
     found = f" (found {entry.example.detail})" if entry.example.detail else ""
-    return f"{_place(entry)}: {entry.reason}{found}"
+    return f"{_location(entry)}: {entry.reason}{found}"
 
 
-def _place(entry: Row) -> str:
+def _location(entry: Row) -> str:
     file, line, _ = entry.example
     return f"{file}, line {line}" if line else str(file)

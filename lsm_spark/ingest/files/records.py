@@ -132,8 +132,8 @@ def _parquet_records(
                 row += group.num_rows
                 continue
             for batch in table.iter_batches(size, [number], wanted, use_threads=False):
-                for place, record in _batch_records(_in_utc(batch, old_times), context):
-                    yield row + place + 1, record
+                for offset, record in _batch_records(_in_utc(batch, old_times), context):
+                    yield row + offset + 1, record
                 row += len(batch)
     except (PermissionError, FileNotFoundError):
         raise

@@ -109,13 +109,13 @@ def named_rows(
     steps = [position for position, name in enumerate(names) if name in order]
     if len(order) == len(steps):  # or names repeat
         steps.sort(key=lambda position: order[names[position]])
-    places = {role: names.index(name) for role, name in found.items()}
+    positions = {role: names.index(name) for role, name in found.items()}
     may_be_long = "id" in found or len(names) > 2
     for line, cells in body:
         if any(cells[len(names) :]):
             raise InputError(f"line {line} has more cells than the header. Check its quotes.")
         cells += [""] * (len(names) - len(cells))
-        record: Record = {role: cells[place] for role, place in places.items()}
+        record: Record = {role: cells[position] for role, position in positions.items()}
         if "value" not in record:
             record["cells"] = [cells[position] for position in steps]
             record |= {"step": record["time"], "channels": channels} if channels else {}

@@ -1,6 +1,6 @@
 """Conversions between Arrow batches and the arrays that `core` votes on.
 
-Queries travel in blocks, each of one group and one window length, so that a kernel call and a
+Queries travel in blocks, each of one voter and one window length, so that a kernel call and a
 partial vote cover thousands of windows. Rows with the same values share their windows.
 """
 
@@ -14,11 +14,11 @@ from lsm_spark.core.arrays import Floats, Ints, by_step, spans
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import Queries, Tally, Voter
 
-EVERY_GROUP = -1
+EVERY_VOTER = -1
 
 Conclusion = Callable[[Floats], Floats]  # maps log_votes[Q,G,K] to [Q,…]
 
-_NOT_KEYS = ("group", "window", "values")
+_NOT_KEYS = ("voter_id", "window", "values")
 _WINDOWS_PER_BATCH = 2**19
 
 
@@ -33,21 +33,21 @@ class Origins:
 
 @dataclass(frozen=True)
 class Block:
-    group: int
+    voter_id: int
     origins: Origins
     queries: Queries
 
 
 def pack(batches: Iterable[pa.RecordBatch], max_bytes: int, voter: Voter) -> Iterator[Block]:
-    """Gather rows of (keys…, group, window, values) into blocks."""
+    """Gather rows of (keys…, voter_id, window, values) into blocks."""
     channels = voter.channels
     for batch in batches:
         values, starts, lengths = _ragged(batch["values"], channels)
-        groups, windows = batch["group"].to_numpy(), batch["window"].to_numpy()
+        voter_ids, windows = batch["voter_id"].to_numpy(), batch["window"].to_numpy()
         keys = batch.select([name for name in batch.schema.names if name not in _NOT_KEYS])
         own_ids = batch["own_id"].to_numpy() if "own_id" in batch.schema.names else None
         stretches, counts = np.split(values, starts[1:]), lengths - windows + 1
-        for alike in _alike(groups, windows):
+        for alike in _alike(voter_ids, windows):
             first_equal = _first_equal_rows(stretches, alike) if own_ids is None else alike
             distinct = np.unique(first_equal)
             # A new block begins where either running total passes a multiple of its limit.
@@ -61,7 +61,7 @@ def pack(batches: Iterable[pa.RecordBatch], max_bytes: int, voter: Voter) -> Ite
                 rows, own = alike[is_here], None if own_ids is None else own_ids[voted]
                 origins = Origins(keys.take(rows), counts[rows], firsts)
                 queries = Queries.of([stretches[row] for row in voted], int(windows[voted[0]]), own)
-                yield Block(int(groups[voted[0]]), origins, queries)
+                yield Block(int(voter_ids[voted[0]]), origins, queries)
 
 
 def unpack(
@@ -86,7 +86,7 @@ def unpack(
 def shards_of(
     batches: Iterable[pa.RecordBatch], max_bytes: int, channels: int = 1
 ) -> Iterator[dict[int, References]]:
-    """Gather rows of references' rows into shards of about `max_bytes`, each by group."""
+    """Gather rows of references' rows into shards of about `max_bytes`, each by voter."""
     shard: list[pa.RecordBatch] = []
     for batch in filter(len, batches):
         shard.append(batch)
@@ -120,7 +120,7 @@ def _in_turns(rows: Ints, sizes: Ints, limit: int) -> list[Ints]:
 def _move_to_arrays(shard: list[pa.RecordBatch], channels: int) -> dict[int, References]:
     """Move rows into arrays. The list is left empty, so that they are not held twice."""
     table = pa.Table.from_batches(shard)
-    groups, ids, labels = (table[name].to_numpy() for name in ("group", "id", "label"))
+    voter_ids, ids, labels = (table[name].to_numpy() for name in ("voter_id", "id", "label"))
     parts, _, sizes = zip(*(_ragged(batch["values"], channels) for batch in shard), strict=True)
     values, lengths = np.concatenate(parts), np.concatenate(sizes)
     starts, log_weights = np.cumsum(lengths) - lengths, np.zeros(len(ids))
@@ -128,7 +128,10 @@ def _move_to_arrays(shard: list[pa.RecordBatch], channels: int) -> dict[int, Ref
         log_weights = np.log(table["weight"].fill_null(1.0).to_numpy())
     references = References(values, starts, lengths, ids, labels, log_weights)
     shard.clear()
-    return {int(group): references[np.flatnonzero(groups == group)] for group in np.unique(groups)}
+    return {
+        int(voter_id): references[np.flatnonzero(voter_ids == voter_id)]
+        for voter_id in np.unique(voter_ids)
+    }
 
 
 def _first_equal_rows(stretches: list[Floats], rows: Ints) -> Ints:

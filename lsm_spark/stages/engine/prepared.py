@@ -18,7 +18,7 @@ _BYTES_PER_TASK = 16 * 2**20
 
 @dataclass(frozen=True)
 class PreparedReferences:
-    """A `table` of (group, id, label, values[, weight]), with labels counted from 0.
+    """A `table` of (voter_id, id, label, values[, weight]), with labels counted from 0.
 
     If it was broadcast, `broadcast_rows` gives its rows, of `size` bytes, on any executor.
     """
@@ -32,7 +32,7 @@ class PreparedReferences:
     def of(cls, references: DataFrame, engine: EngineSettings) -> Self:
         """Broadcast small references now. Large ones stay partitioned, and are never collected."""
         weight = ["weight"] if "weight" in references.columns else []
-        table = references.select("group", "id", "label", "values", *weight)
+        table = references.select("voter_id", "id", "label", "values", *weight)
         spark = references.sparkSession
         if engine.broadcast != "references":
             row_bytes = 8 * F.size("values") + 32

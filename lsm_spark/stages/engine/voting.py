@@ -34,7 +34,7 @@ from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import Tally, Voter
 from lsm_spark.runtime.resources import broadcast, can_broadcast, task_count
 from lsm_spark.stages.engine.blocks import (
-    EVERY_GROUP,
+    EVERY_VOTER,
     Block,
     Conclusion,
     pack,
@@ -56,10 +56,10 @@ def vote(
     voters: Sequence[Voter],
     conclude: Conclusion = np.asarray,
 ) -> DataFrame:
-    """Let the references of each group vote on every window of that group's queries.
+    """Let each voter's references vote on every window of that voter's queries.
 
-    Takes queries (keys…, group, window, values). Group g votes by voters[g], with
-    the references of `EVERY_GROUP`. A key `own_id` names a reference that must not vote on
+    Takes queries (keys…, voter_id, window, values). Voter v is voters[v], and also has
+    the references of `EVERY_VOTER`. A key `own_id` names a reference that must not vote on
     its query. All series have the same channels, and `values` holds them step by step.
     It is an array of doubles or their bytes, which Spark moves several times faster.
 
@@ -67,7 +67,7 @@ def vote(
     labels' votes for each γ, or what `conclude` makes of those. Queries that are to be broadcast
     are computed before this returns.
     """
-    keys = [field for field in queries.schema if field.name not in ("group", "window", "values")]
+    keys = [field for field in queries.schema if field.name not in ("voter_id", "window", "values")]
     channels, schema = voters[0].channels, StructType([*keys, *_result(voters[0])])
     queries = queries.where(_size_of(queries) >= F.col("window") * channels)
     broadcast_rows, batch_bytes = prepared.broadcast_rows, prepared.engine.batch_bytes
@@ -78,7 +78,7 @@ def vote(
         shards = None
         for block in pack(batches, batch_bytes, voters[0]):
             shards = shards or list(shards_of(broadcast_rows(), _SHARD_BYTES, channels))
-            voter = voters[block.group]
+            voter = voters[block.voter_id]
             if tallies := [tally for shard in shards for tally in _tallies(block, shard, voter)]:
                 yield from unpack(block.origins, voter.merge(tallies), voter, conclude)
 
@@ -109,8 +109,8 @@ def _broadcast_queries(
             for shard in shards_of(rows, _SHARD_BYTES, channels):
                 for number, batch in some:
                     for position, block in enumerate(map(pickle.loads, batch())):
-                        for tally in _tallies(block, shard, voters[block.group]):
-                            partial = pickle.dumps((block.group, block.origins, tally))
+                        for tally in _tallies(block, shard, voters[block.voter_id]):
+                            partial = pickle.dumps((block.voter_id, block.origins, tally))
                             yield pa.record_batch(
                                 {"block": [number << 32 | position], "partial": [partial]}
                             )
@@ -126,9 +126,9 @@ def _broadcast_queries(
         )
         for _, same_block in groupby(pairs, key=itemgetter(0)):
             partials = (pickle.loads(partial.as_buffer()) for _, partial in same_block)
-            group, origins, first = next(partials)
-            tally = voters[group].merge(chain([first], map(itemgetter(2), partials)))
-            yield from unpack(origins, tally, voters[group], conclude)
+            voter_id, origins, first = next(partials)
+            tally = voters[voter_id].merge(chain([first], map(itemgetter(2), partials)))
+            yield from unpack(origins, tally, voters[voter_id], conclude)
 
     # Over Spark Connect a batch travels inside its task, so each needs a task of its own.
     rounds = [batches] if can_broadcast(spark) or not batches else [[batch] for batch in batches]
@@ -149,7 +149,9 @@ def _result(voter: Voter) -> list[StructField]:
 
 
 def _tallies(block: Block, shard: dict[int, References], voter: Voter) -> list[Tally]:
-    return [voter.tally(block.queries, shard[g]) for g in (block.group, EVERY_GROUP) if g in shard]
+    return [
+        voter.tally(block.queries, shard[g]) for g in (block.voter_id, EVERY_VOTER) if g in shard
+    ]
 
 
 def _size_of(queries: DataFrame) -> Column:
@@ -163,7 +165,7 @@ def _spread(queries: DataFrame, partitions: int) -> DataFrame:
     dealt = queries.repartition(partitions, *queries.drop("values").columns)
     # A column, since a sort would compute an expression again for every comparison.
     hashed = dealt.withColumn("hash", F.xxhash64("values"))
-    return hashed.sortWithinPartitions("group", "window", "hash").drop("hash")
+    return hashed.sortWithinPartitions("voter_id", "window", "hash").drop("hash")
 
 
 def _batches(queries: DataFrame, batch_bytes: int, voter: Voter) -> Iterator[list[bytes]]:

@@ -80,7 +80,7 @@ def _rankable(history: History, cut: int) -> DataFrame:
     """Before the cut, leave out the phrases that only later posts brought to light."""
     if not history.min_count or cut > history.log.last:
         return history.rates
-    known, is_later = history.before(cut), bucket_of("bucket_start", history.terms) >= cut
+    known, is_later = history.before(cut), bucket_of("bucket_start", history.rate_settings) >= cut
     return known.rates.join(known.lifetimes, "topic", "left_semi").union(
         history.rates.where(is_later)
     )

@@ -38,15 +38,15 @@ def read_training(job: Job) -> Training:
 
 
 def read_queries(job: Job, training: Training) -> DataFrame:
-    path, terms = job.arguments.test, job.settings.vote
+    path, options = job.arguments.test, job.settings.vote
     queries = _read(job, "test", path)
-    longest = longest_query(training.references, len(training.channels), terms.views)
-    _check(queries, path, training.channels, False, terms.window, longest)
+    longest = longest_query(training.references, len(training.channels), options.views)
+    _check(queries, path, training.channels, False, options.window, longest)
     return queries
 
 
 def _read(job: Job, name: str, path: str) -> DataFrame:
-    """Return (row, id, place, label, values, channels). `place` says where in the file a row is."""
+    """Return (row, id, location, label, values, channels). `location` is within the file."""
     with job.stage("read"):
         series, warnings, understood = load_series(job.spark, path, job.settings.input)
         count = cached(series).count()
@@ -64,14 +64,14 @@ def _check(
     window: int | None = None,
     longest: int = 0,
 ) -> None:
-    place, counted = F.concat(F.lit(f"{path}, "), "place"), F.size("channels")
+    location, counted = F.concat(F.lit(f"{path}, "), "location"), F.size("channels")
     check_series(
-        series.withColumn("channels", counted), place, labelled, len(channels), window, longest
+        series.withColumn("channels", counted), location, labelled, len(channels), window, longest
     )
     if len(channels) > 1 and any(channels):
         differs = F.col("channels") != F.array(*map(F.lit, channels))
         for bad in series.where(differs & (F.col("channels")[0] != "")).take(1):
             raise InputError(
-                f"{path}, {bad.place}: its channels are {listed(bad.channels)}, and the first "
+                f"{path}, {bad.location}: its channels are {listed(bad.channels)}, and the first "
                 f"training series has {listed(channels)}. Give all series the same channels."
             )

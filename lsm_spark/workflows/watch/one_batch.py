@@ -9,7 +9,7 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.detection.clock import latest_believed
+from lsm_spark.core.detection.clock import advance_watermark
 from lsm_spark.ingest.files.ledger import Scan
 from lsm_spark.report.highlights import HORIZONS_BEFORE, Highlight, pick_highlights
 from lsm_spark.runtime.resources import cached
@@ -95,7 +95,7 @@ def _advance(
     width, totals = job.settings.rates.seconds, table["count"].to_numpy(float)
     usual = np.median([total for _, total in state.recent] if state and state.recent else totals)
     buckets = table.index.to_numpy(np.int64)
-    reached = latest_believed(buckets, totals, progress.reached, float(usual))
+    reached = advance_watermark(buckets, totals, progress.reached, float(usual))
     if reached is None or reached < buckets[0]:
         return
     progress.reached = reached

@@ -42,8 +42,10 @@ def test_silence_after_a_spike_is_exactly_the_floor():
 def test_where_a_signal_is_known(span, start, last):
     recipe = Recipe("level", 3, 1.2, None, 1e-9)
     buckets, counts = np.array([103, 105]), np.array([1.0, 2.0])
-    (stretch,) = SignalMaker(recipe, Coverage(100, 119), span, lead=5).stretches(buckets, counts)
-    assert (stretch.born, stretch.start) == (103, start)
+    (stretch,) = SignalMaker(recipe, Coverage(100, 119), span, warmup_buckets=5).stretches(
+        buckets, counts
+    )
+    assert (stretch.first_scored, stretch.start) == (103, start)
     assert stretch.start + len(stretch.values) - 1 == last
     assert stretch.values[105 - start] == pytest.approx(np.log(4))
 
@@ -70,8 +72,8 @@ def test_skipping_silence_and_the_past_changes_no_window(rows, recipe, span, out
     def windows(maker, since):
         return {
             start + end: values[end - 2 : end + 1]
-            for born, start, values in maker.stretches(buckets, counts, since)
-            for end in range(max(2, born - start), len(values))
+            for first_scored, start, values in maker.stretches(buckets, counts, since)
+            for end in range(max(2, first_scored - start), len(values))
         }
 
     every = {

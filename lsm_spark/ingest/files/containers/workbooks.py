@@ -15,7 +15,7 @@ XLS = b"\xd0\xcf\x11\xe0"
 MAX_CELLS = 20_000_000
 MAX_TEXT_BYTES = 256 * 2**20
 
-_PLACE = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
+_ADDRESS = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
 _ROW, _CELL, _STRING = (re.compile(rb"<(?:\w+:)?%b[\s/>]" % tag) for tag in (b"row", b"c", b"si"))
 _SHARED = re.compile(rb"""\bt\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>\s*(\d{1,12})""")
 
@@ -60,10 +60,10 @@ def _check_extent(archive: zipfile.ZipFile) -> None:
         xml = archive.read(name)
         written = _ROW.split(xml)[1:]  # a row or a cell need not state its place
         rows, columns = len(written), max((len(_CELL.findall(row)) for row in written), default=0)
-        for place in _PLACE.finditer(xml) if written else ():
-            letters = enumerate(reversed(place[1].upper()))
+        for address in _ADDRESS.finditer(xml) if written else ():
+            letters = enumerate(reversed(address[1].upper()))
             columns = max(columns, sum((letter - 64) * 26**n for n, letter in letters))
-            rows = max(rows, int(place[2]))
+            rows = max(rows, int(address[2]))
         text += sum(lengths.get(int(cell[1]), 0) for cell in _SHARED.finditer(xml))
         if rows * columns > MAX_CELLS:
             raise InputError(f"a sheet spans over {MAX_CELLS:,} cells. Save it as CSV.")
