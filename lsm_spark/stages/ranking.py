@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.coverage import Coverage
-from lsm_spark.core.detection.surges import surges
+from lsm_spark.core.detection.surprise import surges
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.groups import Groups, Row, map_groups

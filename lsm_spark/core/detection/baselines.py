@@ -8,6 +8,7 @@ from scipy.linalg.blas import dtbsv
 
 from lsm_spark.core.arrays import Floats, delayed, trailing_sum
 from lsm_spark.core.detection.channels import ChannelRecipe
+from lsm_spark.core.detection.surprise import deviance
 
 Name = Literal["volume", "z-score", "surprise"]
 
@@ -41,8 +42,7 @@ class Baseline:
             return np.asarray((recent - mean) / np.sqrt(variance + 1))
         seen = np.clip(age + np.arange(1, len(counts) + 1) - self.smooth, 1, self.history)
         usual = (delayed(trailing_sum(counts, self.history), self.smooth) + 1) / seen * self.smooth
-        deviance = recent * np.log(np.maximum(recent, 1) / usual) - (recent - usual)
-        return np.asarray(np.sign(recent - usual) * deviance)
+        return deviance(recent, usual)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d
 
 from lsm_spark.core.arrays import Floats, delayed, trailing_sum
 from lsm_spark.core.detection.leaders import share, standing
+from lsm_spark.core.detection.surprise import root_deviations
 
 OwnChannel = Literal[
     "level", "recent", "usual", "lift", "z", "spread", "surprise", "step", "over_peak", "record"
@@ -131,8 +132,7 @@ _CHANNELS: dict[Channel, Callable[[_Topic], Floats]] = {
     "lift": lambda t: np.log1p(t.rate(_RECENT_STEPS * t.step)) - np.log1p(t.usual),
     "z": lambda t: (t.level - t.mean_level) / t.spread,
     "spread": lambda t: t.spread,
-    # Twice the root of a Poisson count has a variance of about 1.
-    "surprise": lambda t: np.arcsinh(2 * (np.sqrt(t.count) - np.sqrt(t.usual))),
+    "surprise": lambda t: np.arcsinh(root_deviations(t.count, t.usual)),
     "step": lambda t: t.level - delayed(t.level, t.step),
     "over_peak": lambda t: t.level - t.peak(t.level, t.baseline),
     "record": lambda t: t.level - t.peak(t.level, 2 * t.baseline),
