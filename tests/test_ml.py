@@ -10,6 +10,7 @@ from lsm_spark import InputError
 from lsm_spark.in_memory import InMemoryClassifier
 from lsm_spark.ml import LatentSourceClassificationModel, LatentSourceClassifier
 from lsm_spark.runtime import resources
+from lsm_spark.runtime.filesystem import LocalFiles
 from tests import naive
 from tests.problems import LABELS, QUERIES, REFERENCES, TERMS, expected_labels, expected_votes
 from tests.test_in_memory import bumps
@@ -130,3 +131,24 @@ def test_probabilities_can_be_indexed_by_label_for_log_loss(spark):
     loss = MulticlassClassificationEvaluator(metricName="logLoss")
     expected = -np.log(InMemoryClassifier(gamma=1).fit(X, y).predict_proba(X).diagonal()).mean()
     assert loss.evaluate(model.setIndexBy("label").transform(data)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("moves", [0, 1])
+def test_a_save_that_is_cut_short_leaves_the_earlier_model(spark, tmp_path, monkeypatch, moves):
+    path, move, done = str(tmp_path / "model"), LocalFiles.move, []
+    LatentSourceClassifier(gamma=0.7).fit(frames(spark)[0]).save(path)
+    other = LatentSourceClassificationModel.load(path).setGamma(5.0)
+
+    def move_a_few(system, source, target):
+        if len(done) == moves:
+            raise KeyboardInterrupt
+        done.append(move(system, source, target))
+
+    with monkeypatch.context() as patched:
+        patched.setattr(LocalFiles, "move", move_a_few)
+        with pytest.raises(KeyboardInterrupt):
+            other.write().overwrite().save(path)
+    assert LatentSourceClassificationModel.load(path).getGamma() == 0.7
+    other.write().overwrite().save(path)
+    assert LatentSourceClassificationModel.load(path).getGamma() == 5.0
+    assert [each.name for each in tmp_path.iterdir()] == ["model"]

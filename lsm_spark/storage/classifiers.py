@@ -1,6 +1,7 @@
 """A saved pyspark.ml model: Spark's `metadata/`, and `references/` with their classes."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
@@ -9,6 +10,7 @@ from lsm_spark.core.views.votes import Views
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.filesystem import for_reading, for_writing
 from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.journal import Journal
 from lsm_spark.storage.parquet import save_table
 
 _SCHEMA = "row long, label long, values array<double>"
@@ -30,7 +32,7 @@ def save_classifier(
     overwrite: bool,
 ) -> None:
     """Write beside the target and then swap, so that the references can come from the target."""
-    system, new, old = target.system, _beside(target, "new"), _beside(target, "old")
+    system, journal = target.system, _journal(target)
     _recover(target)
     if target.exists() and not overwrite:
         raise InputError(f"{target.path} exists. Use write().overwrite().save(path) to replace it.")
@@ -39,16 +41,14 @@ def save_classifier(
     ):
         raise InputError(f"{target.path} holds what lsm-spark did not write. Save elsewhere.")
 
-    system.delete(new.path)
-    system.delete(old.path)
+    name = target.path.rpartition("/")[2]
+    journal.close()
+    new = journal.new / name
     save_table(references.select("row", "label", "values"), new / "references")
     write_params(for_writing(new.path))
     views = learned.views and learned.views.as_json()
     new.seal({"classes": classes, "channels": learned.channels, "views": views})
-    if target.exists():
-        system.move(target.path, old.path)
-    system.move(new.path, target.path)
-    system.delete(old.path)
+    journal.commit([name], [name] if target.exists() else [], [name])
 
 
 def load_references(folder: Folder) -> tuple[DataFrame, list[Any], Learned]:
@@ -65,10 +65,13 @@ def load_references(folder: Folder) -> tuple[DataFrame, list[Any], Learned]:
 
 
 def _recover(target: Folder) -> None:
-    """Put back a model whose replacement was interrupted between the two moves."""
-    if not target.exists() and _beside(target, "old").exists():
-        target.system.move(_beside(target, "old").path, target.path)
+    """Put back a model whose replacement was interrupted. Format 2 kept it in a folder beside."""
+    if not target.exists():
+        _journal(target).undo()
+    if not target.exists() and target.system.exists(old := f"{target.path}.lsm-spark-old"):
+        target.system.move(old, target.path)
 
 
-def _beside(folder: Folder, suffix: str) -> Folder:
-    return Folder(folder.spark, folder.system, f"{folder.path}.lsm-spark-{suffix}")
+def _journal(target: Folder) -> Journal:
+    staging = replace(target, path=f"{target.path}.lsm-spark-staging")
+    return Journal(replace(target, path=target.path.rpartition("/")[0]), staging)

@@ -28,6 +28,11 @@ class Journal:
 
     def close(self) -> None:
         """Undo an unfinished commit, and clear the staging folder. Safe to interrupt."""
+        self.undo()
+        self._clear()
+
+    def undo(self) -> None:
+        """Put back what an unfinished commit replaced."""
         # Until something has moved, the journal may be half written, and there is nothing to undo.
         if self._names.exists() and (self._old.exists() or self._cleared.exists()):
             names = self._staging.read_json("journal.json")["names"]
@@ -38,7 +43,6 @@ class Journal:
             for name in names:
                 self._move(self._old / name, self._root / name)
             self._system.delete(self._names.path)
-        self._clear()
 
     def _clear(self) -> None:
         """Hidden files that others left in a replaced folder go to its successor."""
