@@ -8,6 +8,8 @@ from lsm_spark.core.arrays import Floats, Ints, log_sum_exp
 
 # Log votes this close are a tie. Without it, the order of summation would decide ties.
 TIE = 1e-9
+# The score where one label has all the votes, as under "knn". It is beyond the logarithm of any θ.
+UNANIMOUS = 1000.0
 
 
 def probabilities_of(log_votes: Floats) -> Floats:
@@ -27,7 +29,8 @@ def log_odds_of(log_votes: Floats) -> Floats:
 def log_ratios_of(log_votes: Floats) -> Floats:
     """Map the non-trends' and the trends' log_votes[...,2] to log Λ, which is 0 for a tie."""
     differences = log_votes[..., 1] - log_votes[..., 0]
-    return np.where(np.abs(differences) <= TIE, 0.0, differences)
+    finite = np.nan_to_num(differences, posinf=UNANIMOUS, neginf=-UNANIMOUS)
+    return np.where(np.abs(finite) <= TIE, 0.0, finite)
 
 
 def decide(log_votes: Floats, nearest_labels: Ints | None, rule: str, theta: float = 1.0) -> Ints:
