@@ -59,8 +59,8 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.theta, self.k, self.normalise, self.tune = theta, k, normalise, tune
 
     def fit(self, X: Series, y: ArrayLike) -> Self:
-        user_settings = estimator_settings(self.get_params())
-        settings = user_settings.settings()
+        choices = estimator_settings(self.get_params())
+        settings = choices.settings
         if y is None:
             raise InputError("Classifying requires y to be passed, but the target y is None.")
         series, labels = _checked(X), np.asarray(y)
@@ -84,7 +84,7 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             return self
         vote_params = settings.vote_params(len(classes), channels=series[0][0].size)
         if self.tune:
-            vote_params = self._tuned(series, vote_params, user_settings.names_in("vote"))
+            vote_params = self._tuned(series, vote_params, choices.names_in("vote"))
         self._vote_params = vote_params
         self.gamma_, self.max_shift_ = vote_params.gammas[0], vote_params.max_shift
         self.edges_, self.differences_ = vote_params.edges, vote_params.differences

@@ -41,7 +41,7 @@ from lsm_spark.core.voting.series_checks import MAX_CLASSES
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import checkpointed
-from lsm_spark.settings.loading import UserSettings, estimator_settings
+from lsm_spark.settings.loading import Choices, estimator_settings
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages import classification
 from lsm_spark.stages.series import check_series, depth_of, interleaved, longest_query
@@ -93,7 +93,7 @@ class _LatentSourceParams(
                 raise InputError(f"There is no param {name}. Use one of {known}.")
         return self._set(**{name: value for name, value in params.items() if value is not None})
 
-    def _user_settings(self) -> UserSettings:
+    def _choices(self) -> Choices:
         given = (name for name in _SETTINGS if self.isDefined(name))
         return estimator_settings(
             {name.replace("Shift", "_shift"): self.getOrDefault(name) for name in given}
@@ -131,7 +131,7 @@ class _LatentSourceParams(
             "label": label,
         }
         series = dataset.select(*(column.alias(name) for name, column in columns.items()))
-        window = self._user_settings().settings().vote.window
+        window = self._choices().settings.vote.window
         check_series(series, F.col("location"), labelled, channels, window, longest)
 
 
@@ -168,8 +168,8 @@ class LatentSourceClassifier(
         self.setParams(**params)
 
     def _fit(self, dataset: DataFrame) -> "LatentSourceClassificationModel":
-        user_settings, name = self._user_settings(), self.getLabelCol()
-        settings = user_settings.settings()
+        choices, name = self._choices(), self.getLabelCol()
+        settings = choices.settings
         if not isinstance(
             _type_of(dataset, name, "labelCol"), NumericType | StringType | BooleanType
         ):
@@ -195,7 +195,7 @@ class LatentSourceClassifier(
         model = self._copyValues(LatentSourceClassificationModel(references, classes, learned))
         if settings.tune.enabled:
             vote_params = settings.vote_params(len(classes), channels=channels)
-            fixed = user_settings.names_in("vote")
+            fixed = choices.names_in("vote")
             options = classification.tune_vote(references, vote_params, settings, fixed).options
             model.setParams(maxShift=options.pop("max_shift"), **options)
         return model
@@ -240,7 +240,7 @@ class LatentSourceClassificationModel(
 
         numbered = dataset.withColumn("_row", F.monotonically_increasing_id())
         numbered = checkpointed(numbered) or numbered.persist()
-        settings, channels = self._user_settings().settings(), self._learned.channels
+        settings, channels = self._choices().settings, self._learned.channels
         longest = longest_query(self._references, channels, settings.vote.views)
         self._check(numbered, labelled=False, channels=channels, longest=longest)
         # Rows meet their answers by a hash of their values: a retried task may number them anew.

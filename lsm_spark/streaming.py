@@ -1,7 +1,6 @@
 """Live alerts from any streaming DataFrame. docs/live.md has an example."""
 
 import logging
-from argparse import Namespace
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Literal
@@ -10,10 +9,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql.streaming.query import StreamingQuery
 
 from lsm_spark.errors import InputError
-from lsm_spark.runtime.resources import resource_scope
-from lsm_spark.settings.loading import UserSettings
-from lsm_spark.storage.output import open_output
-from lsm_spark.workflows.common.job import Audience, Job
+from lsm_spark.settings.loading import Choices
+from lsm_spark.workflows.job import Audience, open_job
 from lsm_spark.workflows.watch.watcher import Watcher, table_source
 
 __all__ = ["watch"]
@@ -47,9 +44,9 @@ def watch(
         raise InputError(f'kind cannot be {kind!r}. Set it to "posts" or "counts".')
     if topics and kind != "posts":
         raise InputError("topics names phrases to find in posts. Leave it out for counts.")
-    spark, settings = stream.sparkSession, UserSettings.of(None, overrides or {})
-    arguments = Namespace(job="watch", model=model, topics=topics, start=start_from)
-    with open_output(spark, out) as output, resource_scope():
-        job = Job(spark, arguments, settings, output, Audience(_LOG.debug, on_warning, on_alerts))
-        with Watcher(job, table_source(stream, kind, "the stream")).running(once) as query:
+    choices = Choices.of(None, overrides or {})
+    audience = Audience(_LOG.debug, on_warning, on_alerts)
+    with open_job("watch", stream.sparkSession, out, choices, audience) as job:
+        watcher = Watcher(job, table_source(stream, kind, "the stream"), model, topics, start_from)
+        with watcher.running(once) as query:
             yield query

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from lsm_spark.core.detection.leaders import RANKS
+from lsm_spark.detection.detector import Detector
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import save_model
 from lsm_spark.storage.tables import REFERENCES
@@ -59,13 +60,19 @@ def make_model(spark, folder, changes=None):
     references = spark.createDataFrame(rows, REFERENCES).coalesce(1)
     if has_channels:
         references = references.selectExpr("*", "cast(if(label = 1, 1/2, 1/3) as double) weight")
-    save_model(references, settings, {"count": 3000, "onsets": 1}, Folder.at(spark, str(folder)))
+    facts = {"usual_day": {"count": 3000, "onsets": 1}, "training_buckets": 48}
+    save_model(Detector(settings, references, facts=facts), Folder.at(spark, str(folder)))
     return ["--model", folder]
+
+
+def compared(folder):
+    """Formats 1 and 2 hold alerts at a log's start, which rest on the time before it."""
+    table = table_of(folder)[["topic", "time", "log_ratio", "model"]]
+    is_kept = (table["time"] > f"{DAYS[1]}T06:00Z") | (folder.name == "scores")
+    return table[is_kept].reset_index(drop=True)
 
 
 def assert_same_results(one, other):
     for name in ("scores", "alerts"):
-        tables = (
-            table_of(out / name)[["topic", "time", "log_ratio", "model"]] for out in (one, other)
-        )
+        tables = (compared(out / name) for out in (one, other))
         pd.testing.assert_frame_equal(*tables, rtol=1e-8, atol=1e-8)

@@ -4,6 +4,8 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -28,18 +30,26 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(arguments: Namespace) -> None:
-    from lsm_spark.settings.loading import UserSettings, parse_assignments
+    from lsm_spark.settings.loading import Choices, parse_assignments
 
-    user_settings = UserSettings.of(_fetched(arguments), parse_assignments(arguments.set))
+    choices = Choices.of(_fetched(arguments), parse_assignments(arguments.set))
     if arguments.job in _PRESETS:
-        user_settings = user_settings.over(_PRESETS[arguments.job])
+        choices = choices.over(_PRESETS[arguments.job])
+
+    from lsm_spark.runtime.class_archive import keep_archive
+    from lsm_spark.runtime.session import start_session
+
+    with ThreadPoolExecutor(1) as pool:  # Python imports while Java starts
+        workflow = pool.submit(import_module, f"lsm_spark.workflows.{arguments.job}")
+        spark = start_session(arguments.job, inputs_of(arguments), model_of(arguments))
 
     from lsm_spark.cli.console import TERMINAL, show_summary
-    from lsm_spark.runtime.session import start_session
-    from lsm_spark.workflows.common.job import run_job
+    from lsm_spark.workflows.job import open_job
 
-    spark = start_session(arguments.job, inputs_of(arguments), model_of(arguments))
-    show_summary(run_job(spark, arguments, user_settings, TERMINAL))
+    with open_job(arguments.job, spark, arguments.out, choices, TERMINAL) as job:
+        summary = job.publish(workflow.result().main(job, arguments))
+    show_summary(job, summary)
+    keep_archive()
 
 
 def _fetched(arguments: Namespace) -> "str | ConfigFile | None":

@@ -10,7 +10,7 @@ from rich.text import Text
 
 from lsm_spark.report.text import printable
 from lsm_spark.settings.durations import format_time
-from lsm_spark.workflows.common.job import Audience, Job
+from lsm_spark.workflows.job import Audience, Job
 
 _ALERTS_SHOWN = 100  # of one batch
 _SHARES = ("tpr", "fpr", "share_early", "precision")
@@ -37,16 +37,16 @@ def _show_alerts(alerts: DataFrame) -> None:
 TERMINAL = Audience(_announce, _warn, _show_alerts)
 
 
-def show_summary(job: Job) -> None:
-    summary, console = job.summary(), Console(highlight=False)
+def show_summary(job: Job, summary: dict[str, Any]) -> None:
+    console = Console(highlight=False)
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold")
     table.add_column(overflow="fold")
-    lines = {f"{name} read": _account(figures) for name, figures in job.read.items()}
-    lines |= {f"{name} taken as": line for name, line in job.understood.items()}
-    lines |= {key.replace("_", " "): _format(key, summary[key]) for key in job.results}
-    if job.kernel:
-        lines["kernel"] = job.kernel
+    lines = {f"{name} read": _account(figures) for name, figures in summary["input"].items()}
+    lines |= {f"{name} taken as": line for name, line in summary["understood"].items()}
+    lines |= {key.replace("_", " "): _format(key, summary[key]) for key in job.summary.results}
+    if summary["kernel"]:
+        lines["kernel"] = summary["kernel"]
     if summary["seconds"]:
         lines["seconds"] = _format("", summary["seconds"])
     for name, value in lines.items():

@@ -6,18 +6,17 @@ from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Floats, Ints
-from lsm_spark.evaluation.history import History
+from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.nearest import nearest_to
 from lsm_spark.evaluation.traces import Traces
-from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.alerts import explain_with
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.stages.scores import Detector, reference_id, vote_params_of
+from lsm_spark.stages.scores import reference_id, vote_params_of
+from lsm_spark.stages.signals import Rates
 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
 
@@ -70,7 +69,7 @@ class Gallery:
     whole_counts: pd.Series
 
 
-def pick_gallery(traces: Traces, history: History, detector: Detector) -> Gallery:
+def pick_gallery(traces: Traces, rates: Rates, detector: Detector) -> Gallery:
     settings, names = detector.settings, list(detector.settings.signal_names())
     trends, others = _sample_references(detector)
     shares = pd.Series(vote_params_of(settings).metric.shares(trends[:, -1], others[:, -1]), names)
@@ -78,12 +77,18 @@ def pick_gallery(traces: Traces, history: History, detector: Detector) -> Galler
     if shown.empty:
         return Gallery([], trends, others, shares, pd.Series())
 
-    rates = history.rates.where(F.col("topic").isin(*shown["topic"]))
+    own = rates.table.where(F.col("topic").isin(*shown["topic"]))
     bucket = bucket_of("bucket_start", settings.rates).alias("bucket")
-    counts = rates.select("topic", bucket, "count").toPandas().set_index("bucket")
-    signals = cached(history.whole_signals(rates, settings))
-    stretches = signals.toPandas()
-    nearest = _nearest(shown, signals, detector)
+    counts = own.select("topic", bucket, "count").toPandas().set_index("bucket").sort_index()
+    signals = {
+        topic: _signal(rows["count"], rates, settings) for topic, rows in counts.groupby("topic")
+    }
+    lasts, window = shown["moment"] // settings.rates.seconds - 1, settings.trend_window()
+    windows = [
+        signals[topic].loc[:last].tail(window).to_numpy()
+        for topic, last in zip(shown["topic"], lasts, strict=True)
+    ]
+    nearest = dict(zip(shown.index, _nearest(windows, detector), strict=True))
 
     def counts_of(topic: str, buckets: Ints | pd.Index) -> pd.Series:
         own = counts[counts["topic"] == topic]["count"]
@@ -93,8 +98,7 @@ def pick_gallery(traces: Traces, history: History, detector: Detector) -> Galler
     for case, row in shown.to_dict("index").items():
         trace = traces.scores[traces.cases.index.get_loc(case)]
         scores = pd.Series(trace, row["first"] + np.arange(len(trace)))
-        whole = _joined(stretches[stretches["topic"] == row["topic"]], names)
-        signal = whole.loc[row["first"] - settings.trend_window() : row["last"]]
+        signal = signals[row["topic"]].loc[row["first"] - window : row["last"]]
         examples.append(
             Example(
                 topic=row["topic"],
@@ -105,7 +109,7 @@ def pick_gallery(traces: Traces, history: History, detector: Detector) -> Galler
                 counts=counts_of(row["topic"], signal.index),
                 signal=_by_time(signal, settings),
                 scores=_by_time(scores[np.isfinite(scores)].clip(-1e6, 1e6), settings),
-                nearest=nearest.get(case, []),
+                nearest=nearest[case],
             )
         )
 
@@ -150,30 +154,29 @@ def _by_time(series: Table, settings: Settings) -> Table:
     return series.set_axis((series.index + 1.0) * settings.rates.seconds)
 
 
-def _joined(stretches: pd.DataFrame, names: list[str]) -> pd.DataFrame:
-    """Lay out one topic's rows of signal, which overlap, by bucket."""
-    pairs = zip(stretches["start"], stretches["values"], strict=True)
-    laid_out = ((start, np.frombuffer(values).reshape(-1, len(names))) for start, values in pairs)
-    parts = (pd.DataFrame(rows, start + np.arange(len(rows)), names) for start, rows in laid_out)
-    return pd.concat(parts).groupby(level=0).first()
-
-
-def _nearest(
-    shown: pd.DataFrame, signals: DataFrame, detector: Detector
-) -> dict[object, list[Neighbour]]:
-    moments = signals.sparkSession.createDataFrame(
-        shown[["topic", "moment"]].reset_index(), "case long, topic string, moment double"
-    ).select("case", "topic", F.timestamp_seconds("moment").alias("time"))
-    rows = (
-        explain_with(detector, moments, signals)
-        .select("case", F.inline("nearest"))
-        .join(detector.references, ["topic", "label", "end"], "inner")
-        .select("case", "topic", "label", "shift", "distance", "values")
-        .collect()
+def _signal(counts: pd.Series, rates: Rates, settings: Settings) -> pd.DataFrame:
+    """Make one topic's signal, by bucket, from its counts by bucket."""
+    maker = rates.maker(settings.recipe(), settings.references.length - 1)
+    names = settings.signal_names()
+    stretches = maker.stretches(
+        counts.index.to_numpy(), counts.to_numpy(), leaders=rates.leaders_for([maker])
     )
+    return pd.concat(
+        pd.DataFrame(values, start + np.arange(len(values)), list(names))
+        for _, start, values in stretches
+    )
+
+
+def _nearest(windows: list[Floats], detector: Detector) -> list[list[Neighbour]]:
+    found = nearest_to(windows, detector.prepared, detector.settings)
+    lenders = detector.references.where(F.col("topic").isin(*set(found["topic"])))
+    known = lenders.withColumn("end", F.unix_seconds("end")).toPandas()
+    rows = found.merge(known, on=["topic", "label", "end"])
     channels = detector.settings.recipe().channels
-    nearest: dict[object, list[Neighbour]] = {}
-    for case, topic, label, shift, distance, values in sorted(rows, key=lambda row: row.distance):
-        neighbour = Neighbour(topic, label, shift, distance, np.reshape(values, (-1, channels)))
-        nearest.setdefault(case, []).append(neighbour)
+    nearest: list[list[Neighbour]] = [[] for _ in windows]
+    for row in rows.sort_values("distance", kind="stable").to_dict("records"):
+        values = np.reshape(row["values"], (-1, channels))
+        nearest[row["number"]].append(
+            Neighbour(row["topic"], row["label"], row["shift"], row["distance"], values)
+        )
     return nearest

@@ -8,6 +8,7 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.baselines import Baseline, Boosting
+from lsm_spark.detection.detector import Detector
 from lsm_spark.errors import InputError
 from lsm_spark.evaluation.cases import sample_cases
 from lsm_spark.evaluation.history import History
@@ -18,7 +19,6 @@ from lsm_spark.evaluation.traces import FPR_GRID, Traces
 from lsm_spark.evaluation.verdict import verdict_of
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.stages.scores import Detector
 
 VOTE = "vote"
 CHOSEN = "chosen"
@@ -93,13 +93,13 @@ def score_test_part(
 
     by_threshold = dict(zip(operating_rates(target), map(outcomes_at, thresholds), strict=True))
     verdict = verdict_of(rows[0], at_target.pop(VOTE), at_target, target)
-    roc, outcomes = pd.concat(curves), outcomes_at(alert_rules[VOTE][0]).drop(columns="group")
+    roc, outcomes = pd.concat(curves), outcomes_at(alert_rules[VOTE][0]).drop(columns="split")
     return Holdout(pd.DataFrame(rows), roc, outcomes, by_threshold, traces[VOTE], verdict)
 
 
 def _cases(history: History, first: int, settings: Settings) -> tuple[pd.DataFrame, float]:
     """Sample the cases, and count how many non-trends there really are for each trend."""
-    every = find_cases(history, first, settings).withColumn("group", F.lit(0))
+    every = find_cases(history, first, settings).withColumn("split", F.lit(0))
     cases = sample_cases(every, settings)
     sizes = cases.groupby("label")["population"].first()
     if NON_TREND not in sizes:
@@ -113,9 +113,9 @@ def _cases(history: History, first: int, settings: Settings) -> tuple[pd.DataFra
 def _traces(
     history: History, cases: pd.DataFrame, detector: Detector, baselines: list[Baseline | Boosting]
 ) -> dict[str, Traces]:
-    settings = detector.settings
-    scorer = CaseScorer.of(history, cases, [settings, *baselines])
-    votes = scorer.vote_scores([settings], detector.prepared).toPandas()
-    others = scorer.baseline_scores(baselines).toPandas()
-    rows = {VOTE: votes} | {b.name: others[others["group"] == n] for n, b in enumerate(baselines)}
-    return {name: Traces.of(cases, own, settings.rates.seconds) for name, own in rows.items()}
+    scorer = CaseScorer(history.rates, [detector.settings], detector.prepared)
+    strips, width = scorer.scores(cases, baselines).toPandas(), detector.settings.rates.seconds
+    return {
+        name: Traces.of(cases, strips[strips["detector_id"] == number], width)
+        for number, name in enumerate([VOTE, *(each.name for each in baselines)])
+    }

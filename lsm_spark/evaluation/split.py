@@ -103,7 +103,7 @@ def find_cases(history: History, first: int, settings: Settings, delay: int = 0)
 
     since_birth = bucket_of("bucket_start", settings.rates) - F.col("first_scored")
     tiles = (
-        history.labels.unbarred(history.rates)
+        history.labels.unbarred(history.rates.table)
         .join(lifetimes, "topic", "inner")
         .where(since_birth >= 0)
         .select("topic", "first_scored", "stop", F.floor(since_birth / (2 * horizon)).alias("tile"))

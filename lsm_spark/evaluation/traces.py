@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsm_spark.core.arrays import Floats, spans
-from lsm_spark.core.detection.episodes import advance
+from lsm_spark.core.detection.episodes import follow
 from lsm_spark.stages.references import TREND
 
 HOUR = 3600
@@ -104,7 +104,7 @@ class Traces:
         )
         buckets, alerts = self.cases["last"] - self.cases["first"] + 1, np.zeros(len(alarm), int)
         for case in np.flatnonzero(~np.isnan(alarm)):
-            alerts[case] = len(advance(self.scores[case] >= threshold, consecutive, cooldown)[0])
+            alerts[case] = len(follow(self.scores[case] >= threshold, consecutive, cooldown)[0])
         return self.cases.assign(
             alarm=alarm,
             lead_hours=lead,

@@ -6,6 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from lsm_spark.ingest.files.columns import (
     PERIOD_NAMES,
@@ -22,7 +23,7 @@ from lsm_spark.ingest.layouts.long_counts import CountBatches, row_of_count
 from lsm_spark.ingest.layouts.wide_counts import row_of_times, row_of_topics
 from lsm_spark.settings.schema import InputSettings
 
-FEW_TOPICS = 5
+FEW_TOPICS = 5  # Fewer can all fall silent at once with no fault of the collector's.
 
 _SCHEMA = pa.schema({"topic": pa.string(), "time": TIME, "count": pa.float64(), "step": pa.int64()})
 _TOTALS = (
@@ -85,6 +86,14 @@ def totals_by_time(counts: Scan) -> DataFrame:
         return pa.record_batch(columns, [each.split()[0] for each in _TOTALS.split(", ")])
 
     return counts.map(total, _TOTALS)
+
+
+def as_totals(counts: DataFrame) -> DataFrame:
+    """Give rows that are in the JVM already the columns of `totals_by_time`."""
+    is_fraction = F.col("count") != F.floor("count")
+    return counts.withColumns(
+        {"rows": F.lit(1), "has_fractions": is_fraction, "topics": F.array("topic")}
+    )
 
 
 def _parse(record: Record, context: FileContext) -> Row | Page | Notice | None:

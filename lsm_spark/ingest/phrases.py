@@ -4,17 +4,36 @@ import csv
 import re
 from collections.abc import Callable
 
+from pyspark.sql import SparkSession
+
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.columns import TOPIC_NAMES, Columns
 from lsm_spark.ingest.files.containers.decoding import as_utf8, decompressed, text_of
 from lsm_spark.ingest.files.delimited import DELIMITERS, cells_of
+from lsm_spark.ingest.files.scan import find_files
 from lsm_spark.ingest.topics.extraction import fold
+from lsm_spark.runtime.filesystem import locate
 from lsm_spark.settings.schema import InputSettings
 
 _FIRST_LINE = Columns({"topic": (*TOPIC_NAMES, "topics", "phrases", "keywords")})
 # Under a title, only a word that nobody would track can pass for the header.
 _UNDER_A_TITLE = Columns({"topic": ("topic", "topics")})
 _TITLE_LINES = 4
+
+
+def read_phrases(
+    spark: SparkSession, path: str | None, settings: InputSettings, warn: Callable[[str], None]
+) -> list[str]:
+    """Read the files of --topics, if it was given."""
+    if not path:
+        return []
+    try:
+        files = find_files(spark, [path])
+    except InputError as error:
+        raise InputError(f"--topics: {error}") from None
+    read = locate(spark, path)[0].read
+    lists = (parse_phrases(file.path, read(file.path), settings, warn) for file in files)
+    return [phrase for phrases in lists for phrase in phrases]
 
 
 def parse_phrases(

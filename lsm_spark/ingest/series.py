@@ -136,10 +136,8 @@ def _gathered(steps: DataFrame, path: str) -> DataFrame:
             points.alias("points"),
         )
     )
-    times, names = (
-        F.array_distinct(F.array_compact("points.step")),
-        F.array_distinct("points.channels"),
-    )
+    times = F.array_distinct(F.array_compact("points.step"))
+    names = F.array_distinct("points.channels")
     cells = F.array_distinct(F.transform("points", lambda p: F.struct(p["step"], p["channels"])))
     is_whole = (F.size(cells) == F.size("points")) & (
         F.size(cells) == F.size(times) * F.size(names)
@@ -154,10 +152,8 @@ def _gathered(steps: DataFrame, path: str) -> DataFrame:
             f"{path} has a time column, and a single row for each id. If each row is a series, "
             "drop that column."
         )
-    values, channels = (
-        F.flatten("points.values").alias("values"),
-        F.flatten(names).alias("channels"),
-    )
+    values = F.flatten("points.values").alias("values")
+    channels = F.flatten(names).alias("channels")
     return series.select("row", "id", "location", "label", values, channels)
 
 

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from lsm_spark.report.highlights import EACH, Highlight
+from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.highlights import EACH, Highlight
 from lsm_spark.report.templates import render
 from lsm_spark.settings.durations import format_duration
-from lsm_spark.settings.schema import Settings
-from lsm_spark.storage.models import Model
 
 _BARS, _WIDTH, _HEIGHT = 70, 210, 40
 
@@ -19,12 +18,12 @@ def render_alerts(
     highlights: Sequence[Highlight],
     total: int,
     period: tuple[int, int],
-    model: Model,
-    settings: Settings,
+    detector: Detector,
     notices: Sequence[str],
 ) -> bytes:
     """`total` counts all the alerts of the `period`, which is in epoch seconds."""
-    levels = model.description.get("validation", {}).get("reliability", [])
+    settings = detector.settings
+    levels = detector.facts.get("validation", {}).get("reliability", [])
     horizon, width = settings.horizon(), settings.rates.seconds
 
     def row_of(alert: Highlight) -> dict[str, Any]:
@@ -38,7 +37,7 @@ def render_alerts(
         total=total,
         each=EACH,
         period=period,
-        model=model.name,
+        model=detector.name,
         is_validated=bool(levels),
         bucket=settings.rates.bucket,
         before=format_duration(highlights[0].seen * width) if highlights else None,

@@ -11,7 +11,6 @@ from lsm_spark.report.drawing import as_data_uri
 from lsm_spark.report.gallery import draw_example
 from lsm_spark.report.shapes import draw_channels, draw_clusters, draw_steps
 from lsm_spark.report.templates import render
-from lsm_spark.settings.loading import flatten
 from lsm_spark.settings.schema import Settings
 from lsm_spark.tuning.search import Selection
 
@@ -29,7 +28,7 @@ def render_holdout(
     return _render(
         "report-time.html.j2",
         gallery,
-        selection.settings,
+        selection.detector.settings,
         data=data,
         verdict=holdout.verdict,
         chosen=chosen.to_dict("records"),
@@ -62,7 +61,7 @@ def _render(name: str, gallery: Gallery, settings: Settings, **values: Any) -> b
     listed = outcomes[outcomes["outcome"] != "quiet"].groupby("outcome").head(_OUTCOMES_LISTED // 4)
     return render(
         name,
-        settings=flatten(settings.as_dict()),
+        settings=settings.flat(),
         examples=[(each, draw_example(each, settings, main)) for each in gallery.examples],
         **_shapes(gallery, settings),
         listed=listed.sort_values(["outcome", "topic"]).to_dict("records"),

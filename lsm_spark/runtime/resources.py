@@ -67,10 +67,13 @@ def task_count(spark: SparkSession, full_tasks: Callable[[], float]) -> int:
     return cores if is_local(spark) else max(cores, min(math.ceil(full_tasks()), _MOST_TASKS))
 
 
+def broadcasts_joins(spark: SparkSession) -> bool:
+    return spark.conf.get("spark.sql.autoBroadcastJoinThreshold") != "-1"
+
+
 def small(table: DataFrame) -> DataFrame:
     """Mark a table to be broadcast in a join, unless the session broadcasts none."""
-    limit = table.sparkSession.conf.get("spark.sql.autoBroadcastJoinThreshold")
-    return table if limit == "-1" else F.broadcast(table)
+    return F.broadcast(table) if broadcasts_joins(table.sparkSession) else table
 
 
 def broadcast(spark: SparkSession, value: Value) -> Callable[[], Value]:

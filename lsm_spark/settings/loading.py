@@ -1,4 +1,4 @@
-"""The settings that a user chose, as opposed to defaults and to those inherited from a model."""
+"""Reading and checking what a user sets, and keeping it apart from what is inherited or chosen."""
 
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date
 from difflib import get_close_matches
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -44,10 +45,10 @@ def load_settings(
     >>> load_settings(overrides={"vote.gamma": 2}).vote.gamma
     2.0
     """
-    return UserSettings.of(config, overrides or {}).settings()
+    return Choices.of(config, overrides or {}).settings
 
 
-def estimator_settings(arguments: Mapping[str, Any]) -> "UserSettings":
+def estimator_settings(arguments: Mapping[str, Any]) -> "Choices":
     """Take an estimator's arguments, which are `vote.*` settings and `tune`. None is unset."""
     given = {
         "tune.enabled" if name == "tune" else f"vote.{name}": (
@@ -56,18 +57,23 @@ def estimator_settings(arguments: Mapping[str, Any]) -> "UserSettings":
         for name, value in arguments.items()
         if value is not None
     }
-    user_settings = UserSettings.of(None, given)
-    if "vote.k" in given and user_settings.settings().vote.rule != "knn":
+    choices = Choices.of(None, given)
+    if "vote.k" in given and choices.settings.vote.rule != "knn":
         raise InputError('k has no effect unless the rule is "knn". Set that, or leave k out.')
-    return user_settings
+    return choices
 
 
 @dataclass(frozen=True)
-class UserSettings:
-    """Checked values by "section.key", and those of a job's preset that lies under them."""
+class Choices:
+    """Settings in three layers over the defaults, each by "section.key".
 
-    values: Mapping[str, Any]
-    preset: Mapping[str, Any] = field(default_factory=dict)
+    The user's are `given`. Under them lie those `inherited` from a preset, a model or stored rates.
+    What the user left open may be `chosen` from the data.
+    """
+
+    given: Mapping[str, Any]
+    inherited: Mapping[str, Any] = field(default_factory=dict)
+    chosen: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def of(cls, config: str | Path | ConfigFile | None, overrides: Mapping[str, object]) -> Self:
@@ -82,38 +88,41 @@ class UserSettings:
                     )
         return cls(values)
 
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings().changed({**self.inherited, **self.given, **self.chosen})
+
     def names_in(self, section: str) -> set[str]:
         """The keys of a section that the user set."""
-        return {key.split(".")[1] for key in self.values if key.startswith(f"{section}.")}
+        return {key.split(".")[1] for key in self.given if key.startswith(f"{section}.")}
 
     def over(self, preset: str) -> Self:
-        """Put a packaged preset under the choices."""
-        return replace(
-            self, preset=_read_file(ConfigFile(preset, (_PRESETS / f"{preset}.toml").read_bytes()))
-        )
+        """Inherit a packaged preset."""
+        content = (_PRESETS / f"{preset}.toml").read_bytes()
+        return self.inheriting(_read_file(ConfigFile(preset, content)))
 
-    def settings(self, inherited: Mapping[str, Any] | None = None) -> Settings:
-        """Lay the choices over inherited values, and those over the defaults."""
-        sections: dict[str, dict[str, Any]] = {}
-        for key, value in {**self.preset, **(inherited or {}), **self.values}.items():
-            section, name = key.split(".")
-            sections.setdefault(section, {})[name] = value
-        return msgspec.convert(sections, Settings)
+    def inheriting(self, values: Mapping[str, Any]) -> Self:
+        return replace(self, inherited={**self.inherited, **values})
 
-    def refuse_conflicts(
-        self, fixed: Mapping[str, Any], owner: str, remedy: str, can_leave_out: bool = True
-    ) -> None:
-        """Raise if a choice differs from a value that `owner` was made with."""
-        for key, value in fixed.items():
-            if key in self.values and not _same(self.values[key], value):
-                raise InputError(
-                    f"{key} is set to {self.values[key]!r}, but {owner} was made with {value!r}. "
-                    + (
-                        f"Leave {key} out, or {remedy}."
-                        if can_leave_out
-                        else f"{remedy.capitalize()}."
-                    )
-                )
+    def choosing(self, values: Mapping[str, Any]) -> Self:
+        """Take those of the values that the user left unset, or set to "auto"."""
+        free = {k: v for k, v in values.items() if self.given.get(k, "auto") == "auto"}
+        return replace(self, chosen={**self.chosen, **free})
+
+
+def refuse_conflicts(
+    wanted: Mapping[str, Any], fixed: Mapping[str, Any], owner: str, remedy: str
+) -> None:
+    """Raise if a `wanted` value differs from one that `owner` was made with.
+
+    In the `remedy`, {key} stands for the setting.
+    """
+    for key, value in fixed.items():
+        if key in wanted and not _same(wanted[key], value):
+            raise InputError(
+                f"{key} is set to {wanted[key]!r}, but {owner} was made with {value!r}. "
+                f"{remedy.format(key=key)}."
+            )
 
 
 def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:

@@ -239,6 +239,16 @@ class Settings(Section, frozen=True):
         sections: dict[str, dict[str, Any]] = msgspec.to_builtins(self)
         return sections
 
+    def flat(self, *prefixes: str) -> dict[str, Any]:
+        """Give the values by "section.key": all, or those that begin with one of `prefixes`."""
+        sections = self.as_dict().items()
+        values = {f"{name}.{key}": value for name, own in sections for key, value in own.items()}
+        return {key: value for key, value in values.items() if key.startswith(prefixes or "")}
+
+    def for_rates(self) -> dict[str, Any]:
+        """The settings that decide what a rate means."""
+        return self.flat("posts.", "rates.bucket")
+
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """Copy with other values, by "section.key"."""
         sections = self.as_dict()
@@ -283,7 +293,7 @@ class Settings(Section, frozen=True):
         idle = {f"signal.{key}": f'signal.recipe is "{recipe}"' for key in keys}
         if self.vote.rule != "knn":
             idle["vote.k"] = 'vote.rule is not "knn"'
-        by_time = ["target_fpr", "horizon", "validation_from", "test_from"]
+        by_time = ["target_fpr", "validation_from", "test_from"]
         for key in ["trials"] if self.evaluate.protocol == "time" else by_time:
             idle[f"evaluate.{key}"] = f'evaluate.protocol is "{self.evaluate.protocol}"'
         return idle

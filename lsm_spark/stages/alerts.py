@@ -5,18 +5,26 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import spans
 from lsm_spark.core.detection.coverage import FOREVER
-from lsm_spark.core.detection.episodes import Episode, advance
+from lsm_spark.core.detection.episodes import Episode, follow
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of, end_of
+from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.engine.voting import vote
 from lsm_spark.stages.groups import Groups, Row, map_groups
-from lsm_spark.stages.references import last_known, values_between
-from lsm_spark.stages.scores import Detector, reference_id, unused_values, vote_params_of
+from lsm_spark.stages.references import NON_TREND, TREND
+from lsm_spark.stages.scores import (
+    first_window_end,
+    last_known,
+    prepare_references,
+    unused_values,
+    values_between,
+    vote_params_of,
+)
 
 _FOLLOWED = pa.schema(
     {"topic": pa.string(), "last": pa.int64(), "log_ratio": pa.float64()}
@@ -35,18 +43,18 @@ def find_alerts(scores: DataFrame, settings: Settings) -> DataFrame:
 def follow_episodes(
     strips: DataFrame, settings: Settings, earlier: DataFrame | None = None
 ) -> DataFrame:
-    """Run `episodes.advance` over each topic that has a high score or an `earlier` episode.
+    """Run `episodes.follow` over each topic that has a high score or an `earlier` episode.
 
-    Takes the strips of `score_with`, and episodes as (topic, run, quiet, alerted). `alerts_in` and
-    `episodes_in` read the result.
+    Takes the strips of `score_strips`, and episodes as (topic, run, quiet, alerted). `alerts_in`
+    and `episodes_in` read the result.
     """
     options, threshold = settings.vote, math.log(settings.vote.theta)
 
-    def follow(topics: Groups) -> Iterator[Row]:
+    def work(topics: Groups) -> Iterator[Row]:
         for topic, rows in topics:
             scores, counts = np.concatenate(rows["scores"].tolist()), rows["count"]
             before = Episode(*(rows[name][0].item() for name in Episode._fields))
-            positions, left = advance(
+            positions, left = follow(
                 scores >= threshold,
                 options.consecutive,
                 options.cooldown,
@@ -65,7 +73,7 @@ def follow_episodes(
     if earlier:  # an episode comes first, as a strip with no scores
         empty = {"first": F.lit(-FOREVER), "count": F.lit(0), "scores": F.array()}
         rows = rows.unionByName(earlier.withColumns(empty))
-    return map_groups(rows, "topic", "first", follow, _FOLLOWED)
+    return map_groups(rows, "topic", "first", work, _FOLLOWED)
 
 
 def alerts_in(followed: DataFrame, settings: Settings) -> DataFrame:
@@ -85,31 +93,47 @@ def explain_alerts(
     `shift` is where in the reference the best chunk begins. Alerts are few beside scores, so
     voting on them again is much cheaper than ranking references for every window.
     """
-    return explain_with(Detector(references, settings), alerts, signals)
+    prepared = prepare_references(references, [settings])
+    return with_nearest(with_windows(alerts, signals, settings), prepared, settings).drop("values")
 
 
-def explain_with(detector: Detector, alerts: DataFrame, signals: DataFrame) -> DataFrame:
-    references, settings = detector.references, detector.settings
-    window = settings.trend_window()
-    last = bucket_of("time", settings.rates) - 1
-    in_stretch = last.between(F.greatest(F.col("start") + window - 1, "first_scored"), last_known())
-    group = F.lit(0).alias("voter_id")
-    queries = (
-        alerts.join(signals, "topic", "inner")
-        .where(in_stretch)
-        .withColumn("values", values_between(last - window + 1, last))
-        .select(*alerts.columns, group, F.lit(window).alias("window"), "values")
+def with_windows(alerts: DataFrame, signals: DataFrame, settings: Settings) -> DataFrame:
+    """Add `values`: the bytes of the window that each alert's score saw."""
+    window, last = settings.trend_window(), bucket_of("time", settings.rates) - 1
+    pairs = alerts.join(signals, "topic", "inner")
+    inside = pairs.where(last.between(first_window_end(window), last_known()))
+    return inside.select(*alerts.columns, values_between(last - window + 1, last).alias("values"))
+
+
+def with_nearest(windows: DataFrame, prepared: PreparedReferences, settings: Settings) -> DataFrame:
+    """Add `nearest` to distinct rows that hold a window's `values`."""
+    window, kept = F.lit(settings.trend_window()), [*windows.drop("values").columns, "own_values"]
+    queries = windows.withColumns(
+        {"own_values": F.col("values"), "voter_id": F.lit(0), "window": window}
     )
-    votes = vote(queries, detector.prepared, [vote_params_of(settings, settings.vote.explain)])
-
-    names = references.select(
-        reference_id().alias("id"), F.struct("topic", "label", "end").alias("reference")
-    )
-    shift = (F.col("near.shift") + unused_values(settings)).alias("shift")
-    ranked = F.struct("rank", F.struct("reference.*", shift, "near.distance").alias("near"))
+    votes = vote(queries, prepared, [vote_params_of(settings, settings.vote.explain)])
+    names = prepared.table.select("id", F.struct("topic", "end").alias("name"))
+    near = F.struct("name.*", "near.label", "near.shift", "near.distance").alias("near")
     return (
-        votes.select(*alerts.columns, F.posexplode("nearest").alias("rank", "near"))
+        votes.select(*kept, F.posexplode("nearest").alias("rank", "near"))
         .join(names, F.col("near.id") == F.col("id"), "inner")
-        .groupBy(*alerts.columns)
-        .agg(F.array_sort(F.collect_list(ranked))["near"].alias("nearest"))
+        .groupBy(*kept)
+        .agg(F.array_sort(F.collect_list(F.struct("rank", near)))["near"].alias("nearest"))
+        .withColumn("nearest", as_stored("nearest", settings))
+        .withColumnRenamed("own_values", "values")
     )
+
+
+def as_stored(nearest: str, settings: Settings) -> Column:
+    """Turn the engine's list of (topic, end, label, shift, distance) into that of `alerts`."""
+
+    def stored(near: Column) -> Column:
+        return F.struct(
+            near["topic"].alias("topic"),
+            F.when(near["label"] == 1, TREND).otherwise(NON_TREND).alias("label"),
+            F.timestamp_micros(near["end"]).alias("end"),
+            (near["shift"] + unused_values(settings)).alias("shift"),
+            near["distance"].alias("distance"),
+        )
+
+    return F.transform(nearest, stored)

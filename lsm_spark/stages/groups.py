@@ -16,6 +16,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 Groups = Iterator[tuple[Any, dict[str, np.ndarray]]]
 Row = tuple[Any, ...]
+Rows = Iterable[Row | pa.RecordBatch]
 
 _BYTES_PER_BATCH = 8 * 2**20
 _BYTES_PER_ROW = 400  # as Python objects
@@ -25,21 +26,56 @@ def map_groups(
     table: DataFrame,
     key: str,
     order: str,
-    work: Callable[[Groups], Iterable[Row]],
+    work: Callable[[Groups], Rows],
     schema: pa.Schema,
+    tasks: int | None = None,
 ) -> DataFrame:
     """Give the rows that `work` makes of each `key` and its other columns, sorted by `order`.
 
-    Of a row that it makes, only the last value may be large, and that must be bytes.
+    Spark sizes tasks by their bytes, so work that costs far more than it reads names its `tasks`.
     """
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         groups = (each for rows in _whole_hashes(batches) for each in _groups_in(rows, key, order))
-        return _batches_of(work(groups), schema)
+        return as_batches(work(groups), schema)
 
-    # Sorting by a number alone takes linear time.
-    hashed = table.repartition(key).withColumn("hash", F.xxhash64(key))
+    # Not by the key itself: Spark drops a shuffle that a join has made already, and may then
+    # broadcast that join and leave a group in several tasks. Sorting by a number is faster too.
+    hashed = table.withColumn("hash", F.xxhash64(key))
+    hashed = hashed.repartition(tasks, "hash") if tasks else hashed.repartition("hash")
     return hashed.sortWithinPartitions("hash").mapInArrow(run, from_arrow_schema(schema))
+
+
+def as_batches(rows: Rows, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    """Gather rows into batches, and let batches pass. Only a row's last value may be large."""
+    some: list[Row] = []
+    size = 0
+    for row in rows:
+        if not isinstance(row, tuple):
+            yield row
+            continue
+        some.append(row)
+        last = row[-1]
+        size += _BYTES_PER_ROW + (
+            len(last) if isinstance(last, bytes) else getattr(last, "nbytes", 0)
+        )
+        if size >= _BYTES_PER_BATCH:
+            yield pa.record_batch(list(zip(*some, strict=True)), schema)
+            some, size = [], 0
+    if some:
+        yield pa.record_batch(list(zip(*some, strict=True)), schema)
+
+
+def gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    """Join batches into tables of about so many rows."""
+    held: list[pa.RecordBatch] = []
+    for batch in filter(len, batches):
+        held.append(batch)
+        if sum(map(len, held)) >= rows:
+            yield pa.Table.from_batches(held)
+            held = []
+    if held:
+        yield pa.Table.from_batches(held)
 
 
 def _whole_hashes(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:
@@ -68,16 +104,3 @@ def _groups_in(rows: pa.Table, key: str, order: str) -> Groups:
     bounds = pairwise([0, *np.cumsum(np.bincount(numbers)).tolist()])
     for value, (start, stop) in zip(keys.dictionary.to_pylist(), bounds, strict=True):
         yield value, {name: column[start:stop] for name, column in columns.items()}
-
-
-def _batches_of(rows: Iterable[Row], schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    some: list[Row] = []
-    size = 0
-    for row in rows:
-        some.append(row)
-        size += _BYTES_PER_ROW + (len(row[-1]) if isinstance(row[-1], bytes) else 0)
-        if size >= _BYTES_PER_BATCH:
-            yield pa.record_batch(list(zip(*some, strict=True)), schema)
-            some, size = [], 0
-    if some:
-        yield pa.record_batch(list(zip(*some, strict=True)), schema)

@@ -1,10 +1,13 @@
 """Snapshots of trend lists become onsets, and labels say which topics may be non-trends."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
+import pandas as pd
 from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
+from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.durations import DAY, seconds_in
 from lsm_spark.settings.schema import Settings, TrendsSettings
 from lsm_spark.stages.buckets import bucket_of
@@ -73,10 +76,15 @@ def find_stays(entries: DataFrame, settings: TrendsSettings) -> DataFrame:
     )
 
 
-def labels_of(onsets: DataFrame, listed: DataFrame | None, discovered: DataFrame | None) -> Labels:
+def labels_of(
+    onsets: DataFrame, listed: DataFrame | None, discovered: Iterable[str] | None
+) -> Labels:
     """Bar the topics that were listed but filtered out, and n-grams that share a trend's word."""
     barred = None if listed is None else listed.where(~F.col("is_trend")).select("topic", "onset")
-    if discovered is not None:
+    if discovered:
+        phrases = onsets.sparkSession.createDataFrame(
+            pd.DataFrame({"topic": list(discovered)}), "topic string"
+        )
         word = F.explode(F.regexp_extract_all("topic", F.lit(r"([\p{L}\p{M}\p{N}_]+)"))).alias(
             "word"
         )
@@ -84,12 +92,12 @@ def labels_of(onsets: DataFrame, listed: DataFrame | None, discovered: DataFrame
             word, F.col(known_in(onsets)).alias("onset"), F.col("topic").alias("trend")
         )
         related = (
-            discovered.select("topic", word)
+            phrases.select("topic", word)
             .join(trends, "word", "inner")
             .where(F.col("topic") != F.col("trend"))
             .select("topic", "onset")
         )
-        barred = related if barred is None else barred.union(related)
+        barred = cached(related if barred is None else barred.union(related))
     return Labels(onsets, barred)
 
 

@@ -1,6 +1,6 @@
 """Counting posts, or adding up counts, by topic and bucket."""
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.settings.schema import RatesSettings
@@ -41,17 +41,3 @@ def sum_counts(counts: DataFrame, rates: RatesSettings) -> DataFrame:
     """
     bucket_start = start_of(bucket_of("time", rates), rates).alias("bucket_start")
     return counts.groupBy("topic", bucket_start).agg(F.sum("count").alias("count"))
-
-
-def volume_of(rows: DataFrame, rates: RatesSettings, counted_at: str, *more: Column) -> DataFrame:
-    """Total (time, count) by the bucket of a column: (bucket, count, first, last), in seconds.
-
-    Fractional totals are rounded up. `more` are further aggregates.
-    """
-    second = F.unix_seconds("time")
-    return rows.groupBy(bucket_of(counted_at, rates).alias("bucket")).agg(
-        F.ceil(F.sum("count")).alias("count"),
-        F.min(second).alias("first"),
-        F.max(second).alias("last"),
-        *more,
-    )

@@ -1,8 +1,7 @@
 """Scoring signals by the votes of trend and non-trend references."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -11,23 +10,9 @@ from lsm_spark.core.voting.decisions import log_ratios_of
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import end_of
-from lsm_spark.stages.engine.blocks import Conclusion
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.engine.voting import vote
-from lsm_spark.stages.references import TREND, last_known, values_between
-
-
-@dataclass(frozen=True)
-class Detector:
-    """Trend references, (topic, label, end, values[, weight]), and the settings to vote by."""
-
-    references: DataFrame
-    settings: Settings
-
-    @cached_property
-    def prepared(self) -> PreparedReferences:
-        alone = self.references.withColumn("voter_id", F.lit(0))
-        return prepare_references(alone, [self.settings])
+from lsm_spark.stages.references import TREND
 
 
 def score_signals(signals: DataFrame, references: DataFrame, settings: Settings) -> DataFrame:
@@ -36,16 +21,20 @@ def score_signals(signals: DataFrame, references: DataFrame, settings: Settings)
     Takes signals and (topic, label, end, values); returns (topic, time, log_ratio), where `time`
     is the end of the window's last bucket and `log_ratio` is the paper's log Λ.
     """
-    return scores_in(score_with(Detector(references, settings), signals), settings)
+    return scores_in(
+        score_strips(signals, prepare_references(references, [settings]), settings), settings
+    )
 
 
-def score_with(detector: Detector, signals: DataFrame) -> DataFrame:
+def score_strips(signals: DataFrame, prepared: PreparedReferences, settings: Settings) -> DataFrame:
     """Give strips of (topic, first, scores): the scores of successive buckets, from `first` on."""
-    settings = detector.settings
-    group, window = F.lit(0), F.lit(settings.trend_window())
-    bounds = {"first": F.col("first_scored"), "last": last_known()}
-    ranges = signals.withColumns({"voter_id": group, "window": window, **bounds})
-    return vote_ranges(ranges, detector.prepared, [vote_params_of(settings)], ["topic"])
+    window = settings.trend_window()
+    first = first_window_end(window)
+    values = values_between(first - window + 1, last_known())
+    columns = {"first": first, "voter_id": F.lit(0), "window": F.lit(window), "values": values}
+    queries = signals.where(first <= last_known()).withColumns(columns).select("topic", *columns)
+    votes = vote(queries, prepared, [vote_params_of(settings)], log_ratios_of)
+    return votes.select("topic", "first", F.col("log_votes").alias("scores"))
 
 
 def scores_in(strips: DataFrame, settings: Settings) -> DataFrame:
@@ -55,26 +44,21 @@ def scores_in(strips: DataFrame, settings: Settings) -> DataFrame:
     return each.select("topic", time.alias("time"), "log_ratio")
 
 
-def vote_ranges(
-    ranges: DataFrame,
-    prepared: PreparedReferences,
-    param_sets: Sequence[VoteParams],
-    keys: list[str],
-    score: Conclusion = log_ratios_of,
-) -> DataFrame:
-    """Score the windows that end from bucket `first` to bucket `last`, as far as they are known.
+def first_window_end(window: int) -> Column:
+    """The first bucket that a row of signal can score."""
+    return F.greatest("first_scored", F.col("start") + window - 1)
 
-    Takes signals with (keys…, group, window, first, last). Returns strips of (keys…, first,
-    scores), in which a bucket has a score for each γ.
-    """
-    first = F.greatest("first", "first_scored", F.col("start") + F.col("window") - 1)
-    last = F.least("last", last_known())
-    values = values_between(first - F.col("window") + 1, last)
-    queries = ranges.where(first <= last).select(
-        *keys, "voter_id", first.alias("first"), "window", values.alias("values")
-    )
-    votes = vote(queries, prepared, param_sets, score)
-    return votes.select(*keys, "first", F.col("log_votes").alias("scores"))
+
+def last_known() -> Column:
+    """The last bucket of a row of signal."""
+    return F.col("start") + (F.length("values") / (8 * F.col("channels"))).cast("long") - 1
+
+
+def values_between(first: Column, last: Column) -> Column:
+    """A row of signal's bytes from bucket `first` to bucket `last`, both inside it."""
+    position = (first - F.col("start")) * F.col("channels") * 8 + 1
+    length = (last - first + 1) * F.col("channels") * 8
+    return F.col("values").substr(position.cast("int"), length.cast("int"))
 
 
 def vote_params_of(settings: Settings, neighbours: int = 0) -> VoteParams:
@@ -92,12 +76,22 @@ def unused_values(settings: Settings) -> int:
     return 0 if settings.vote.max_shift == "all" else max(shifts - settings.vote.max_shift, 0)
 
 
-def prepare_references(references: DataFrame, detectors: Sequence[Settings]) -> PreparedReferences:
-    """Put the references of each detector's `group` into the engine's form. Label 1 is a trend."""
+def prepare_references(
+    references: DataFrame, detectors: Sequence[Settings], count: int | None = None
+) -> PreparedReferences:
+    """Put references into the engine's form, in which label 1 is a trend.
+
+    With several detectors, `detector_id` says whose each is. `count` is their number, if known.
+    """
+    voter_id = F.col("detector_id") if "detector_id" in references.columns else F.lit(0)
     unused = F.array(*(F.lit(unused_values(each) * each.recipe().channels) for each in detectors))
     columns = {
+        "voter_id": voter_id,
         "id": reference_id(),
         "label": (F.col("label") == TREND).cast("long"),
-        "values": F.slice("values", unused[F.col("voter_id")] + 1, F.size("values")),
+        "values": F.slice("values", unused[voter_id] + 1, F.size("values")),
+        "end": F.unix_micros("end"),
     }
-    return PreparedReferences.of(references.withColumns(columns), detectors[0].engine)
+    size = max(each.references.length * each.recipe().channels for each in detectors)
+    table, engine = references.withColumns(columns), detectors[0].engine
+    return PreparedReferences.of(table, engine, "topic", "end", values=count and count * size)

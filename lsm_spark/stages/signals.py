@@ -1,6 +1,9 @@
-"""Making each topic's signal from its rates, in an Arrow UDF."""
+"""Making each topic's signal from its rates, in an Arrow UDF, and handing it to further work."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -8,24 +11,111 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.channels import ChannelRecipe
-from lsm_spark.core.detection.coverage import FOREVER, Coverage, SignalMaker, Stretch
+from lsm_spark.core.detection.coverage import FOREVER, Coverage, SignalMaker, Stretch, Transform
 from lsm_spark.core.detection.leaders import Leaders
 from lsm_spark.core.voting.votes import WINDOWS_PER_BLOCK
 from lsm_spark.errors import InputError
-from lsm_spark.runtime.resources import broadcast
+from lsm_spark.runtime.resources import broadcast, broadcasts_joins
 from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.groups import Groups, Row, map_groups
+from lsm_spark.stages.groups import Groups, Row, Rows, map_groups
 from lsm_spark.stages.leaders import leaders_of
 
 MAX_BUCKETS = 2_000_000
-_NO_CASE = -FOREVER
-_EVERYTHING = [(0, -FOREVER, FOREVER)]
+
+_MARKER = -FOREVER  # the bucket of a marker, which sorts it before its topic's rates
 _SIGNALS = pa.schema(
-    {"transform": pa.int64(), "topic": pa.string()}
-    | dict.fromkeys(["case", "first_scored", "start", "channels"], pa.int64())
+    {"topic": pa.string()}
+    | dict.fromkeys(["first_scored", "start", "channels"], pa.int64())
     | {"values": pa.binary()}
 )
+
+
+class Topic(NamedTuple):
+    """A topic inside the pass. `stretches` makes its signal, and `markers`[n,·] came with it."""
+
+    name: str
+    stretches: Callable[[SignalMaker], Iterator[Stretch]]
+    markers: np.ndarray
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A `table` of (topic, bucket_start, count), and the `log` that it was counted from.
+
+    A column `since` gives the bucket from which a topic is due. `ranked` are the rates that decide
+    the leaders, if those are others.
+    """
+
+    table: DataFrame
+    log: Coverage
+    settings: RatesSettings
+    ranked: "Rates | None" = None
+
+    @cached_property
+    def leaders(self) -> Leaders:
+        return self.ranked.leaders if self.ranked else leaders_of(self.table, self.settings)
+
+    def maker(self, transform: Transform, warmup_buckets: int) -> SignalMaker:
+        return SignalMaker(transform, self.log, self.settings.span, warmup_buckets)
+
+    def leaders_for(self, makers: Iterable[SignalMaker]) -> Leaders | None:
+        recipes = (maker.transform for maker in makers)
+        are_needed = any(isinstance(r, ChannelRecipe) and r.needs_leaders for r in recipes)
+        return self.leaders if are_needed else None
+
+    def only(self, topics: DataFrame) -> "Rates":
+        """Spare the shuffle the other topics' rows, where a join costs less than they would."""
+        if not broadcasts_joins(self.table.sparkSession):
+            return self
+        return Rates(self.table.join(topics, "topic", "left_semi"), self.log, self.settings, self)
+
+    def map_topics(
+        self,
+        makers: Iterable[SignalMaker],
+        work: Callable[[Iterator[Topic]], Rows],
+        schema: pa.Schema,
+        markers: DataFrame | None = None,
+        tasks: int | None = None,
+    ) -> DataFrame:
+        """Give the rows that `work` makes of the topics, with one shuffle and one Python UDF.
+
+        It may use any of the `makers`. `markers` are rows of a topic and some whole numbers, such
+        as a range to score, which travel among the rates.
+        """
+        since, buckets = {"since"} & {*self.table.columns}, self.log.last - self.log.first + 1
+        if buckets > MAX_BUCKETS and not since:
+            raise InputError(
+                f"The log spans {buckets:,} buckets, and the limit is {MAX_BUCKETS:,}. Use a wider "
+                "rates.bucket, or shut out stray times with input.earliest_year and "
+                "input.latest_year."
+            )
+        leaders = self.leaders_for(makers)
+        get_leaders = broadcast(self.table.sparkSession, leaders) if leaders else lambda: None
+        marks = markers.drop("topic").columns if markers else []
+
+        def topics_in(groups: Groups) -> Iterator[Topic]:
+            leading = get_leaders()
+            for name, rows in groups:
+                cut = rows["bucket"].searchsorted(_MARKER, "right")
+                due = int(rows["since"].max()) if since else -FOREVER
+                buckets, counts = rows["bucket"][cut:], rows["count"][cut:]
+                stretches = partial(
+                    SignalMaker.stretches,
+                    buckets=buckets,
+                    counts=counts,
+                    since=due,
+                    leaders=leading,
+                )
+                yield Topic(name, stretches, np.array([rows[mark][:cut] for mark in marks]).T)
+
+        bucket = bucket_of("bucket_start", self.settings).alias("bucket")
+        rows = self.table.select("topic", bucket, "count", *since)
+        if markers:
+            blanks = dict.fromkeys(["bucket", "count", *since], F.lit(_MARKER))
+            rows = rows.withColumns(dict.fromkeys(marks, F.lit(0)))
+            rows = rows.unionByName(markers.withColumns(blanks))
+        return map_groups(rows, "topic", "bucket", lambda g: work(topics_in(g)), schema, tasks)
 
 
 def make_signals(
@@ -39,14 +129,19 @@ def make_signals(
     `skip_silence` makes only what scoring needs. A column `since` gives the bucket from which a
     topic is due.
     """
-    coverage = log or coverage_of(rates, settings.rates)
-    maker = maker_for_scoring(settings, coverage)
+    known = Rates(rates, log or coverage_of(rates, settings.rates), settings.rates)
+    maker = maker_for_scoring(settings, known.log)
     if not skip_silence:
-        maker = SignalMaker(
-            settings.recipe(), coverage, settings.rates.span, settings.references.length - 1
-        )
-    signals = make_many_signals(rates, [maker], settings.rates, warmup_buckets=maker.warmup_buckets)
-    return signals.drop("transform", "case")
+        maker = known.maker(settings.recipe(), settings.references.length - 1)
+
+    def emit(topics: Iterator[Topic]) -> Iterator[Row]:
+        for topic in topics:
+            for _, (first_scored, start, values) in pieces_of(
+                topic.stretches(maker), maker.warmup_buckets
+            ):
+                yield topic.name, first_scored, start, values[0].size, values.tobytes()
+
+    return known.map_topics([maker], emit, _SIGNALS)
 
 
 def maker_for_scoring(settings: Settings, log: Coverage) -> SignalMaker:
@@ -56,76 +151,18 @@ def maker_for_scoring(settings: Settings, log: Coverage) -> SignalMaker:
     return SignalMaker(recipe, log, settings.rates.span, warmup_buckets, min(linger, FOREVER))
 
 
-def make_many_signals(
-    rates: DataFrame,
-    makers: Sequence[SignalMaker],
-    rate_settings: RatesSettings,
-    ranges: DataFrame | None = None,
-    warmup_buckets: int = 0,
-    leaders: Leaders | None = None,
-) -> DataFrame:
-    """Do as `make_signals` for several makers, adding each one's position as `transform`.
-
-    Each row begins `warmup_buckets` before those that are due. With `ranges` of (topic, case,
-    first, last), only those are due, under their `case`. `leaders` are those of `rates`, if the
-    caller has them already.
-    """
-    log = makers[0].log
-    if log.last - log.first >= MAX_BUCKETS and "since" not in rates.columns:
-        raise InputError(
-            f"The log spans {log.last - log.first + 1:,} buckets, and the limit is "
-            f"{MAX_BUCKETS:,}. Use a wider rates.bucket, or shut out stray times with "
-            "input.earliest_year and input.latest_year."
-        )
-
-    if leaders is None and any(needs_leaders(maker.transform) for maker in makers):
-        leaders = leaders_of(rates, rate_settings)
-    get_leaders = broadcast(rates.sparkSession, leaders) if leaders else lambda: None
-
-    def transform(topics: Groups) -> Iterator[Row]:
-        leading = get_leaders()
-        for topic, rows in topics:
-            wanted, since = _EVERYTHING, int(rows["since"].max()) if "since" in rows else -FOREVER
-            if "case" in rows:
-                is_range = rows["case"] != _NO_CASE
-                bounds = (rows[name][is_range].tolist() for name in ("case", "bucket", "last"))
-                wanted = list(zip(*bounds, strict=True))
-                rows = {name: rows[name][~is_range] for name in ("bucket", "count")}
-            for number, maker in enumerate(makers if len(rows["bucket"]) else ()):
-                stretches = maker.stretches(rows["bucket"], rows["count"], since, leading)
-                for case, (first_scored, start, values) in _parts(
-                    stretches, wanted, warmup_buckets
-                ):
-                    yield number, topic, case, first_scored, start, values[0].size, values.tobytes()
-
-    since = ["since"] if "since" in rates.columns else []
-    rows = rates.select(
-        "topic", bucket_of("bucket_start", rate_settings).alias("bucket"), "count", *since
-    )
-    if ranges is not None:  # they travel among the rates
-        known = rows.join(ranges, "topic", "left_semi")
-        asked = ranges.select("topic", F.col("first").alias("bucket"), "case", "last")
-        marked = known.withColumns({"case": F.lit(_NO_CASE), "last": F.lit(0)})
-        rows = marked.unionByName(asked.withColumn("count", F.lit(0)))
-    return map_groups(rows, "topic", "bucket", transform, _SIGNALS)
-
-
-def needs_leaders(transform: object) -> bool:
-    return isinstance(transform, ChannelRecipe) and transform.needs_leaders
-
-
-def _parts(
-    stretches: Iterable[Stretch], ranges: Sequence[tuple[int, ...]], warmup_buckets: int
+def pieces_of(
+    stretches: Iterable[Stretch],
+    warmup_buckets: int,
+    ranges: Sequence[Sequence[int]] = ((0, -FOREVER, FOREVER),),
 ) -> Iterator[tuple[int, Stretch]]:
-    """Cut stretches to ranges of (case, first, last), in short rows.
+    """Cut stretches to ranges of (case, first, last). Yields each piece with its case.
 
-    Spark copies a row whole for each alert that is joined to it.
+    Pieces are short, since Spark copies a row whole for each alert that is joined to it.
     """
     for stretch in stretches:
-        begin, end = (
-            max(stretch.first_scored, stretch.start),
-            stretch.start + len(stretch.values) - 1,
-        )
+        begin = max(stretch.first_scored, stretch.start)
+        end = stretch.start + len(stretch.values) - 1
         step = max(
             WINDOWS_PER_BLOCK * len(stretch.values) // max(stretch.values.size, 1),
             4 * warmup_buckets,

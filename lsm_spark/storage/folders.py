@@ -14,7 +14,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.runtime.filesystem import FileSystem, LocalFiles, for_reading, locate
 from lsm_spark.runtime.resources import cached
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST = "_manifest.json"  # Spark, pandas and pyarrow all pass over a leading underscore
 
 

@@ -51,15 +51,6 @@ class Progress:
         self.read = dict(total)
 
 
-def numbered(table: str, number: int) -> str:
-    return f"{table}/part={number}"
-
-
-def parts_in(table: Folder) -> list[int]:
-    names = table.system.names(table.path)
-    return sorted(int(name[5:]) for name in names if name.startswith("part="))
-
-
 def parts_to_merge(parts: list[int]) -> list[int]:
     """Every 16 parts become one, under the last one's number, and so do every 16 of those.
 

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from pyspark.sql import SparkSession
+import pandas as pd
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
 
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.executors import check_shared
@@ -15,40 +17,65 @@ from lsm_spark.runtime.resources import is_local
 from lsm_spark.storage.folders import MANIFEST, Folder, inside
 from lsm_spark.storage.journal import Journal
 from lsm_spark.storage.lock import Confirm, locked
+from lsm_spark.storage.parquet import save_small_table, save_table, write_table
+from lsm_spark.storage.partitions import DAYS, PARTS
 
 STAGING = "_staging"
 
 
 class Output:
-    """`confirm` raises if the job no longer holds the folder."""
+    """What a job stages becomes visible all at once, when it publishes.
+
+    `written` counts the rows of each staged table. `confirm` raises if the job no longer holds the
+    folder.
+    """
 
     def __init__(self, root: Folder, confirm: Confirm = lambda: None) -> None:
         self.root, self._system, self._confirm = root, root.system, confirm
         self.published: list[str] = []
+        self.written: dict[str, int] = {}
         self._begin()
 
-    def claim(self, name: str, **facts: Any) -> Folder:
+    def stage(self, name: str, **facts: Any) -> Folder:
         """Take a name in the output, with facts for its manifest. Returns where to write it."""
         if name not in self._facts:
             self._refuse_foreign(name)
         self._facts[name] = self._facts.get(name, {}) | facts
         return self._new / name
 
+    def stage_removal(self, name: str) -> None:
+        """Have what an earlier job left under a name go."""
+        self.stage(name)
+
+    def save_table(self, name: str, table: DataFrame, **facts: Any) -> int:
+        """Stage a table, and count its rows."""
+        rows = self.written[name] = save_table(table, self.stage(name))
+        self.stage(name, rows=rows, **facts)
+        return rows
+
+    def write_table(self, name: str, table: DataFrame, **facts: Any) -> DataFrame:
+        """Stage a table, and return it as read from there."""
+        stored, self.written[name] = write_table(table, self.stage(name))
+        self.stage(name, rows=self.written[name], **facts)
+        return stored
+
+    def write_small_table(self, folder: str, name: str, table: pd.DataFrame) -> None:
+        """Stage a table from the driver as `folder`/`name`, or as `folder` if it has no name."""
+        location, rows = self.stage(folder), pa.Table.from_pandas(table, preserve_index=False)
+        save_small_table(rows, location / name if name else location)
+        self.written[f"{folder}/{name}".rstrip("/")] = len(table)
+
     def leave_mark(self) -> str:
         """Write an empty file that goes with the staging folder, and give its path."""
         self._system.write(path := (self._new / "_mark").path, b"")
         return path
 
-    def latest(self, name: str) -> Folder:
-        """Where a name's newest content is."""
-        return (self._new if name in self._facts else self.root) / name
-
     def write_file(self, name: str, content: bytes) -> None:
         """Stage a file. It must say "lsm-spark" near its top, which marks it as the product's."""
-        self._system.write(self.claim(name).path, content)
+        self._system.write(self.stage(name).path, content)
 
     def write_json(self, name: str, content: dict[str, Any]) -> None:
-        self.claim(name)
+        self.stage(name)
         self._new.write_json(name, content)
 
     def discard(self) -> None:
@@ -57,7 +84,7 @@ class Output:
         self._begin()
 
     def publish(self, summary_name: str, summary: dict[str, Any]) -> None:
-        """Swap in all that was claimed. A claim with no content removes the earlier one."""
+        """Swap in all that was staged. A name with no content removes the earlier one."""
         self.write_json(summary_name, summary)
         replaced = [name for name in self._facts if self._refuse_foreign(name)]
         staged, files = [], self._system.tree(self._new.path)
@@ -95,9 +122,11 @@ class Output:
             return False
         if size == FOLDER:
             files = self._system.tree(folder.path)
-            for prefix, kind in {"day=": "nightly's days", "part=": "a watch's parts"}.items():
-                if any(each.startswith(prefix) for each in files):
-                    raise InputError(f"{folder.path} holds {kind}. Choose another --out.")
+            for kind in (DAYS, PARTS):
+                if any(each.startswith(kind.prefix) for each in files):
+                    raise InputError(
+                        f"{folder.path} holds {kind.description}. Choose another --out."
+                    )
             foreign = [
                 f"{folder.path}/{each}"
                 for each in folder.foreign_files(files)

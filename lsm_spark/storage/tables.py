@@ -5,6 +5,7 @@ ONSETS = "topic string, onset timestamp"
 REFERENCES = "topic string, label int, end timestamp, values array<double>"
 WEIGHTED_REFERENCES = f"{REFERENCES}, weight double"  # a model with no such column reads as null
 VOLUME = "bucket_start timestamp, count long"
+PHRASES = "topic string"
 DISCOVERED = "topic string, posts long"
 LISTED = (
     "topic string, onset timestamp, until timestamp, best_rank long, seconds long, is_trend boolean"
@@ -12,6 +13,3 @@ LISTED = (
 EPISODES = "topic string, run long, quiet long, alerted boolean"
 REPORTED = "topic string, time timestamp"
 TRENDS = "topic string, onset timestamp, before long, peak long"
-
-# In the manifest of onsets that are the log's own: the `trends` settings that the user gave.
-OWN_LIST = "own_list"

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.detection.coverage import Transform
-from lsm_spark.evaluation.scoring import by_detector
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import (
@@ -15,32 +13,26 @@ from lsm_spark.stages.references import (
     cut_references,
     draw_examples,
     require_both_classes,
-    with_signals,
 )
 from lsm_spark.stages.signals import stretch_bounds
 from lsm_spark.tuning.validation import TuningCases
 
 
 def draw_references(parts: TuningCases, detectors: Sequence[Settings]) -> DataFrame:
-    """Give (group, topic, label, end, values): the same moments, cut for each detector."""
+    """Give (detector_id, topic, label, end, values): the same moments, cut for each detector."""
     length = max(detector.references.length for detector in detectors)
     slowest = max(detectors, key=lambda detector: detector.recipe().memory)
     examples = _examples(parts, slowest.changed({"references.length": length}))
 
-    recipes: list[Transform] = [detector.recipe() for detector in detectors]
-    distinct, history = list(dict.fromkeys(recipes)), parts.history
-    makers, leaders = history.makers(distinct, length - 1)
-    signals = with_signals(examples, history.rates, makers, history.rate_settings, leaders)
-    lengths = F.array(*(F.lit(detector.references.length) for detector in detectors))
-    grouped = by_detector(signals, distinct, recipes)
-    return cached(cut_references(grouped, lengths[F.col("group")], history.rate_settings, "group"))
+    references = cut_references(examples, parts.history.rates, detectors)
+    return cached(references.select("detector_id", "topic", "label", "end", "values"))
 
 
 def _examples(parts: TuningCases, settings: Settings) -> DataFrame:
     training = parts.training
     settings.trend_window()
     stretches = stretch_bounds(training.lifetimes, settings, training.log)
-    stretches = stretches.withColumn("group", F.lit(0))
+    stretches = stretches.withColumn("split", F.lit(0))
 
     settled = training.log.last - parts.scales.delay
     quiet = stretches.where(~parts.held_back)
@@ -48,7 +40,7 @@ def _examples(parts: TuningCases, settings: Settings) -> DataFrame:
         quiet = quiet.where(F.col("stop") <= settled)
     quiet = quiet.withColumn("stop", F.least("stop", F.lit(settled)))
     drawn = draw_examples(stretches, training.labels, settings, quiet)
-    examples = cached(drawn.select("topic", "label", "last"))
+    examples = cached(drawn.select("split", "topic", "label", "last"))
     sizes = {row["label"]: row["count"] for row in examples.groupBy("label").count().collect()}
     trends, non_trends = sizes.get(TREND, 0), sizes.get(NON_TREND, 0)
     require_both_classes(trends, non_trends, settings, " in the training part")

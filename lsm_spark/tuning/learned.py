@@ -11,15 +11,19 @@ from pyspark.sql import functions as F
 from threadpoolctl import threadpool_limits
 
 from lsm_spark.core.voting.learning import learn
+from lsm_spark.evaluation.scoring import CaseScorer
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.references import NON_TREND, TREND, require_both_classes
-from lsm_spark.stages.scores import vote_params_of
+from lsm_spark.stages.scores import prepare_references, vote_params_of
+from lsm_spark.stages.signals import Rates
 from lsm_spark.tuning.moments import Moments
 
 _NON_TRENDS = 3000
 _BY_CHANNEL = {"signal.channels", "vote.weights", "vote.centres", "vote.scales"}
-_SCHEMA = "group long, topic string, label int, last long, values array<double>, weight double"
+_SCHEMA = (
+    "detector_id long, topic string, label int, last long, values array<double>, weight double"
+)
 
 
 @dataclass(frozen=True)
@@ -86,14 +90,21 @@ def _learn(
 
 
 def references_of(spark: SparkSession, detectors: list[LearnedDetector]) -> DataFrame:
-    """Give (group, topic, label, end, values, weight), where `group` is a detector's position."""
+    """Give (detector_id, topic, label, end, values, weight)."""
     tables = (
         each.references.table.assign(
-            group=n, values=[row.ravel() for row in each.references.values]
+            detector_id=n, values=[row.ravel() for row in each.references.values]
         )
         for n, each in enumerate(detectors)
     )
-    rows = pd.concat(tables)[["group", "topic", "label", "last", "values", "weight"]]
+    rows = pd.concat(tables)[["detector_id", "topic", "label", "last", "values", "weight"]]
     end = end_of(F.col("last"), detectors[0].settings.rates).alias("end")
     table = spark.createDataFrame(rows, _SCHEMA).coalesce(1)
-    return table.select("group", "topic", "label", end, "values", "weight")
+    return table.select("detector_id", "topic", "label", end, "values", "weight")
+
+
+def scorer_of(rates: Rates, detectors: list[LearnedDetector]) -> CaseScorer:
+    settings = [each.settings for each in detectors]
+    count = sum(len(each.references.table) for each in detectors)
+    references = references_of(rates.table.sparkSession, detectors)
+    return CaseScorer(rates, settings, prepare_references(references, settings, count))

@@ -7,16 +7,18 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Floats, spans
 from lsm_spark.core.voting.learning import Sample
-from lsm_spark.evaluation.cases import as_ranges
+from lsm_spark.evaluation.cases import as_table
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.references import NON_TREND, TREND
+from lsm_spark.stages.references import NON_TREND, TREND, cut_references
 from lsm_spark.tuning.validation import TuningCases
 
-# A trend lends the moments so many steps before its last. Each stands for the steps since the one
-# before, and a step weighs 1 / (1 + steps back): late ones are clear, and early ones give lead.
+# Offsets before an onset, in steps, at which a trend's references are taken. Each stands for the
+# steps since the one before, and a step weighs 1 / (1 + offset): late ones are clear, and early
+# ones give lead.
 _STEPS_BACK = np.array([0, 1, 2, 3, 4, 5, 6, 7, 9, 11, 15, 19, 23])
 _NON_TRENDS = 80_000
 _MAX_VALUES = 8_000_000  # of one class, for one detector
@@ -47,14 +49,12 @@ def draw_moments(parts: TuningCases, detectors: Sequence[Settings]) -> list[Mome
     """Fetch moments for detectors that differ in `signal.smooth` alone, in one pass."""
     settings, history = detectors[0], parts.history
     length, channels = settings.references.length, settings.recipe().channels
-    most, random = (
-        _MAX_VALUES // (length * channels),
-        np.random.default_rng(settings.references.seed),
-    )
+    most = _MAX_VALUES // (length * channels)
+    random = np.random.default_rng(settings.references.seed)
 
     trends = parts.validation_cases[parts.validation_cases["label"] == TREND]
     cases = pd.concat([parts.training_cases, parts.spare_cases, trends])
-    cases = cases.assign(is_late=cases["group"] == 0, topic_number=pd.factorize(cases["topic"])[0])
+    cases = cases.assign(is_late=cases["split"] == 0, topic_number=pd.factorize(cases["topic"])[0])
     if settings.rates.span == "log":  # at the log's start there is no past to compare with
         span = parts.training.log.last - history.log.first
         warm = history.log.first + min(settings.recipe().history // 2, span // 6)
@@ -69,16 +69,17 @@ def draw_moments(parts: TuningCases, detectors: Sequence[Settings]) -> list[Mome
     wanted = pd.concat(tables)[["topic", "last"]].drop_duplicates(ignore_index=True)
     if wanted.empty:
         return [Moments(table, np.empty((0, length, channels))) for table in tables]
-    ranges = as_ranges(history.rates.sparkSession, wanted.assign(first=wanted["last"]))
-    signals = history.signals([each.recipe() for each in detectors], ranges, length - 1)
-    whole = signals.where(f"length(values) = {8 * length * channels}")
-    fetched = whole.select("transform", "case", "values").toPandas().join(wanted, on="case")
+    examples = as_table(history.lifetimes.sparkSession, wanted, "last")
+    cut = cut_references(
+        examples.withColumns({"split": F.lit(0), "label": F.lit(0)}), history.rates, detectors
+    )
+    fetched = cut.select("detector_id", "topic", "last", "values").toPandas()
 
     def joined(number: int, table: pd.DataFrame) -> Moments:
-        known = table.merge(fetched[fetched["transform"] == number], on=["topic", "last"])
+        known = table.merge(fetched[fetched["detector_id"] == number], on=["topic", "last"])
         known = known.sort_values(["label", "topic", "last"], ignore_index=True)
-        values = np.frombuffer(b"".join(known.pop("values"))).reshape(-1, length, channels)
-        return Moments(known, values)
+        values = np.concatenate([np.empty(0), *known.pop("values")])
+        return Moments(known, values.reshape(-1, length, channels))
 
     return [joined(number, table) for number, table in enumerate(tables)]
 

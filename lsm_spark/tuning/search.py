@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -11,20 +11,20 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.baselines import Baseline, Boosting
 from lsm_spark.core.detection.channels import ChannelRecipe
+from lsm_spark.detection.detector import Detector
 from lsm_spark.evaluation.history import History
 from lsm_spark.evaluation.holdout import TunedBaseline
 from lsm_spark.evaluation.metrics import operating_rates
 from lsm_spark.evaluation.reliability import reliability
 from lsm_spark.evaluation.scoring import CaseScorer
 from lsm_spark.evaluation.traces import Traces
-from lsm_spark.runtime.resources import resource_scope
+from lsm_spark.runtime.resources import cached, resource_scope
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.stages.scores import Detector, prepare_references
+from lsm_spark.stages.scores import prepare_references
 from lsm_spark.tuning import candidates
 from lsm_spark.tuning.drawn import draw_references
-from lsm_spark.tuning.learned import learn_detectors, references_of
+from lsm_spark.tuning.learned import learn_detectors, references_of, scorer_of
 from lsm_spark.tuning.moments import Moments, draw_moments
 from lsm_spark.tuning.sweep import rate_candidates, require_scores, sweep_detectors
 from lsm_spark.tuning.validation import TuningCases
@@ -32,31 +32,29 @@ from lsm_spark.tuning.validation import TuningCases
 _MAX_LOG_THETA = 690.0
 
 
-@dataclass(frozen=True)
-class Selection:
-    """The detector's `settings` and `references`, and what was learnt on the way.
+class Selection(NamedTuple):
+    """The detector, and what was learnt on the way.
 
     `thresholds` are those of `operating_rates`. `sweep` has a row for each setting that was tried.
     """
 
-    settings: Settings
-    references: DataFrame
+    detector: Detector
     thresholds: list[float]
     baselines: list[TunedBaseline]
     sweep: pd.DataFrame | None
-    facts: dict[str, Any]
 
 
 class _Found(NamedTuple):
     """A detector with no threshold yet. `learned_from` is its sample, if it learned from one.
 
-    It has then seen the validation trends, and `unseen` are the scores from before it did.
+    The `scorer`'s first detector scores as this one does. If this one has seen the validation
+    trends, the scorer's second is what it was before.
     """
 
     detector: Detector
+    scorer: CaseScorer
     sweep: pd.DataFrame | None = None
     learned_from: tuple[Settings, Moments] | None = None
-    unseen: Traces | None = None
 
 
 def select(
@@ -80,24 +78,31 @@ def select(
 
     say("setting the threshold")
     chosen = found.detector.settings
+    cases = parts.validation_cases
+    voters = len(found.scorer.detectors)
     plain = candidates.baseline_candidates(parts.scales) if with_baselines else []
-    boosting = _boosting(parts, settings, found) if with_baselines else []
-    scorer = CaseScorer.of(history, parts.validation_cases, [chosen, *plain, *boosting])
-    traces = _traces(scorer, chosen, found.detector.prepared)
+    others: list[Baseline | Boosting] = [
+        *plain,
+        *(_boosting(parts, settings, found) if with_baselines else []),
+    ]
+    strips, is_vote = cached(found.scorer.scores(cases, others)), F.col("detector_id") < voters
+    votes = require_scores(strips.where(is_vote).toPandas())
+    traces, unseen = (
+        Traces.of(cases, votes[votes["detector_id"] == n], settings.rates.seconds)
+        for n in (0, voters - 1)
+    )
     confirmed, target = traces.confirmed(chosen.vote.consecutive), settings.evaluate.target_fpr
     thresholds = [confirmed.threshold_for(fpr) for fpr in operating_rates(target).values()]
     if "vote.theta" not in fixed:
         theta = math.exp(min(max(confirmed.threshold_for(target), -_MAX_LOG_THETA), _MAX_LOG_THETA))
         chosen = chosen.changed({"vote.theta": theta})
 
-    facts = {"validation": _validation_facts(found.unseen or traces, chosen, fixed)}
-    baselines = _tune_baselines(scorer, [*plain, *boosting], settings) if with_baselines else []
-    return Selection(chosen, found.detector.references, thresholds, baselines, found.sweep, facts)
-
-
-def _traces(scorer: CaseScorer, settings: Settings, prepared: PreparedReferences) -> Traces:
-    scores = require_scores(scorer.vote_scores([settings], prepared).toPandas())
-    return Traces.of(scorer.cases, scores, settings.rates.seconds)
+    facts = {"validation": _validation_facts(unseen, chosen, fixed)}
+    numbered = dict(enumerate(others, voters))
+    baselines = _tune_baselines(strips.where(~is_vote), cases, numbered, settings) if others else []
+    return Selection(
+        replace(found.detector, settings=chosen, facts=facts), thresholds, baselines, found.sweep
+    )
 
 
 def _validation_facts(traces: Traces, settings: Settings, fixed: Collection[str]) -> dict[str, Any]:
@@ -119,7 +124,7 @@ def _learn(
     parts: TuningCases, settings: Settings, fixed: Collection[str], say: Callable[[str], None]
 ) -> _Found:
     """Learn candidates on the training part, and the best of them again with the later trends."""
-    spark = parts.history.rates.sparkSession
+    rates = parts.history.rates
     starts = candidates.channel_candidates(settings, parts.scales, fixed)
     say(f"learning the weights of {len(starts[0].channel_names())} channel(s)")
     samples = draw_moments(parts, starts)
@@ -129,36 +134,36 @@ def _learn(
     early = [each.where(~each.table["is_late"]) for each in samples]
     tried = learn_detectors([(early[n], starts[n], single) for n, single in forms], fixed)
     with resource_scope():
-        detectors = [each.settings for each in tried]
-        scorer = CaseScorer.of(parts.history, parts.validation_cases, detectors)
-        prepared = prepare_references(references_of(spark, tried), detectors)
-        best, sweep = sweep_detectors(scorer, detectors, prepared, fixed, tries_gammas=False)
-        winner = references_of(spark, [tried[sweep["group"].iloc[0]]])
-        unseen = _traces(scorer, best, prepare_references(winner, [best]))
-    sweep["channels"] = ["best one" if forms[group][1] else "all" for group in sweep["group"]]
+        best, sweep = sweep_detectors(scorer_of(rates, tried), parts.validation_cases, fixed, False)
+    sweep["channels"] = ["best one" if forms[n][1] else "all" for n in sweep["detector_id"]]
 
-    n, single = forms[sweep["group"].iloc[0]]
+    n, single = forms[winner := sweep["detector_id"].iloc[0]]
     start = starts[n].changed({"vote.consecutive": best.vote.consecutive})
-    final = learn_detectors([(samples[n], start, single)], fixed)[0].without_unused_channels(fixed)
-    detector = Detector(references_of(spark, [final]).drop("group"), final.settings)
-    return _Found(detector, sweep, (starts[n], samples[n]), unseen)
+    (final,) = learn_detectors([(samples[n], start, single)], fixed)
+    lean = final.without_unused_channels(fixed)
+    references = references_of(rates.table.sparkSession, [lean]).drop("detector_id")
+    scorer = scorer_of(rates, [final, tried[winner]])
+    return _Found(Detector(lean.settings, references), scorer, sweep, (starts[n], samples[n]))
 
 
 def _draw(
     parts: TuningCases, settings: Settings, fixed: Collection[str], say: Callable[[str], None]
 ) -> _Found:
     """Draw references for the detector as it is set or, in tuning, for the best single signal."""
-    if not settings.tune.enabled:
-        return _Found(Detector(draw_references(parts, [settings]).drop("group"), settings))
-    detectors = candidates.signal_candidates(settings, parts.scales, fixed)
-    say(f"trying {len(detectors)} signals and shapes of reference")
+    rates, detectors, sweep = parts.history.rates, [settings], None
+    if settings.tune.enabled:
+        detectors = candidates.signal_candidates(settings, parts.scales, fixed)
+        say(f"trying {len(detectors)} signals and shapes of reference")
     references = draw_references(parts, detectors)
-    with resource_scope():
-        scorer = CaseScorer.of(parts.history, parts.validation_cases, detectors)
-        prepared = prepare_references(references, detectors)
-        best, sweep = sweep_detectors(scorer, detectors, prepared, fixed, "vote.gamma" not in fixed)
-    own = references.where(F.col("group") == int(sweep["group"].iloc[0])).drop("group")
-    return _Found(Detector(own, best), sweep)
+    if settings.tune.enabled:
+        with resource_scope():
+            scorer = CaseScorer(rates, detectors, prepare_references(references, detectors))
+            settings, sweep = sweep_detectors(
+                scorer, parts.validation_cases, fixed, "vote.gamma" not in fixed
+            )
+        references = references.where(F.col("detector_id") == int(sweep["detector_id"].iloc[0]))
+    detector = Detector(settings, references.drop("detector_id"))
+    return _Found(detector, CaseScorer(rates, [settings], detector.prepared), sweep)
 
 
 def _boosting(parts: TuningCases, settings: Settings, found: _Found) -> list[Boosting]:
@@ -180,13 +185,16 @@ def _boosting(parts: TuningCases, settings: Settings, found: _Found) -> list[Boo
 
 
 def _tune_baselines(
-    scorer: CaseScorer, baselines: list[Baseline | Boosting], settings: Settings
+    strips: DataFrame,
+    cases: pd.DataFrame,
+    baselines: dict[int, Baseline | Boosting],
+    settings: Settings,
 ) -> list[TunedBaseline]:
-    scores = scorer.baseline_scores(baselines)
-    rated = rate_candidates(scores, scorer.cases, candidates.CONSECUTIVE, settings)
-    names = [baselines[group].name for group in rated["group"]]
-    best = rated.assign(name=names).drop_duplicates("name").sort_values("group")
+    """Find the best of each kind of the `baselines`, which are given by `detector_id`."""
+    rated = rate_candidates(strips, cases, candidates.CONSECUTIVE, settings)
+    names = [baselines[number].name for number in rated["detector_id"]]
+    best = rated.assign(name=names).drop_duplicates("name").sort_values("detector_id")
     return [
-        TunedBaseline(baselines[row["group"]], row["consecutive"], row["threshold"])
+        TunedBaseline(baselines[row["detector_id"]], row["consecutive"], row["threshold"])
         for row in best.to_dict("records")
     ]

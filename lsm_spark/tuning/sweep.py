@@ -9,9 +9,7 @@ from pyspark.sql import DataFrame
 from lsm_spark.errors import InputError
 from lsm_spark.evaluation.scoring import CaseScorer
 from lsm_spark.evaluation.traces import Traces
-from lsm_spark.settings.loading import flatten
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.tuning.candidates import CONSECUTIVE, SHARPNESS
 
 VARIED = ("signal.recipe", "signal.smooth", "vote.window", "references.length")
@@ -19,40 +17,41 @@ VARIED = ("signal.recipe", "signal.smooth", "vote.window", "references.length")
 _CASES_FOR_SCALE = 20
 _LEAD_WEIGHT = 0.25
 _RATED = (
-    "group long, column long, consecutive long, merit double, threshold double, "
+    "detector_id long, column long, consecutive long, merit double, threshold double, "
     "early_tpr double, roc array<double>"
 )
 
 
 def sweep_detectors(
-    scorer: CaseScorer,
-    detectors: list[Settings],
-    prepared: PreparedReferences,
-    fixed: Collection[str],
-    tries_gammas: bool,
+    scorer: CaseScorer, cases: pd.DataFrame, fixed: Collection[str], tries_gammas: bool
 ) -> tuple[Settings, pd.DataFrame]:
     """Find the best detector, γ and count of consecutive scores. The table has all, best first."""
-    settings = detectors[0]
+    detectors, settings = scorer.detectors, scorer.detectors[0]
     gammas: list[tuple[float, ...]] = [(each.vote.gamma,) for each in detectors]
     if tries_gammas:
-        scales = scorer.some(_CASES_FOR_SCALE).typical_distances(detectors, prepared)
+        scales = scorer.typical_distances(_some(cases, _CASES_FOR_SCALE))
         gammas = [tuple(sharpness / scale for sharpness in SHARPNESS) for scale in scales]
-    few = scorer.some(settings.tune.max_cases)
+    few = _some(cases, settings.tune.max_cases)
     consecutives = (settings.vote.consecutive,) if "vote.consecutive" in fixed else CONSECUTIVE
-    scores = few.vote_scores(detectors, prepared, gammas)
-    rated = rate_candidates(scores, few.cases, consecutives, settings, len(gammas[0]))
+    scores = scorer.scores(few, gammas=gammas)
+    rated = rate_candidates(scores, few, consecutives, settings, len(gammas[0]))
 
-    values = pd.DataFrame([flatten(detector.as_dict()) for detector in detectors])[list(VARIED)]
-    sweep = rated.join(values, on="group").rename(columns={"consecutive": "vote.consecutive"})
+    values = pd.DataFrame([detector.flat(*VARIED) for detector in detectors])[list(VARIED)]
+    sweep = rated.join(values, on="detector_id").rename(columns={"consecutive": "vote.consecutive"})
     sweep["vote.gamma"] = [
-        gammas[g][c] for g, c in zip(rated["group"], rated["column"], strict=True)
+        gammas[g][c] for g, c in zip(rated["detector_id"], rated["column"], strict=True)
     ]
     best = require_scores(sweep).iloc[0]
     options = {
         "vote.gamma": float(best["vote.gamma"]),
         "vote.consecutive": int(best["vote.consecutive"]),
     }
-    return detectors[best["group"]].changed(options), sweep
+    return detectors[best["detector_id"]].changed(options), sweep
+
+
+def _some(cases: pd.DataFrame, count: int) -> pd.DataFrame:
+    """Keep at most so many cases of each class, at random."""
+    return cases.sample(frac=1, random_state=0).groupby("label").head(count).sort_index()
 
 
 def require_scores(table: pd.DataFrame) -> pd.DataFrame:
@@ -70,14 +69,14 @@ def rate_candidates(
     settings: Settings,
     columns: int = 1,
 ) -> pd.DataFrame:
-    """Rate each group's scores on the executors: a row for each column and consecutive count.
+    """Rate each detector's scores on the executors: a row for each column and consecutive count.
 
     A bucket has a score in each of so many `columns`. `threshold` meets the target FPR. The best
     is first.
     """
     width, target = settings.rates.seconds, settings.evaluate.target_fpr
 
-    def rate_group(rows: pd.DataFrame) -> pd.DataFrame:
+    def rate_detector(rows: pd.DataFrame) -> pd.DataFrame:
         rated = []
         for number in range(columns):
             raw = Traces.of(cases, rows, width, number, columns)
@@ -86,11 +85,11 @@ def rate_candidates(
                 threshold = traces.threshold_for(target)
                 early = (traces.leads(threshold) >= 0).sum() / max(traces.is_trend.sum(), 1)
                 figures = _merit(traces, target), threshold, early, traces.roc()
-                rated.append((rows["group"].iloc[0], number, consecutive, *figures))
+                rated.append((rows["detector_id"].iloc[0], number, consecutive, *figures))
         return pd.DataFrame(rated)
 
-    table = scores.groupBy("group").applyInPandas(rate_group, _RATED).toPandas()
-    order = ["merit", "consecutive", "group", "column"]
+    table = scores.groupBy("detector_id").applyInPandas(rate_detector, _RATED).toPandas()
+    order = ["merit", "consecutive", "detector_id", "column"]
     return table.sort_values(order, ascending=[False, True, True, True], ignore_index=True)
 
 

@@ -55,11 +55,11 @@ class TuningCases:
             later = find_cases(history, first, settings, delay).where(F.coalesce(is_later, is_open))
         else:
             later = find_cases(history, validation, settings, delay)
-        group = F.when(held_back & (F.col("label") == NON_TREND), 0).otherwise(1)
-        earlier = find_cases(training, first, settings, delay).withColumn("group", group)
-        sample = sample_cases(later.withColumn("group", F.lit(0)).union(earlier), settings, times=2)
+        split = F.when(held_back & (F.col("label") == NON_TREND), 0).otherwise(1)
+        earlier = find_cases(training, first, settings, delay).withColumn("split", split)
+        sample = sample_cases(later.withColumn("split", F.lit(0)).union(earlier), settings, times=2)
 
-        is_late, is_spare = sample["group"] == 0, sample["row_number"] > settings.evaluate.max_cases
+        is_late, is_spare = sample["split"] == 0, sample["row_number"] > settings.evaluate.max_cases
         cases = sample[is_late & ~is_spare]
         _require(cases, NON_TREND, "non-trends")
         if settings.tune.enabled:

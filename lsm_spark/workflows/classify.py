@@ -1,5 +1,6 @@
 """Classify series by the votes of labelled ones."""
 
+from argparse import Namespace
 from typing import Any
 
 from pyspark.sql import DataFrame, Row
@@ -8,54 +9,74 @@ from pyspark.sql import functions as F
 from lsm_spark.core.views.votes import ViewVote
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.evaluation.classified import examine
+from lsm_spark.ingest.series import load_series
+from lsm_spark.ingest.series_sets import Training, as_training, check_queries
 from lsm_spark.report.classification import render_classification
 from lsm_spark.runtime.resources import cached
+from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.classification import class_array, classify, learn_views, tune_vote
-from lsm_spark.workflows.common.job import Job
-from lsm_spark.workflows.common.series import Training, read_queries, read_training
+from lsm_spark.workflows.job import Job
 
 
-def main(job: Job) -> None:
-    training = references, classes, channels = read_training(job)
-    queries = read_queries(job, training)
+def main(job: Job, arguments: Namespace) -> Settings:
+    training = references, classes, channels = read_training(job, arguments.train)
+    queries, _ = _read(job, "test", arguments.test)
+    check_queries(queries, arguments.test, training, job.choices.settings)
     job.note_kernel()
-    voter = _voter(job, training)
-    with job.stage("classify"):
-        votes = cached(classify(queries, references, voter, job.settings))
-        predictions = job.write_table("predictions", _named(votes, queries, references, classes))
-    job.results |= {"references": references.count(), "classes": len(classes)}
-    job.results |= {"channels": len(channels)} if len(channels) > 1 else {}
-    confusion = _write_confusion(job, predictions, classes)
-    with job.stage("report"):
-        findings = examine(votes, queries, references, classes, len(channels), job.settings)
-        job.results["nearest_neighbour_error_rate"] = findings.nearest_error
-        page = render_classification(findings, confusion, job.results, job.settings, channels)
-        job.write_page("report.html", page)
+    voter, settings, results = _voter(job, training)
+    with job.timed("classify"):
+        votes = cached(classify(queries, references, voter, settings))
+        predictions = job.output.write_table(
+            "predictions", _named(votes, queries, references, classes)
+        )
+    results |= {"references": references.count(), "classes": len(classes)}
+    results |= {"channels": len(channels)} if len(channels) > 1 else {}
+    confusion, results["error_rate"] = _write_confusion(job, predictions, classes)
+    with job.timed("report"):
+        findings = examine(votes, queries, references, classes, len(channels), settings)
+        results["nearest_neighbour_error_rate"] = findings.nearest_error
+        job.write_page(
+            "report.html", render_classification(findings, confusion, results, settings, channels)
+        )
+    job.summary.show(**results)
+    return settings
 
 
-def _voter(job: Job, training: Training) -> VoteParams | ViewVote:
-    references, labels, channels = (
-        training.references,
-        len(training.classes),
-        len(training.channels),
+def read_training(job: Job, path: str) -> Training:
+    pool, understood = _read(job, "train", path)
+    return as_training(pool, path, understood, job.choices.settings)
+
+
+def _read(job: Job, name: str, path: str) -> tuple[DataFrame, str]:
+    with job.timed("read"):
+        series, warnings, understood = load_series(job.spark, path, job.choices.settings.input)
+        count = cached(series).count()
+    job.summary.read[name] = {"read": count, "counted": count}
+    job.summary.understood[name] = understood
+    job.summary.warn(*warnings)
+    return series, understood
+
+
+def _voter(job: Job, training: Training) -> tuple[VoteParams | ViewVote, Settings, dict[str, Any]]:
+    """Give the way to vote, the settings that say so, and what was learned on the way."""
+    settings, references = job.choices.settings, training.references
+    labels, channels = len(training.classes), len(training.channels)
+    if settings.vote.views == "auto":
+        with job.timed("views"):
+            views = learn_views(references, labels, channels, settings)
+        job.summary.record(learned_views=views.as_json())
+        return settings.view_vote(views), settings, {"views": views.shares()}
+    vote_params = settings.vote_params(labels, channels=channels)
+    if not settings.tune.enabled:
+        return vote_params, settings, {}
+    with job.timed("tune"):
+        tuned = tune_vote(references, vote_params, settings, job.choices.names_in("vote"))
+    settings = settings.changed({f"vote.{name}": value for name, value in tuned.options.items()})
+    return (
+        tuned.vote_params,
+        settings,
+        {"tuned": tuned.options | {"leave_one_out_error": tuned.error_rate}},
     )
-    if job.settings.vote.views == "auto":
-        with job.stage("views"):
-            views = learn_views(references, labels, channels, job.settings)
-        job.results["views"] = views.shares()
-        job.details["learned_views"] = views.as_json()
-        return job.settings.view_vote(views)
-    vote_params = job.settings.vote_params(labels, channels=channels)
-    return _tuned(job, references, vote_params) if job.settings.tune.enabled else vote_params
-
-
-def _tuned(job: Job, references: DataFrame, vote_params: VoteParams) -> VoteParams:
-    with job.stage("tune"):
-        tuned = tune_vote(references, vote_params, job.settings, job.user_settings.names_in("vote"))
-    options = tuned.options
-    job.settings = job.settings.changed({f"vote.{name}": value for name, value in options.items()})
-    job.results["tuned"] = options | {"leave_one_out_error": tuned.error_rate}
-    return tuned.vote_params
 
 
 def _named(
@@ -88,16 +109,18 @@ def _named(
     )
 
 
-def _write_confusion(job: Job, predictions: DataFrame, classes: list[Any]) -> list[Row]:
+def _write_confusion(
+    job: Job, predictions: DataFrame, classes: list[Any]
+) -> tuple[list[Row], float | None]:
+    """Returns its rows, and the error rate if some queries have labels."""
     pairs = predictions.dropna(subset="label").groupBy("label", "prediction").count()
-    confusion = job.write_table("confusion", pairs.orderBy("label", "prediction")).collect()
+    confusion = job.output.write_table("confusion", pairs.orderBy("label", "prediction")).collect()
     total = sum(count for _, _, count in confusion)
     wrong = sum(count for label, called, count in confusion if not _same(label, called))
-    job.results["error_rate"] = wrong / total if total else None
     labels = {row.label for row in confusion}
     if unseen := sorted(label for label in labels if not any(_same(label, c) for c in classes)):
-        job.warnings.append(f"No training series has the label {unseen[0]!r}: it counts as wrong.")
-    return confusion
+        job.summary.warn(f"No training series has the label {unseen[0]!r}: it counts as wrong.")
+    return confusion, wrong / total if total else None
 
 
 def _same(one: Any, other: Any) -> bool:

@@ -3,16 +3,19 @@
 from argparse import Namespace
 
 from lsm_spark.generated.tweets import generate_logs
-from lsm_spark.workflows import run
-from lsm_spark.workflows.common.job import Job
+from lsm_spark.settings.schema import Settings
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.rates import Inputs
+from lsm_spark.workflows.run import run_all
+
+_GENERATED = "The tweets are generated. These figures say nothing about real data."
 
 
-def main(job: Job) -> None:
-    with job.stage("generate"):
-        logs = job.output.claim("logs")
-        for name, content in generate_logs(job.settings.references.seed):
+def main(job: Job, _: Namespace) -> Settings:
+    with job.timed("generate"):
+        logs = job.output.stage("logs")
+        for name, content in generate_logs(job.choices.settings.references.seed):
             logs.system.write((logs / name).path, content)
-    job.results["data"] = "The tweets are generated. These figures say nothing about real data."
-    inputs = {"posts": [(logs / "tweets").path], "trends": [(logs / "trends.jsonl").path]}
-    job.arguments = Namespace(**vars(job.arguments) | inputs)
-    run.main(job)
+    job.summary.show(data=_GENERATED)
+    inputs = Inputs(posts=[(logs / "tweets").path], trends=[(logs / "trends.jsonl").path])
+    return run_all(job, inputs, [_GENERATED])

@@ -1,81 +1,86 @@
 """Measure the detector on data that it was not made from, and write the report."""
 
+from argparse import Namespace
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
-from pyspark.sql import DataFrame
 
+from lsm_spark.detection.detector import Detector
 from lsm_spark.errors import InputError
 from lsm_spark.evaluation.gallery import pick_gallery
-from lsm_spark.evaluation.history import History
 from lsm_spark.evaluation.holdout import score_test_part
 from lsm_spark.evaluation.paper_protocol import run_trials
 from lsm_spark.evaluation.split import Split
 from lsm_spark.report.page import render_holdout, render_trials
 from lsm_spark.settings.durations import format_time
-from lsm_spark.stages.scores import Detector
-from lsm_spark.workflows.common.job import Job
-from lsm_spark.workflows.common.labels import labelled_activity
-from lsm_spark.workflows.common.selection import select_detector
+from lsm_spark.settings.schema import Settings
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.onsets import Labelled, labelled_activity
+from lsm_spark.workflows.rates import Inputs
+from lsm_spark.workflows.train import select_detector
 
 _HEADLINES = ["early_tpr", "tpr", "fpr", "mean_lead_hours"]
 
 
-def main(job: Job) -> None:
-    write_evaluation(job, labelled_activity(job, with_test=True))
+def main(job: Job, arguments: Namespace) -> Settings:
+    return write_evaluation(
+        job, labelled_activity(job, Inputs.of(arguments), with_test=True)
+    ).settings
 
 
-def write_evaluation(job: Job, history: History) -> DataFrame:
-    """Evaluate. Returns the references of the detector that was evaluated."""
+def write_evaluation(job: Job, labelled: Labelled, notices: Sequence[str] = ()) -> Detector:
+    """Returns the detector that was evaluated. `notices` are for the reader of the report."""
     job.note_kernel()
-    evaluate = _by_time if job.settings.evaluate.protocol == "time" else _by_paper_protocol
-    return evaluate(job, history)
+    is_by_time = labelled.choices.settings.evaluate.protocol == "time"
+    return (_by_time if is_by_time else _by_paper_protocol)(job, labelled, notices)
 
 
-def _by_time(job: Job, history: History) -> DataFrame:
-    split = Split.of(history, job.settings)
-    selection = select_detector(job, history, split, with_baselines=True)
-    detector = Detector(selection.references, selection.settings)
-    with job.stage("test"):
-        holdout = score_test_part(
-            history, split.test, detector, selection.thresholds, selection.baselines
+def _by_time(job: Job, labelled: Labelled, notices: Sequence[str]) -> Detector:
+    history, split = labelled.history, Split.of(labelled.history, labelled.choices.settings)
+    selection = detector, thresholds, baselines, sweep = select_detector(job, labelled, split, True)
+    with job.timed("test"):
+        holdout = score_test_part(history, split.test, detector, thresholds, baselines)
+    tables = {
+        "metrics": holdout.metrics,
+        "roc": holdout.roc,
+        "outcomes": _as_stored(holdout.outcomes),
+    }
+    if sweep is not None:
+        tables["sweep"] = sweep.drop(columns=["detector_id", "column"])
+    for name, table in tables.items():
+        job.output.write_small_table("evaluation", name, table)
+    job.summary.show(**holdout.metrics[_HEADLINES].iloc[0], verdict=holdout.verdict)
+
+    with job.timed("report"):
+        gallery = pick_gallery(holdout.traces, history.rates, detector)
+        data = _describe_data(
+            labelled, {"Validation from": split.validation, "Test from": split.test}, notices
         )
-    for name, table in {"metrics": holdout.metrics, "roc": holdout.roc}.items():
-        job.write_small_table("evaluation", name, table)
-    job.write_small_table("evaluation", "outcomes", _as_stored(holdout.outcomes))
-    if selection.sweep is not None:
-        job.write_small_table(
-            "evaluation", "sweep", selection.sweep.drop(columns=["group", "column"])
-        )
-    job.results |= {name: holdout.metrics[name].iloc[0] for name in _HEADLINES}
-    job.results["verdict"] = holdout.verdict
-
-    with job.stage("report"):
-        gallery = pick_gallery(holdout.traces, history, detector)
-        parts = {"Validation from": split.validation, "Test from": split.test}
-        data = _describe_data(job, history, parts)
         job.output.write_file("report.html", render_holdout(holdout, selection, gallery, data))
-    return selection.references
+    return detector
 
 
-def _by_paper_protocol(job: Job, history: History) -> DataFrame:
-    if job.settings.tune.enabled:
+def _by_paper_protocol(job: Job, labelled: Labelled, notices: Sequence[str]) -> Detector:
+    history, settings = labelled.history, labelled.choices.settings
+    if settings.tune.enabled:
         raise InputError(
             "The paper's protocol has no validation part to tune on. Set evaluate.protocol to "
             '"time", or tune.enabled to false.'
         )
-    job.settings.trend_window()
-    with job.stage("evaluate"):
-        trials = run_trials(history, job.settings)
-    job.write_small_table("evaluation", "metrics", trials.metrics)
-    job.write_small_table("evaluation", "outcomes", _as_stored(trials.outcomes))
-    job.results |= {name: trials.metrics[name].mean() for name in [*_HEADLINES, "share_early"]}
+    settings.trend_window()
+    with job.timed("evaluate"):
+        trials = run_trials(history, settings)
+    job.output.write_small_table("evaluation", "metrics", trials.metrics)
+    job.output.write_small_table("evaluation", "outcomes", _as_stored(trials.outcomes))
+    job.summary.show(**trials.metrics[[*_HEADLINES, "share_early"]].mean())
 
-    with job.stage("report"):
-        gallery = pick_gallery(trials.traces, history, Detector(trials.references, job.settings))
-        data = _describe_data(job, history, {})
-        job.output.write_file("report.html", render_trials(trials, job.settings, gallery, data))
-    return trials.references
+    detector = Detector(settings, trials.references)
+    with job.timed("report"):
+        gallery = pick_gallery(trials.traces, history.rates, detector)
+        data = _describe_data(labelled, {}, notices)
+        job.output.write_file("report.html", render_trials(trials, settings, gallery, data))
+    return detector
 
 
 def _as_stored(outcomes: pd.DataFrame) -> pd.DataFrame:
@@ -85,12 +90,21 @@ def _as_stored(outcomes: pd.DataFrame) -> pd.DataFrame:
     return outcomes.assign(**times).drop(columns=["first", "last", "row_number", "population"])
 
 
-def _describe_data(job: Job, history: History, parts: dict[str, int]) -> dict[str, Any]:
-    buckets = {"From": history.log.first, **parts, "Until": history.log.last + 1}
-    counts = {name.title(): job.results.get(name) for name in ("posts", "onsets")}
+def _describe_data(
+    labelled: Labelled, parts: dict[str, int], notices: Sequence[str]
+) -> dict[str, Any]:
+    log, width = labelled.history.log, labelled.history.rates.settings.seconds
+    if labelled.own_labels:
+        chosen = ", ".join(f"{k} = {str(v).lower()}" for k, v in labelled.choices.chosen.items())
+        notices = [
+            *notices,
+            labelled.own_labels + (f" Chosen from the log: {chosen}." if chosen else ""),
+        ]
+    buckets = {"From": log.first, **parts, "Until": log.last + 1}
     return {
-        "notices": job.notices(),
-        **{name: format_time(n * job.settings.rates.seconds) for name, n in buckets.items()},
-        **{name: f"{count:,}" for name, count in counts.items() if count is not None},
-        "Outages": len(history.log.outages),
+        "notices": notices,
+        **{name: format_time(bucket * width) for name, bucket in buckets.items()},
+        "Total count": f"{labelled.activity.volume.sum():,}",
+        "Onsets": f"{labelled.onsets:,}",
+        "Outages": len(log.outages),
     }

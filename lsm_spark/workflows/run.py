@@ -1,17 +1,34 @@
 """Everything from rates to the report, in one Spark application."""
 
-from lsm_spark.storage.models import note_alert_rate
-from lsm_spark.workflows.common.job import Job
-from lsm_spark.workflows.common.labels import labelled_activity
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import replace
+
+from lsm_spark.settings.durations import DAY
+from lsm_spark.settings.schema import Settings
+from lsm_spark.storage.models import describe_model
 from lsm_spark.workflows.evaluate import write_evaluation
-from lsm_spark.workflows.score import write_scores
-from lsm_spark.workflows.train import days_in_log, write_model
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.onsets import labelled_activity
+from lsm_spark.workflows.rates import Inputs
+from lsm_spark.workflows.score import score_whole_log
+from lsm_spark.workflows.train import write_model
 
 
-def main(job: Job) -> None:
-    history = labelled_activity(job, with_test=True)
-    model = write_model(job, write_evaluation(job, history), history)
-    write_scores(job, history.rates, history.log, model)
-    note_alert_rate(
-        model, job.results["alerts"] / days_in_log(job, history.log), job.output.claim("model")
+def main(job: Job, arguments: Namespace) -> Settings:
+    return run_all(job, Inputs.of(arguments))
+
+
+def run_all(job: Job, inputs: Inputs, notices: Sequence[str] = ()) -> Settings:
+    labelled = labelled_activity(job, inputs, with_test=True)
+    detector = write_model(job, write_evaluation(job, labelled, notices), labelled)
+    alerts = score_whole_log(job, detector, labelled.activity, notices)
+
+    facts, settings = detector.facts, detector.settings
+    usual_day = facts["usual_day"] | {
+        "alerts": alerts * DAY / (facts["training_buckets"] * settings.rates.seconds)
+    }
+    describe_model(
+        replace(detector, facts={**facts, "usual_day": usual_day}), job.output.stage("model")
     )
+    return settings

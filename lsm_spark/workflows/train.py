@@ -1,56 +1,90 @@
-"""Cut references from labelled activity, and save them as a model."""
+"""Make a detector from labelled activity, and save it as a model."""
 
-from pyspark.sql import DataFrame
+from argparse import Namespace
+from dataclasses import replace
 
-from lsm_spark.core.detection.coverage import Coverage
-from lsm_spark.evaluation.history import History
+from lsm_spark.detection.detector import Detector
 from lsm_spark.evaluation.split import Split
-from lsm_spark.settings.durations import DAY
+from lsm_spark.settings.durations import DAY, format_time
+from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.onsets import describe_trends
 from lsm_spark.stages.references import require_both_classes, select_references
-from lsm_spark.storage.models import Model, save_model
-from lsm_spark.workflows.common.job import Job
-from lsm_spark.workflows.common.labels import labelled_activity
-from lsm_spark.workflows.common.selection import select_detector
+from lsm_spark.storage.models import save_model
+from lsm_spark.tuning.search import Selection, select
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.onsets import Labelled, labelled_activity
+from lsm_spark.workflows.rates import Inputs
+
+_METRIC = ("vote.weights", "vote.centres", "vote.scales")  # too long to show; see the settings
 
 
-def main(job: Job) -> None:
-    history = labelled_activity(job, with_test=False)
-    if job.settings.tune.enabled:
-        split = Split.of(history, job.settings, with_test=False)
-        write_model(
-            job, select_detector(job, history, split, with_baselines=False).references, history
+def main(job: Job, arguments: Namespace) -> Settings:
+    labelled = labelled_activity(job, Inputs.of(arguments), with_test=False)
+    history, settings = labelled.history, labelled.choices.settings
+    if settings.tune.enabled:
+        split = Split.of(history, settings, with_test=False)
+        selection = select_detector(job, labelled, split, with_baselines=False)
+        return write_model(job, selection.detector, labelled).settings
+    settings.trend_window()
+    references = select_references(history.rates.table, history.labels, settings, history.log)
+    detector = write_model(job, Detector(settings, references), labelled)
+
+    sizes = detector.facts["references"]
+    if (unused := labelled.onsets - sizes["trend"]) and not settings.reference_limit():
+        job.summary.warn(
+            f"{unused:,} of {labelled.onsets:,} onsets gave no reference: their topic has no "
+            "activity, or too little known signal, before them."
         )
-        return
-    job.settings.trend_window()
-    references = select_references(history.rates, history.labels, job.settings, history.log)
-    model = write_model(job, references, history)
+    if sizes["non_trend"] < round(sizes["trend"] * settings.references.ratio):
+        job.summary.warn("There were too few non-trend stretches to reach references.ratio.")
+    return detector.settings
 
-    sizes = model.description["references"]
-    unused = job.results["onsets"] - sizes["trend"]
-    if unused and not job.settings.reference_limit():
-        job.warnings.append(
-            f"{unused:,} of {job.results['onsets']:,} onsets gave no reference: their topic has "
-            "no activity, or too little known signal, before them."
+
+def select_detector(job: Job, labelled: Labelled, split: Split, with_baselines: bool) -> Selection:
+    """Choose on the part of the log before the test part. What the user set stays."""
+    job.note_kernel()
+    settings, fixed = labelled.choices.settings, labelled.choices.given
+    with job.timed("tune" if settings.tune.enabled else "validate"):
+        known = labelled.history.before(split.test)
+        selection = select(
+            known, split.validation, settings, fixed, with_baselines, job.audience.announce
         )
-    if sizes["non_trend"] < round(sizes["trend"] * job.settings.references.ratio):
-        job.warnings.append("There were too few non-trend stretches to reach references.ratio.")
+    before, after = settings.flat(), selection.detector.settings
+    hidden = *after.idle(), *_METRIC
+    job.summary.show(
+        chosen={k: v for k, v in after.flat().items() if v != before[k] and k not in hidden}
+    )
+    starts = {"validation_from": split.validation, "test_from": split.test}
+    times = {name: format_time(bucket * settings.rates.seconds) for name, bucket in starts.items()}
+    job.summary.record(**selection.detector.facts, **times)
+    return selection
 
 
-def days_in_log(job: Job, log: Coverage) -> float:
-    return (log.last - log.first + 1) * job.settings.rates.seconds / DAY
-
-
-def write_model(job: Job, references: DataFrame, history: History) -> Model:
-    totals = {"count": job.details["total_count"], "onsets": job.results["onsets"]}
-    usual_day = {name: total / days_in_log(job, history.log) for name, total in totals.items()}
-    known = job.results | job.details
-    facts = {name: known[name] for name in ("labels", "validation") if name in known}
-    with job.stage("train"):
-        trends = describe_trends(history.labels.onsets, history.rates, job.settings)
-        folder = job.output.claim("model")
-        model = save_model(references, job.settings, usual_day, folder, trends, **facts)
-    sizes = job.results["references"] = model.description["references"]
-    require_both_classes(sizes["trend"], sizes["non_trend"], job.settings)
-    job.written["model/references"] = sum(sizes.values())
-    return model
+def write_model(job: Job, detector: Detector, labelled: Labelled) -> Detector:
+    """Complete a detector with what scoring needs to know of the training data, and stage it."""
+    activity, history, settings = labelled.activity, labelled.history, detector.settings
+    buckets, vocabulary = history.log.last - history.log.first + 1, activity.vocabulary
+    days = buckets * settings.rates.seconds / DAY
+    facts = {
+        "usual_day": {"count": int(activity.volume.sum()) / days, "onsets": labelled.onsets / days},
+        "training_buckets": buckets,
+        **({"labels": labelled.own_labels} if labelled.own_labels else {}),
+        **detector.facts,
+        "given": labelled.choices.given,
+    }
+    has_discovered = vocabulary.discovered is not None
+    if settings.topics.discover == "auto" and (has_discovered or labelled.own_labels):
+        settings = settings.changed(
+            {"topics.discover": has_discovered}
+        )  # as its rates were counted
+    with job.timed("train"):
+        trends = describe_trends(history.labels.onsets, history.rates.table, settings)
+        whole = replace(
+            detector, settings=settings, vocabulary=vocabulary, trends=trends, facts=facts
+        )
+        saved = save_model(whole, job.output.stage("model"))
+    sizes = saved.facts["references"]
+    require_both_classes(sizes["trend"], sizes["non_trend"], settings)
+    job.summary.show(references=sizes)
+    job.output.written["model/references"] = sum(sizes.values())
+    return saved

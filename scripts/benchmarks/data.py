@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 from lsm_spark.cli import main
 from lsm_spark.core.arrays import Floats, chunks_of
 from lsm_spark.core.voting.references import References
+from lsm_spark.detection.detector import Detector
 from lsm_spark.settings.schema import Settings
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.models import save_model
@@ -67,7 +68,8 @@ def write_model(spark: SparkSession, path: Path, values: Floats, settings: Setti
     ended = references.select(
         "topic", "label", F.timestamp_seconds(F.lit(START)).alias("end"), "values"
     )
-    save_model(ended, settings, {"count": 1, "onsets": 1}, Folder.at(spark, str(path)))
+    facts = {"usual_day": {"count": 1, "onsets": 1}}
+    save_model(Detector(settings, ended, facts=facts), Folder.at(spark, str(path)))
 
 
 def run_quietly(*arguments: object) -> None:

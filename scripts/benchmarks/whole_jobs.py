@@ -24,7 +24,7 @@ from lsm_spark.core.arrays import Floats, by_step, chunks_of
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import Queries, VoteParams
 from lsm_spark.runtime.session import start_session
-from lsm_spark.settings.loading import UserSettings, load_settings
+from lsm_spark.settings.loading import Choices, load_settings
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.scores import vote_params_of
 from lsm_spark.stages.signals import make_signals
@@ -143,10 +143,8 @@ def nights(spark: SparkSession, root: Path) -> None:
 
 def counts(spark: SparkSession, root: Path) -> None:
     """`rates` on ten million clean rows, beside a plain Spark read, group and write."""
-    topic, time_of = (
-        F.concat(F.lit("topic"), F.col("id") % 10_000),
-        START + 60 * F.floor(F.col("id") / 10_000),
-    )
+    topic = F.concat(F.lit("topic"), F.col("id") % 10_000)
+    time_of = START + 60 * F.floor(F.col("id") / 10_000)
     count = F.pmod(F.xxhash64("id"), F.lit(50)).alias("count")
     rows = spark.range(10_000_000, numPartitions=8).select(
         topic.alias("topic"), F.timestamp_seconds(time_of).alias("time"), count
@@ -168,8 +166,8 @@ def counts(spark: SparkSession, root: Path) -> None:
 def tuned(spark: SparkSession, root: Path) -> None:
     """`score` in a new process on what `run` left in a folder, beside its kernel on every core."""
     out = Path(sys.argv[2])
-    model = load_model(Folder.at(spark, str(out)))
-    settings, cores = model.settings(UserSettings({})), spark.sparkContext.defaultParallelism
+    model = load_model(Folder.at(spark, str(out)), Choices({}))
+    settings, cores = model.settings, spark.sparkContext.defaultParallelism
     rates, params = spark.read.parquet(str(out / "rates")), vote_params_of(settings)
     table = make_signals(rates, settings, skip_silence=True).sample(fraction=0.1, seed=0).toPandas()
     series = [by_step(np.frombuffer(values), params.channels) for values in table["values"]]

@@ -4,7 +4,7 @@ from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.evaluation.history import History
 from lsm_spark.evaluation.split import find_cases
 from lsm_spark.stages.onsets import Labels
-from lsm_spark.stages.signals import lifetimes_of
+from lsm_spark.stages.signals import Rates
 from tests.helpers import at, onsets_of, rates_of, settings_of
 
 ZERO = int(at(0).timestamp()) // 600
@@ -12,9 +12,7 @@ ZERO = int(at(0).timestamp()) // 600
 
 def history_of(rates, labels, buckets, settings, min_count=None):
     log = Coverage(ZERO, ZERO + buckets - 1)
-    return History(
-        rates, lifetimes_of(rates, log, settings.rates), labels, log, settings.rates, min_count
-    )
+    return History.of(Rates(rates, log, settings.rates), labels, min_count)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from lsm_spark import InputError
-from lsm_spark.settings.loading import flatten, load_settings, parse_assignments
+from lsm_spark.settings.loading import load_settings, parse_assignments
 
 ROOT = Path(__file__).parents[2]
 
@@ -47,4 +47,4 @@ def test_presets_are_sound(preset):
 
 def test_every_setting_is_in_the_manual():
     manual = (ROOT / "docs" / "settings.md").read_text()
-    assert [key for key in flatten(load_settings().as_dict()) if f"`{key}`" not in manual] == []
+    assert [key for key in load_settings().flat() if f"`{key}`" not in manual] == []

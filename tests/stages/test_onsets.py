@@ -15,7 +15,9 @@ STAYS = {
 def test_stays_are_filtered_as_in_the_paper_and_bar_their_topics(spark):
     rows = [(t, at(b), rank, "here") for t, (rank, buckets) in STAYS.items() for b in buckets]
     rows += [("elsewhere", at(b + 0.5), 5, "there") for b in range(200)]
-    snapshots = spark.createDataFrame(rows, "topic string, time timestamp, rank long, place string")
+    snapshots = spark.createDataFrame(
+        rows, "topic string, time timestamp, rank long, location string"
+    )
     listed = find_listings(snapshots, TrendsSettings()).cache()
     onsets = listed.where("is_trend").select("topic", "onset")
     expected = [("returns", 40), ("returns", 150), ("trend", 10), ("unranked", 60)]
@@ -23,5 +25,7 @@ def test_stays_are_filtered_as_in_the_paper_and_bar_their_topics(spark):
     assert found == [(topic, at(bucket).timestamp()) for topic, bucket in expected]
 
     topics = spark.createDataFrame([["new trend"], ["trendy"], ["brief"], ["trend"]], ["topic"])
-    allowed = labels_of(onsets, listed, discovered=topics).unbarred(topics)
+    allowed = labels_of(
+        onsets, listed, discovered=[row.topic for row in topics.collect()]
+    ).unbarred(topics)
     assert {row.topic for row in allowed.collect()} == {"trendy", "trend"}

@@ -53,7 +53,7 @@ def output_of(path, system=None):
 def publish(output, version):
     output.recover()
     for name in ("rates", "scores"):
-        folder = output.claim(name)
+        folder = output.stage(name)
         for part in ("a", "b"):
             folder.system.write(f"{folder.path}/{version}-{part}", version.encode())
     output.write_file("report.html", f"lsm-spark {version}".encode())

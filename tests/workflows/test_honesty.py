@@ -62,10 +62,8 @@ def test_the_test_part_changes_no_choice(tuned, tmp_path):
     onsets = {f"<b>${t} $東京": b for t, b in ONSETS.items() if b < TEST_FROM}
     onsets |= dict.fromkeys([t for t in counts if t not in onsets][:30], TEST_FROM + 10)
 
-    before, after = (
-        summary_of(folder, "run"),
-        evaluated("evaluate", tmp_path, changed, onsets, TUNED),
-    )
+    before = summary_of(folder, "run")
+    after = evaluated("evaluate", tmp_path, changed, onsets, TUNED)
     assert after["test_from"] == "2024-01-01T20:00:00Z"
     assert after["settings"]["signal"] == before["settings"]["signal"]
     for name in ("theta", "weights", "centres", "scales"):

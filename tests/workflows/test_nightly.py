@@ -31,14 +31,12 @@ def batch(folder, model):
     ids=lambda changes: changes["signal.recipe"],
 )
 def test_nights_equal_one_batch(spark, tmp_path, changes):
-    model, inputs = (
-        make_model(spark, tmp_path / "model", changes),
-        write_days(tmp_path / "in", ROWS),
-    )
+    model = make_model(spark, tmp_path / "model", changes)
+    inputs = write_days(tmp_path / "in", ROWS)
     assert nightly(tmp_path / "out", f"{DAYS[0]}..{DAYS[2]}", *model, *inputs) == 0
     assert_same_results(tmp_path / "out", batch(tmp_path, model))
     assert len(table_of(tmp_path / "out/new_alerts")) == len(table_of(tmp_path / "out/alerts"))
-    assert {"midnight", "newcomer"} <= set(table_of(tmp_path / "out/alerts")["topic"])
+    assert {"pauses", "newcomer"} <= set(table_of(tmp_path / "out/alerts")["topic"])
 
 
 @pytest.fixture

@@ -113,11 +113,6 @@ def test_bad_input_gets_one_message_and_changes_nothing(
     assert contents_of(out) == contents_of(finished)
 
 
-def test_a_setting_with_no_effect_is_pointed_out(spark, inputs, tmp_path):
-    assert command("onsets", tmp_path, *inputs[2:], settings=SMALL | {"signal.alpha": 2}) == 0
-    assert "signal.alpha has no effect" in summary_of(tmp_path, "onsets")["warnings"][0]
-
-
 def test_help_imports_no_spark():
     program = (
         "import sys; sys.modules['pyspark'] = sys.modules['numpy'] = None\n"

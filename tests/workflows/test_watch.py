@@ -11,10 +11,10 @@ from hypothesis import strategies as st
 
 from lsm_spark import InputError
 from lsm_spark.core.detection.outages import HISTORY, find_outages
+from lsm_spark.counting.activity import Activity
+from lsm_spark.settings.schema import RatesSettings
 from lsm_spark.storage import live
-from lsm_spark.storage.nightly import State
 from lsm_spark.streaming import watch
-from lsm_spark.workflows.common.increment import extended_coverage
 from tests.helpers import command, contents_of, json_lines, summary_of, table_of
 from tests.nights import CHANNELS, DAYS, make_model, three_days, write_days
 
@@ -33,11 +33,13 @@ def watch_once(folder, *arguments, kind="--counts", settings=None):
     return command("watch", folder / "live", *inputs, settings=settings)
 
 
-def assert_as_one_score(folder, *arguments, since="2000-01-01T00:00Z"):
+def assert_as_one_score(folder, *arguments, since="2000-01-01T00:00Z", first="2000-01-01T00:00Z"):
     assert command("score", folder / "batch", *arguments) == 0
     until = summary_of(folder / "live", "watch")["closed_until"]
     for name in ("scores", "alerts"):
         found, whole = (table_of(folder / out / name).iloc[:, :4] for out in ("live", "batch"))
+        if name == "alerts":
+            found, whole = (t[t["time"] > first].reset_index(drop=True) for t in (found, whole))
         expected = whole[(whole["time"] > since) & (whole["time"] <= until)]
         assert len(expected)
         pd.testing.assert_frame_equal(found, expected.reset_index(drop=True), rtol=1e-8, atol=1e-8)
@@ -67,11 +69,11 @@ def test_any_cut_into_files_gives_one_score(spark, tmp_path, monkeypatch, change
 def test_outages_do_not_depend_on_where_the_log_is_cut(seed, cuts):
     random = np.random.default_rng(seed)
     totals = random.choice([0, 5, 100], 40, p=[0.15, 0.1, 0.75]).repeat(random.integers(1, 6, 40))
-    volume, state = pd.Series(np.r_[100, totals, 100]).loc[lambda v: v > 0], None
+    volume, log, recent = pd.Series(np.r_[100, totals, 100]).loc[lambda v: v > 0], None, None
     for _, piece in volume.groupby(np.digitize(volume.index, sorted(cuts))):
-        log, busy = extended_coverage(state, piece, 50)
-        recent = busy.tail(HISTORY + 1).reset_index().to_numpy().tolist()
-        state = State({}, log.first, log.last, log.outages, recent, True, 0, False)
+        activity = Activity(None, piece, True, RatesSettings())
+        log = activity.coverage(log, recent, final=False)
+        recent = activity.busy(recent).tail(HISTORY + 1)
     assert list(log.outages) == find_outages(volume.index.to_numpy(), volume.to_numpy(float), 50)
 
 
@@ -177,7 +179,8 @@ def test_a_stored_watch_of_format_2_goes_on(spark, tmp_path):
     deliver(tmp_path, "later.csv", ROWS[HOURS >= 40])
     assert watch_once(tmp_path, *model) == 0
     write_days(tmp_path / "all", ROWS)
-    assert_as_one_score(tmp_path, *model, "--counts", tmp_path / "all")
+    # That format holds alerts at the log's start too.
+    assert_as_one_score(tmp_path, *model, "--counts", tmp_path / "all", first=f"{DAYS[1]}T06:00Z")
 
 
 @pytest.mark.parametrize(

@@ -28,6 +28,11 @@ Channel = Literal[OwnChannel, ClockChannel]
 OWN_CHANNELS: tuple[Channel, ...] = get_args(OwnChannel)
 CLOCK_CHANNELS: tuple[Channel, ...] = get_args(ClockChannel)  # need all topics on one clock
 
+_BY_STEP = {"usual", "lift", "surprise", "step", "climb"}
+_BY_PERIOD = {
+    "over_peak", "record", "season", "day_rank", "best_rank", "record_rank", "rank_season",
+    "rank_ahead",
+}  # fmt: skip
 _RECENT_STEPS = 4
 _LEAST_SPREAD = 0.1
 
@@ -65,6 +70,15 @@ class ChannelRecipe:
     @property
     def fades_after(self) -> int:
         return self.memory + self.history
+
+    @property
+    def past_needed(self) -> int:
+        """For how many buckets some channel compares a count with the time before the log."""
+        names = set(self.names)
+        if names & _BY_PERIOD:
+            return self.period + self.smooth
+        steps = _RECENT_STEPS if "recent" in names else 2 if names & _BY_STEP else 0
+        return steps * self.smooth
 
     def signal(self, counts: Floats, age: int = 0, leaders: Floats | None = None) -> Floats:
         """Map counts[M], and the leaders' counts[M,R], to [M(,C)]. `age` is as for `Recipe`."""

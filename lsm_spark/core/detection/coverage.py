@@ -122,6 +122,8 @@ class SignalMaker:
         self, buckets: Ints, counts: Floats, since: int = -FOREVER, leaders: Leaders | None = None
     ) -> Iterator[Stretch]:
         """Cut counts[n] in buckets[n], which are sorted. Nothing before `since` is due."""
+        if not len(buckets):
+            return
         first_scored = int(buckets[0])
         log = self.log if self.span == "log" else Coverage(first_scored, int(buckets[-1]))
         ages = log.ages(buckets)
@@ -134,10 +136,8 @@ class SignalMaker:
             return
 
         # Rows before the timeline enter as one total, early enough to be out of all smoothing.
-        before, after = (
-            self.warmup_buckets + self.transform.memory + 2,
-            max(self.linger, self.lookback),
-        )
+        before = self.warmup_buckets + self.transform.memory + 2
+        after = max(self.linger, self.lookback)
         laid = _ranges(ages, before, after, due - self.lookback, end)
         timeline = np.concatenate([np.arange(*each) for each in laid])
         if self.transform.history:

@@ -15,7 +15,7 @@ class Episode(NamedTuple):
     alerted: bool
 
 
-def advance(
+def follow(
     is_high: np.ndarray, consecutive: int, cooldown: int, earlier: Episode | None = None
 ) -> tuple[Ints, Episode | None]:
     """Follow scores in order. Returns the positions of their alerts, and the episode left open.
@@ -23,7 +23,7 @@ def advance(
     An episode opens with a high score, and closes after `cooldown` low ones in a row. Its alert is
     the score that first makes `consecutive` high ones in a row.
 
-    >>> advance(np.array([1, 0, 1, 1, 1, 0]), consecutive=2, cooldown=2)
+    >>> follow(np.array([1, 0, 1, 1, 1, 0]), consecutive=2, cooldown=2)
     (array([3]), Episode(run=2, quiet=1, alerted=True))
     """
     highs = np.flatnonzero(is_high)

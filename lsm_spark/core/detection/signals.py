@@ -39,6 +39,11 @@ class Recipe:
             return self.memory
         return max(self.memory, self.baseline - 1) if self.baseline else FOREVER
 
+    @property
+    def past_needed(self) -> int:
+        """For how many buckets a log's start still looks like the birth of every topic."""
+        return 2 * self.smooth + 1 if self.name == "paper" else 0
+
     def signal(self, counts: Floats, age: int = 0) -> Floats:
         """Map counts[M] to the signal, [M].
 

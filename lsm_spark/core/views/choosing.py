@@ -44,10 +44,8 @@ def choose_views(series: Sequence[Floats], labels: Ints, label_count: int, kerne
 
     # A series that is alone in its class has no other to be recognised by.
     is_shared = counts > 1
-    weights, biases = (
-        np.full(features.shape[1:3], 1 / features[0, ..., 0].size),
-        np.zeros(label_count),
-    )
+    weights = np.full(features.shape[1:3], 1 / features[0, ..., 0].size)
+    biases = np.zeros(label_count)
     if is_shared.sum() > 1:
         rows = is_shared[own]
         usable = features[rows][..., is_shared].reshape(rows.sum(), weights.size, -1)

@@ -80,8 +80,6 @@ def resampled(series: Sequence[Floats], steps: int) -> Floats:
 
 def _interpolated(values: Floats, steps: int) -> Floats:
     positions = np.linspace(0, values.shape[1] - 1, steps)
-    lower, upper = (
-        values[:, np.floor(positions).astype(int)],
-        values[:, np.ceil(positions).astype(int)],
-    )
+    lower = values[:, np.floor(positions).astype(int)]
+    upper = values[:, np.ceil(positions).astype(int)]
     return np.asarray(lower + (upper - lower) * (positions % 1)[:, None])

@@ -157,10 +157,8 @@ def sliding_votes(
     values = np.require(references.values, requirements=["C", "W"])
     columns = references.starts, references.lengths, references.labels
     starts, lengths, own_labels = (np.array(each, np.int64) for each in columns)
-    flat, ranges = (
-        (values, starts, lengths, own_labels, np.array(references.log_weights)),
-        np.ascontiguousarray(ranges),
-    )
+    flat = (values, starts, lengths, own_labels, np.array(references.log_weights))
+    ranges = np.ascontiguousarray(ranges)
     options = window, centre, float(gamma), margin, prunes
     share = _vote(*lay_out(centred, window), ranges, flat, options, least, totals)
     with np.errstate(divide="ignore"):

@@ -41,7 +41,7 @@ class Block:
 def pack(batches: Iterable[pa.RecordBatch], max_bytes: int, voter: Voter) -> Iterator[Block]:
     """Gather rows of (keys…, voter_id, window, values) into blocks."""
     channels = voter.channels
-    for batch in batches:
+    for batch in filter(len, batches):
         values, starts, lengths = _ragged(batch["values"], channels)
         voter_ids, windows = batch["voter_id"].to_numpy(), batch["window"].to_numpy()
         keys = batch.select([name for name in batch.schema.names if name not in _NOT_KEYS])

@@ -2,10 +2,11 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -18,7 +19,7 @@ _BYTES_PER_TASK = 16 * 2**20
 
 @dataclass(frozen=True)
 class PreparedReferences:
-    """A `table` of (voter_id, id, label, values[, weight]), with labels counted from 0.
+    """A `table` of (voter_id, id, label, values[, weight, …]), with labels counted from 0.
 
     If it was broadcast, `broadcast_rows` gives its rows, of `size` bytes, on any executor.
     """
@@ -29,12 +30,18 @@ class PreparedReferences:
     size: int = 0
 
     @classmethod
-    def of(cls, references: DataFrame, engine: EngineSettings) -> Self:
-        """Broadcast small references now. Large ones stay partitioned, and are never collected."""
+    def of(
+        cls, references: DataFrame, engine: EngineSettings, *names: str, values: int | None = None
+    ) -> Self:
+        """Broadcast small references now. Large ones stay partitioned, and are never collected.
+
+        The columns `names` stay with them. A bound on their `values` in all can spare a count.
+        """
         weight = ["weight"] if "weight" in references.columns else []
-        table = references.select("voter_id", "id", "label", "values", *weight)
+        table = references.select("voter_id", "id", "label", "values", *weight, *names)
         spark = references.sparkSession
-        if engine.broadcast != "references":
+        is_small = values is not None and 40 * values <= _SMALL_BYTES
+        if engine.broadcast == "queries" or (engine.broadcast == "auto" and not is_small):
             row_bytes = 8 * F.size("values") + 32
             sizes = table.groupBy(F.spark_partition_id()).agg(F.sum(row_bytes)).collect()
             total = sum(size for _, size in sizes)
@@ -44,6 +51,15 @@ class PreparedReferences:
         rows = [bytes(row.item) for row in pickled(table, lambda batches: batches).collect()]
         shared = broadcast(spark, rows)
         return cls(table, engine, lambda: map(pickle.loads, shared()), sum(map(len, rows)))
+
+    def with_label(self, label: int) -> Self:
+        """Keep the references of one label."""
+        own = replace(self, table=self.table.where(F.col("label") == label))
+        rows = self.broadcast_rows
+        if rows is None:
+            return own
+        is_own = pc.field("label") == label
+        return replace(own, broadcast_rows=lambda: (batch.filter(is_own) for batch in rows()))
 
 
 def pickled(

@@ -4,7 +4,8 @@ Broadcast the queries: the references stay partitioned and are never collected. 
 the queries on in bounded batches. Each partition reads its references once, tallies every batch in
 an Arrow UDF, and emits a partial vote for each block; a shuffle brings a block's partials together.
 
-Broadcast the references, where they are small: each task then votes in full on its own queries.
+Broadcast the references, where they are small: each task then votes in full on its own queries. A
+task that has just made them needs no shuffle for that, and calls `LocalVote`.
 
 Blocks and tallies are pickled between the tasks of one job. They are never stored.
 """
@@ -12,7 +13,7 @@ Blocks and tallies are pickled between the tasks of one job. They are never stor
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import chain, groupby
 from operator import itemgetter
 
@@ -30,6 +31,7 @@ from pyspark.sql.types import (
     StructType,
 )
 
+from lsm_spark.core.arrays import Floats
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import Tally, Voter
 from lsm_spark.runtime.resources import broadcast, can_broadcast, task_count
@@ -48,6 +50,41 @@ Batches = Iterable[pa.RecordBatch]
 _SHARD_BYTES = 64 * 2**20  # of references, tallied at a time
 _CELLS_PER_TASK = 3e10  # a query's step against a reference's value: some seconds of work
 _TYPES = {"i": LongType(), "f": DoubleType(), "U": StringType()}
+
+
+class LocalVote:
+    """Votes with broadcast references, in the process that calls it."""
+
+    def __init__(self, prepared: PreparedReferences, voters: Sequence[Voter]) -> None:
+        assert prepared.broadcast_rows
+        self.rows, self._batch_bytes = prepared.broadcast_rows, prepared.engine.batch_bytes
+        self._voters = voters
+
+    @cached_property
+    def _shards(self) -> list[dict[int, References]]:
+        return list(shards_of(self.rows(), _SHARD_BYTES, self._voters[0].channels))
+
+    def on_batches(self, queries: Batches, conclude: Conclusion) -> Iterator[pa.RecordBatch]:
+        """Take and give the rows that `vote` does."""
+        for block in pack(queries, self._batch_bytes, self._voters[0]):
+            voter = self._voters[block.voter_id]
+            if tallies := [
+                each for shard in self._shards for each in _tallies(block, shard, voter)
+            ]:
+                yield from unpack(block.origins, voter.merge(tallies), voter, conclude)
+
+    def in_order(self, stretches: Sequence[Floats], window: int, conclude: Conclusion) -> pa.Table:
+        """Give voter 0's (log_votes, nearest) for each stretch."""
+        numbers, values = np.arange(len(stretches)), [each.tobytes() for each in stretches]
+        same = {"voter_id": np.zeros_like(numbers), "window": np.full_like(numbers, window)}
+        queries = pa.record_batch({"number": numbers, **same, "values": values})
+        return pa.Table.from_batches(self.on_batches([queries], conclude)).sort_by("number")
+
+
+def tasks_to_vote(prepared: PreparedReferences, steps: Callable[[], float]) -> int:
+    """How many tasks should vote, with broadcast references, on so many steps of queries."""
+    spark = prepared.table.sparkSession
+    return task_count(spark, lambda: steps() * prepared.size / 8 / _CELLS_PER_TASK)
 
 
 def vote(
@@ -70,24 +107,15 @@ def vote(
     keys = [field for field in queries.schema if field.name not in ("voter_id", "window", "values")]
     channels, schema = voters[0].channels, StructType([*keys, *_result(voters[0])])
     queries = queries.where(_size_of(queries) >= F.col("window") * channels)
-    broadcast_rows, batch_bytes = prepared.broadcast_rows, prepared.engine.batch_bytes
-    if broadcast_rows is None:
+    if prepared.broadcast_rows is None:
         return _broadcast_queries(queries, prepared, voters, conclude, schema)
 
-    def vote_on_partition(batches: Batches) -> Iterator[pa.RecordBatch]:
-        shards = None
-        for block in pack(batches, batch_bytes, voters[0]):
-            shards = shards or list(shards_of(broadcast_rows(), _SHARD_BYTES, channels))
-            voter = voters[block.voter_id]
-            if tallies := [tally for shard in shards for tally in _tallies(block, shard, voter)]:
-                yield from unpack(block.origins, voter.merge(tallies), voter, conclude)
-
-    def full_tasks() -> float:
+    def steps() -> float:
         values = queries.agg(F.sum(_size_of(queries))).collect()[0][0] or 0
-        return float(values / channels * prepared.size / 8 / len(voters) / _CELLS_PER_TASK)
+        return float(values / channels / len(voters))
 
-    tasks = task_count(queries.sparkSession, full_tasks)
-    return _spread(queries, tasks).mapInArrow(vote_on_partition, schema)
+    local, spread = LocalVote(prepared, voters), _spread(queries, tasks_to_vote(prepared, steps))
+    return spread.mapInArrow(lambda batches: local.on_batches(batches, conclude), schema)
 
 
 def _broadcast_queries(

@@ -1,77 +1,77 @@
-"""What a day starts from: its rates, and what the days before it left."""
+"""What a day starts from: its activity, and the stored rates of the days before it."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import pandas as pd
 from pyspark.sql import DataFrame
 
+from lsm_spark.counting.activity import Activity
+from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.highlights import HORIZONS_BEFORE
 from lsm_spark.errors import InputError, NothingThereError
-from lsm_spark.report.highlights import HORIZONS_BEFORE
+from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.storage.activity import read_activity, read_rates, require_same_rates, write_activity
 from lsm_spark.storage.folders import Folder
-from lsm_spark.storage.nightly import State, days_in, part
-from lsm_spark.storage.rates import read_rates
-from lsm_spark.storage.tables import RATES, VOLUME
-from lsm_spark.workflows.common.activity import (
-    read_volume,
-    require_rate_settings,
-    without_ignored,
-    write_counted,
-)
-from lsm_spark.workflows.common.counting import Counted, count_activity
-from lsm_spark.workflows.common.increment import Earlier
-from lsm_spark.workflows.common.job import Job
+from lsm_spark.storage.labels import read_labels
+from lsm_spark.storage.partitions import DAYS
+from lsm_spark.storage.tables import RATES
+from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import midnight
+from lsm_spark.workflows.rates import Inputs, vocabulary_for, write_counted
 
 
-def rates_of_day(job: Job, day: date, stop: int) -> Counted:
-    """Count the day's input up to second `stop`, or else take its stored rates."""
-    suffix = f"/day={day}"
-    if job.arguments.no_activity:
+def activity_of_day(
+    job: Job, detector: Detector, inputs: Inputs | None, day: date, stop: int
+) -> Activity:
+    """Count the day's input up to second `stop`, or else take its stored rates.
+
+    No `inputs` at all means that the day had no activity.
+    """
+    settings = detector.settings
+    if inputs is None:
         nothing = pd.Series([], pd.Index([], dtype=int), dtype=int)
         no_rates = job.spark.createDataFrame([], RATES)
-        return write_counted(job, Counted(no_rates, nothing, shows_outages=False), suffix)
-    if not (job.arguments.posts or job.arguments.counts):
-        return _stored_day(job, day, stop)
+        return write_activity(
+            job.output, Activity(no_rates, nothing, False, settings.rates), settings, day
+        )
+    if not (files := inputs.files):
+        return _stored_day(job.output.root, settings, day, stop // settings.rates.seconds)
+    choices, labels = job.choices.inheriting(settings.flat()), read_labels(job.output.root)
     try:
-        counted = count_activity(job, (midnight(day), stop), suffix)
+        known, choices = vocabulary_for(job, inputs, choices, labels, detector.vocabulary)
+        activity, _ = write_counted(
+            job, files._replace(period=(midnight(day), stop)), choices, known, day=day
+        )
     except NothingThereError as error:
         raise InputError(f"{day}: {error} A day that had none needs --no-activity.") from None
     except InputError as error:
         raise InputError(f"{day}: {error}") from None
-    return write_counted(job, counted, suffix)
+    if known.discovered is None and activity.vocabulary.discovered is not None:
+        job.summary.warn(
+            f"{day}: The model has no discovered phrases, so the day's own were counted. A rare "
+            "one looks newborn on its busy day. Train the model again, from posts."
+        )
+    return activity
 
 
-def left_by(job: Job, root: Folder, day: date, state: State) -> Earlier:
-    """What the nightly folder `root` holds at the end of a day."""
-    require_rate_settings(job, state.settings, (root / "state").path, "start a new --out folder")
-
-    def all_rates() -> DataFrame:
-        return _rates_of(root, [each for each in days_in(root / "rates") if each <= day])
-
-    return Earlier(state, root / part("state", day), all_rates)
-
-
-def recent_rates(job: Job, root: Folder, day: date) -> DataFrame:
+def recent_rates(root: Folder, day: date, settings: Settings) -> DataFrame:
     """The stored rates of the days before, as far back as an alert's plot goes."""
-    settings = job.settings
     reach = timedelta(days=2, seconds=HORIZONS_BEFORE * settings.horizon() * settings.rates.seconds)
-    return _rates_of(root, [each for each in days_in(root / "rates") if day - reach < each < day])
-
-
-def _rates_of(root: Folder, days: list[date]) -> DataFrame:
-    folders = [root / part("rates", day) for day in days]
-    return read_rates(folders) if days else root.spark.createDataFrame([], RATES)
-
-
-def _stored_day(job: Job, day: date, stop: int) -> Counted:
-    rates, volume = (job.output.root / part(name, day) for name in ("rates", "volume"))
-    if not rates.is_sealed():
-        raise InputError(f"There are no stored rates for {day}. Give --posts or --counts.")
-    facts, terms = rates.facts(), job.settings.rates
-    require_rate_settings(job, facts["settings"], rates.path, "give the raw input again")
-    is_due = bucket_of("bucket_start", terms) < stop // terms.seconds
-    totals = read_volume(volume.table(VOLUME).where(is_due), job.settings)
-    return Counted(
-        without_ignored(job, read_rates([rates]).where(is_due)), totals, facts["shows_outages"]
+    days = [each for each in DAYS.keys(root / "rates") if day - reach < each < day]
+    return (
+        read_rates(DAYS.folders(root / "rates", days))
+        if days
+        else root.spark.createDataFrame([], RATES)
     )
+
+
+def _stored_day(root: Folder, settings: Settings, day: date, stop: int) -> Activity:
+    folder = root / DAYS.name("rates", day)
+    if not folder.is_sealed():
+        raise InputError(f"There are no stored rates for {day}. Give --posts or --counts.")
+    require_same_rates(settings, folder.facts()["settings"], folder, "give the raw input again")
+    whole = read_activity(root, [day], settings)
+    due = whole.table.where(bucket_of("bucket_start", settings.rates) < stop)
+    return replace(whole, table=due, volume=whole.volume.loc[: stop - 1])

@@ -6,94 +6,91 @@ from datetime import date, timedelta
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.highlights import pick_highlights
 from lsm_spark.report.digest import drift_warnings, render_digest
 from lsm_spark.settings.durations import DAY, format_time, parse_time
-from lsm_spark.stages.scores import Detector
 from lsm_spark.storage.folders import fingerprint_of
-from lsm_spark.storage.models import Model
-from lsm_spark.storage.nightly import STALE, State, days_in, part, stale_days
+from lsm_spark.storage.output import Output
 from lsm_spark.storage.parquet import save_table
+from lsm_spark.storage.partitions import DAYS
+from lsm_spark.storage.states import STALE, night_before, night_of, stale_days, write_state
 from lsm_spark.storage.tables import REPORTED
-from lsm_spark.workflows.common.alerts_page import write_alerts_page
-from lsm_spark.workflows.common.increment import Names, score_increment
-from lsm_spark.workflows.common.job import Job
+from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import midnight
-from lsm_spark.workflows.nightly.inputs import (
-    left_by,
-    rates_of_day,
-    recent_rates,
-)
+from lsm_spark.workflows.nightly.inputs import activity_of_day, recent_rates
+from lsm_spark.workflows.rates import Inputs
+from lsm_spark.workflows.score import OutputPaths, write_alerts_page, write_scores
+
+_KEYS = ["topic", "time"]
 
 
-def score_day(job: Job, model: Model, day: date, end: int | None) -> list[date]:
-    """Stage a day's partitions, up to `end` if that is given. Returns the days now stale."""
-    root, settings, width = job.output.root, job.settings, job.settings.rates.seconds
-    previous, replaced = State.before(root, day), State.of(root, day)
-    earlier = left_by(job, root, day - timedelta(days=1), previous) if previous else None
-    given = job.arguments
-    if replaced and replaced.until and not (given.posts or given.counts or given.no_activity):
-        end = min(
-            end or parse_time(replaced.until), parse_time(replaced.until)
-        )  # all that is stored
-    stop = (end or midnight(day) + DAY) // width * width
+def score_day(
+    job: Job, detector: Detector, inputs: Inputs | None, day: date, end: int | None, new_before: int
+) -> tuple[list[date], int]:
+    """Stage a day's partitions, up to `end` if that is given.
 
-    with job.stage("rates"):
-        today = rates_of_day(job, day, stop)
-    names = Names(part("scores", day), part("alerts", day), part("state", day))
-    detector = Detector(model.references, settings)
-    state, log, since, signals, alerts = score_increment(
-        job, model, detector, today, earlier, names
+    Returns the days now stale, and this run's new alerts, of which there were `new_before`.
+    """
+    root, settings, width = job.output.root, detector.settings, detector.settings.rates.seconds
+    previous, replaced = night_before(root, day, settings), night_of(root, day)
+    ends = [end or midnight(day) + DAY]
+    if replaced and replaced.until and inputs and not inputs.files:  # no more is stored
+        ends.append(parse_time(replaced.until))
+    stop = min(ends) // width * width
+
+    with job.timed("rates"):
+        today = activity_of_day(job, detector, inputs, day, stop)
+    paths = OutputPaths(DAYS.name("scores", day), DAYS.name("alerts", day))
+    result, total = write_scores(job, detector, today, previous, paths)
+    with job.timed("state"):
+        content = today.table.agg(F.bit_xor(F.xxhash64("*"))).collect()[0][0]
+        used = {name: settings.for_fingerprint(name) for name in ("rates", "vote")}
+        fingerprint = fingerprint_of(
+            previous and previous.fingerprint, content, result.log, detector.name, used
+        )
+        until = format_time(stop) if stop < midnight(day) + DAY else None
+        write_state(
+            job.output,
+            DAYS.name("state", day),
+            replace(result.state, until=until, fingerprint=fingerprint),
+        )
+        alerts = result.alerts.drop("values")
+        fresh, new_so_far = _write_new_alerts(
+            job.output, alerts, day, bool(replaced), bool(new_before)
+        )
+    job.summary.show(model=detector.name, alerts=total, new_alerts=new_so_far)
+
+    share, count = (stop - midnight(day)) / DAY, int(today.volume.sum())
+    warnings = drift_warnings(detector.facts["usual_day"], share, count, total)
+    job.summary.warn(*(f"{day}: {warning}" for warning in warnings))
+    marked = alerts.join(fresh.select(*_KEYS, F.lit(True).alias("is_new")), _KEYS, "left")
+    digest = render_digest(
+        marked, day, share, count, total, new_so_far - new_before, detector.name, warnings
     )
-    with job.stage("state", "new alerts"):
-        fresh = _write_new_alerts(job, alerts, day, is_rerun=bool(replaced))
-        content = today.rates.agg(F.bit_xor(F.xxhash64("*"))).collect()[0][0]
-
-    used = {name: settings.for_fingerprint(name) for name in ("rates", "vote")}
-    night = replace(
-        state,
-        until=format_time(stop) if stop < midnight(day) + DAY else None,
-        fingerprint=fingerprint_of(
-            previous and previous.fingerprint, content, log, model.name, used
-        ),
-    )
-    job.output.claim(names.state, **night.as_facts())
-    _write_digest(
-        job, model, day, (stop - midnight(day)) / DAY, int(today.volume.sum()), alerts, fresh
-    )
-    drawn = today.rates.unionByName(recent_rates(job, root, day))
-    write_alerts_page(job, model, alerts, drawn, signals, (min(since, log.last), log.last))
-    return _write_stale_days(
-        job, day, is_changed=not replaced or replaced.fingerprint != night.fingerprint
-    )
-
-
-def _write_new_alerts(job: Job, alerts: DataFrame, day: date, is_rerun: bool) -> DataFrame:
-    """Find the day's alerts that no run has reported, and add them to this run's."""
-    root, keys = job.output.root, ["topic", "time"]
-    earlier = root / part("state", day) / "reported"
-    reported = earlier.table(REPORTED) if is_rerun else alerts.select(keys).limit(0)
-    fresh = alerts.join(reported, keys, "left_anti")
-    state = job.output.claim(part("state", day))
-    save_table(reported.union(fresh.select(keys)), state / "reported")
-    before = job.written.get("new_alerts", 0)
-    job.save_table(
-        "new_alerts", fresh.union((root / "new_alerts").table(fresh.schema)) if before else fresh
-    )
-    return fresh
-
-
-def _write_digest(
-    job: Job, model: Model, day: date, share: float, count: int, every: DataFrame, fresh: DataFrame
-) -> None:
-    alerts, new = job.written[part("alerts", day)], fresh.count()
-    warnings = drift_warnings(model.description["usual_day"], share, count, alerts)
-    job.warnings += [f"{day}: {warning}" for warning in warnings]
-    job.results |= {"model": model.name, "alerts": alerts, "new_alerts": job.written["new_alerts"]}
-    marked = every.join(
-        fresh.select("topic", "time", F.lit(True).alias("is_new")), ["topic", "time"], "left"
-    )
-    digest = render_digest(marked, day, share, count, alerts, new, model.name, warnings)
     job.output.write_file(f"digests/{day}.txt", digest.encode())
+    with job.timed("page"):
+        drawn, last = today.table.unionByName(recent_rates(root, day, settings)), result.log.last
+        highlights = pick_highlights(detector, result.alerts, drawn, last)
+    write_alerts_page(job, detector, highlights, total, (min(result.since, last), last))
+    is_changed = not replaced or replaced.fingerprint != fingerprint
+    return _write_stale_days(job, day, is_changed), new_so_far
+
+
+def _write_new_alerts(
+    output: Output, alerts: DataFrame, day: date, is_rerun: bool, has_earlier: bool
+) -> tuple[DataFrame, int]:
+    """Find the day's alerts that no run has reported. Add them to this run's, and count those."""
+    state = DAYS.name("state", day)
+    reported = (
+        (output.root / state / "reported").table(REPORTED)
+        if is_rerun
+        else alerts.select(_KEYS).limit(0)
+    )
+    fresh = alerts.join(reported, _KEYS, "left_anti")
+    save_table(reported.union(fresh.select(_KEYS)), output.stage(state) / "reported")
+    every = fresh.union((output.root / "new_alerts").table(fresh.schema)) if has_earlier else fresh
+    return fresh, output.save_table("new_alerts", every)
 
 
 def _write_stale_days(job: Job, day: date, is_changed: bool) -> list[date]:
@@ -101,7 +98,8 @@ def _write_stale_days(job: Job, day: date, is_changed: bool) -> list[date]:
     if day - timedelta(days=1) in stale:
         stale.add(day)
     if is_changed:
-        stale.update(each for each in days_in(job.output.root / "state") if each > day)
-    days = job.results["stale_days"] = [str(each) for each in sorted(stale)]
+        stale.update(each for each in DAYS.keys(job.output.root / "state") if each > day)
+    days = [str(each) for each in sorted(stale)]
+    job.summary.show(stale_days=days)
     job.output.write_json(STALE, {"days": days})
     return sorted(stale)

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,21 +14,23 @@ from lsm_spark.ingest.files.reader import Reader
 from lsm_spark.ingest.files.scan import is_table, read_files
 from lsm_spark.ingest.files.streams import files_in, follow_files
 from lsm_spark.runtime.filesystem import File, locate
-from lsm_spark.workflows.common.job import Job
+from lsm_spark.settings.schema import Settings
+from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.watch.watcher import Source, Watcher, table_source
 
 _FILES_REVISITED = 100
 
 
-def main(job: Job) -> None:
-    kind, announce = "posts" if job.arguments.posts else "counts", job.audience.announce
-    source = _source(job, kind, vars(job.arguments)[kind])
-    watcher = Watcher(job, source)
-    with _stop_signal() as asked_to_stop, watcher.running(job.arguments.once) as query:
-        announce(f"watching {source.name}")
+def main(job: Job, arguments: Namespace) -> Settings:
+    kind = "posts" if arguments.posts else "counts"
+    source = _source(job, kind, arguments.posts or arguments.counts)
+    watcher = Watcher(job, source, arguments.model, arguments.topics, arguments.start)
+    with _stop_signal() as asked_to_stop, watcher.running(arguments.once) as query:
+        job.audience.announce(f"watching {source.name}")
         while not (query.awaitTermination(1) or asked_to_stop.is_set()):
             pass
     watcher.summarise()
+    return watcher.detector.settings
 
 
 def _source(job: Job, kind: str, paths: list[str]) -> Source:
@@ -48,7 +51,7 @@ def _source(job: Job, kind: str, paths: list[str]) -> Source:
     def read(batch: DataFrame, reader: Reader) -> DataFrame:
         for file in recent:
             if (size_now(file) or 0) > file.size:
-                job.warnings.append(
+                job.summary.warn(
                     f"{file.path} grew after it had arrived, and a file is read only once. Write "
                     "each under a name that begins with a dot, and rename it when it is whole."
                 )

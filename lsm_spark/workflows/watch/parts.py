@@ -3,43 +3,44 @@
 from pyspark.sql import DataFrame
 
 from lsm_spark.runtime.filesystem import for_reading
+from lsm_spark.storage.activity import rate_facts, read_rates
 from lsm_spark.storage.folders import MANIFEST
-from lsm_spark.storage.live import numbered, parts_in, parts_to_merge
-from lsm_spark.storage.rates import rate_facts, read_rates
-from lsm_spark.workflows.common.job import Job
+from lsm_spark.storage.live import parts_to_merge
+from lsm_spark.storage.output import Output
+from lsm_spark.storage.partitions import PARTS
 
 _ROWS_PER_FILE = 5_000_000
 
 
-def next_part(job: Job, table: str) -> str:
+def next_part(output: Output, table: str) -> str:
     """Name the part that comes next. If it is time to merge earlier ones, that is staged too."""
-    root = job.output.root
-    parts = parts_in(root / table)
-    if names := [numbered(table, number) for number in parts_to_merge(parts)]:
+    root = output.root
+    parts = PARTS.keys(root / table)
+    if names := [PARTS.name(table, number) for number in parts_to_merge(parts)]:
         folders = [root / name for name in names]
         facts = [folder.facts() for folder in folders]
         if table == "rates":
             rows = read_rates(folders)
         else:
-            rows = job.spark.read.parquet(*(for_reading(folder.path) for folder in folders))
+            rows = root.spark.read.parquet(*(for_reading(folder.path) for folder in folders))
         for name in names:
-            job.output.claim(name)
+            output.stage_removal(name)
         files = 1 + sum(each["rows"] for each in facts) // _ROWS_PER_FILE
         kept = {"stop": facts[-1]["stop"], **rate_facts(rows)} if table == "rates" else {}
-        job.save_table(names[-1], rows.coalesce(files), **kept)
-    return numbered(table, parts[-1] + 1 if parts else 0)
+        output.save_table(names[-1], rows.coalesce(files), **kept)
+    return PARTS.name(table, parts[-1] + 1 if parts else 0)
 
 
-def add_rates(job: Job, rates: DataFrame, stop: int) -> DataFrame:
+def add_rates(output: Output, rates: DataFrame, stop: int) -> DataFrame:
     """Stage the rates of the buckets before number `stop`, and return them as stored."""
-    return job.write_table(next_part(job, "rates"), rates, stop=stop, **rate_facts(rates))
+    return output.write_table(next_part(output, "rates"), rates, stop=stop, **rate_facts(rates))
 
 
-def rates_since(job: Job, bucket: int) -> list[DataFrame]:
+def rates_since(output: Output, bucket: int) -> list[DataFrame]:
     """Open the published parts that reach a bucket or go beyond it, if there are any."""
     folders = []
-    for number in reversed(parts_in(job.output.root / "rates")):
-        folder = job.output.root / numbered("rates", number)
+    for number in reversed(PARTS.keys(output.root / "rates")):
+        folder = output.root / PARTS.name("rates", number)
         if folder.read_json(MANIFEST)["stop"] <= bucket:
             break
         folders.append(folder)

@@ -4,23 +4,22 @@ from dataclasses import replace
 from datetime import timedelta
 
 from lsm_spark.errors import InputError
-from lsm_spark.settings.durations import DAY, parse_time
+from lsm_spark.settings.durations import parse_time
+from lsm_spark.settings.schema import Settings
+from lsm_spark.storage.activity import require_same_rates
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.live import CHECKPOINT, CLOSED, Progress
-from lsm_spark.storage.nightly import State, days_in
-from lsm_spark.storage.parquet import save_table
-from lsm_spark.storage.rates import rate_facts
-from lsm_spark.storage.tables import EPISODES
-from lsm_spark.workflows.common.activity import require_rate_settings
-from lsm_spark.workflows.common.increment import carried_rates, is_enough_for, needs_of
-from lsm_spark.workflows.common.job import Job
+from lsm_spark.storage.output import Output
+from lsm_spark.storage.partitions import DAYS
+from lsm_spark.storage.states import night_for, read_state, write_state
+from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import midnight
-from lsm_spark.workflows.nightly.inputs import left_by, recent_rates
+from lsm_spark.workflows.nightly.inputs import recent_rates
 from lsm_spark.workflows.watch.parts import add_rates
 
 
-def starting_point(job: Job, kind: str) -> Progress:
-    """Check the output folder. If it is new, stage what --from hands on."""
+def starting_point(job: Job, settings: Settings, kind: str, nightly: str | None) -> Progress:
+    """Check the output folder. If it is new, stage what the `nightly` folder hands on."""
     root, remedy = job.output.root, "start a new --out folder, with --from a nightly one"
     if (progress := Progress.of(root)) is None:
         if any((root / name).exists() for name in ("rates", "scores", "state")):
@@ -28,9 +27,12 @@ def starting_point(job: Job, kind: str) -> Progress:
                 f"{root.path} holds another job's rates or scores. Give watch a folder of its own, "
                 "and name a nightly one with --from."
             )
-        return _from_nightly(job, kind) if job.arguments.start else Progress(kind)
-    if job.arguments.start:
-        job.warnings.append("--from has no effect: this watch goes on from its own state.")
+        if not nightly:
+            return Progress(kind)
+        stop = _take_over(job.output, Folder.at(job.spark, nightly), settings)
+        return Progress(kind, reached=stop - 1, stop=stop)
+    if nightly:
+        job.summary.warn("--from has no effect: this watch goes on from its own state.")
     if progress.kind != kind:
         raise InputError(f"{root.path} has watched {progress.kind}. Give those, or {remedy}.")
     if progress.batch >= 0 and not (root / CHECKPOINT / "offsets").exists():
@@ -38,9 +40,9 @@ def starting_point(job: Job, kind: str) -> Progress:
             f"{(root / CHECKPOINT).path}, which says what has been read, is gone. Restore it, or "
             f"{remedy}."
         )
-    if state := State.stored_in(root / CLOSED):
-        require_rate_settings(job, state.settings, (root / CLOSED).path, remedy)
-        if not is_enough_for(job, state):
+    if state := read_state(root / CLOSED):
+        require_same_rates(settings, state.settings, root / CLOSED, remedy)
+        if not state.is_enough_for(settings):
             raise InputError(
                 f"The model looks further back than the state in {root.path}. Use the earlier "
                 f"model, or {remedy}."
@@ -48,19 +50,14 @@ def starting_point(job: Job, kind: str) -> Progress:
     return progress
 
 
-def _from_nightly(job: Job, kind: str) -> Progress:
-    nightly = Folder.at(job.spark, job.arguments.start)
-    days = days_in(nightly / "state")
-    if not (state := days and State.of(nightly, days[-1])):
+def _take_over(output: Output, nightly: Folder, settings: Settings) -> int:
+    """Stage the last night's state as the watch's. Returns the first bucket after it."""
+    if not (days := DAYS.keys(nightly / "state")):
         raise InputError(f"{nightly.path} has no scored day. Give --from the --out of `nightly`.")
-    day, earlier = days[-1], left_by(job, nightly, days[-1], state)
-    until = parse_time(state.until) if state.until else midnight(day) + DAY
-    stop = until // job.settings.rates.seconds
-
-    carried = carried_rates(job, earlier)
-    facts = replace(state, **needs_of(job.settings), until=None, fingerprint="").as_facts()
-    folder = job.output.claim(CLOSED, **facts, **rate_facts(carried))
-    save_table(carried, folder / "carried")
-    save_table((earlier.folder / "episodes").table(EPISODES), folder / "episodes")
-    add_rates(job, recent_rates(job, nightly, day + timedelta(days=1)), stop)  # for the plots
-    return Progress(kind, reached=stop - 1, stop=stop)
+    state, next_day = night_for(nightly, days[-1], settings), days[-1] + timedelta(days=1)
+    stop = (
+        parse_time(state.until) if state.until else midnight(next_day)
+    ) // settings.rates.seconds
+    write_state(output, CLOSED, replace(state, until=None, fingerprint=""))
+    add_rates(output, recent_rates(nightly, next_day, settings), stop)  # for the plots
+    return stop

@@ -10,25 +10,27 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame
 from pyspark.sql.streaming.query import StreamingQuery
 
+from lsm_spark.detection.highlights import Highlight
 from lsm_spark.errors import InputError
+from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.files.ledger import Scan
 from lsm_spark.ingest.files.reader import Reader
 from lsm_spark.ingest.files.scan import check_settings, read_table
+from lsm_spark.ingest.phrases import read_phrases
+from lsm_spark.ingest.posts import post_reader
 from lsm_spark.runtime.filesystem import for_reading, for_writing
 from lsm_spark.runtime.resources import cached, resource_scope
 from lsm_spark.settings.durations import format_time
-from lsm_spark.stages.scores import Detector
 from lsm_spark.storage.live import CHECKPOINT, OPEN
 from lsm_spark.storage.parquet import save_small_table
-from lsm_spark.workflows.common.job import Job
-from lsm_spark.workflows.score import open_model
-from lsm_spark.workflows.watch.arrivals import Counts, Posts
-from lsm_spark.workflows.watch.one_batch import Scorer, show_progress, take_batch
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.score import open_detector, write_alerts_page
+from lsm_spark.workflows.watch.one_batch import Batch
 from lsm_spark.workflows.watch.parts import next_part
 from lsm_spark.workflows.watch.start import starting_point
 
@@ -51,23 +53,28 @@ def table_source(stream: DataFrame, kind: str, name: str) -> Source:
 
 
 class Watcher:
-    def __init__(self, job: Job, source: Source) -> None:
+    def __init__(
+        self, job: Job, source: Source, model: str | None, topics: str | None, nightly: str | None
+    ) -> None:
+        job = replace(job, audience=job.audience._replace(announce=lambda _: None))
         self._job, self._source = job, source
         self._busy, self._failure = threading.Lock(), list[Exception]()
-        job.audience = job.audience._replace(announce=lambda _: None)
-        model = open_model(job)
-        for table in filter(None, (model.references, model.trends)):
+        self.detector = detector = open_detector(job, model)[0]
+        for table in filter(None, (detector.references, detector.trends)):
             cached(table).count()  # so that its folder may be retrained meanwhile
-        arrivals = Posts(job, model) if source.kind == "posts" else Counts(job)
-        check_settings(arrivals.reader)
-        self._progress = starting_point(job, source.kind)
-        self._scorer = Scorer(job, model, Detector(model.references, job.settings), arrivals)
-        _ = self._scorer.detector.prepared  # broadcast now, so that it outlives each batch
+        self._reader = (
+            self._post_reader(topics)
+            if source.kind == "posts"
+            else count_reader(detector.settings.input)
+        )
+        check_settings(self._reader)
+        self._progress = starting_point(job, detector.settings, source.kind, nightly)
+        _ = detector.prepared  # broadcast now, so that it outlives each batch
         self._calm_since, self._is_stalled = time.time(), False
         if not (job.output.root / OPEN).exists():
-            nothing = arrivals.reader.row_schema.empty_table()
-            save_small_table(nothing, job.output.claim(OPEN, rows=0, **self._progress.as_facts()))
-        self._publish()
+            nothing = self._reader.row_schema.empty_table()
+            save_small_table(nothing, job.output.stage(OPEN, rows=0, **self._progress.as_facts()))
+        self._publish(is_first=True)
 
     @contextmanager
     def running(self, once: bool) -> Iterator[StreamingQuery]:
@@ -96,9 +103,37 @@ class Watcher:
             self._look_for_stall(self._progress.closed_at)
 
     def summarise(self) -> None:
-        if self._is_stalled:
-            self._job.results["stalled"] = self._stall_notice()
-        show_progress(self._scorer, self._progress)
+        """Fill the summary and, once a bucket has been scored, the page."""
+        summary = self._job.summary
+        progress = self._progress
+        width = self.detector.settings.rates.seconds
+        notices = [self._stall_notice()] if self._is_stalled else []
+        summary.show(**{"stalled": notices[0]} if notices else {}, model=self.detector.name)
+        closed_until = progress.stop and format_time(progress.stop * width)
+        summary.show(batch=progress.batch, alerts=progress.alerts, closed_until=closed_until)
+        summary.record(latest_warnings=progress.warnings)
+        summary.read[progress.kind] = {"read": sum(progress.read.values()), **progress.read}
+        if (last := progress.last) is not None and progress.since is not None:
+            shown = [Highlight.from_json(e) for e in progress.highlights]
+            buckets = (min(progress.since, last), last)
+            write_alerts_page(self._job, self.detector, shown, progress.alerts, buckets, notices)
+
+    def _post_reader(self, topics: str | None) -> Reader:
+        """A stream discovers no phrases. It counts the model's, and those of --topics."""
+        job, settings, vocabulary = self._job, self.detector.settings, self.detector.vocabulary
+        if settings.topics.discover is True and vocabulary.discovered is None:
+            remedy = "name the phrases that matter in --topics"
+            if "topics.discover" in job.choices.given:
+                raise InputError(
+                    f"topics.discover cannot be true for a stream. Leave it out, and {remedy}."
+                )
+            if not topics:
+                job.summary.warn(
+                    "The model was trained on discovered phrases but does not hold them, so only "
+                    f"tags are counted. Train it again, or {remedy}."
+                )
+        listed = read_phrases(job.spark, topics, settings.input, job.summary.warn)
+        return post_reader(settings, vocabulary.naming(listed).phrases)
 
     def _take(self, batch: DataFrame, number: int) -> None:
         with self._busy, resource_scope():
@@ -113,7 +148,7 @@ class Watcher:
                 raise
 
     def _score(self, batch: DataFrame, number: int) -> None:
-        job, progress, reader = self._job, deepcopy(self._progress), self._scorer.arrivals.reader
+        job, progress, reader = self._job, deepcopy(self._progress), self._reader
         if number != progress.batch + 1:
             raise InputError(
                 f"The checkpoint in {job.output.root.path} is at batch {number}, but its state is "
@@ -121,27 +156,33 @@ class Watcher:
             )
         rejected = progress.read.get("rejected", 0)
         used = sum(progress.read.values()) - rejected - progress.read.get("skipped", 0)
-        with job.stage("read"):
+        with job.timed("read"):
             frame = self._source.read(batch, reader)
             found = Scan.checked(frame, [self._source.name], reader, (used, rejected))
         progress.count(skipped=sum(found.skipped.values()), rejected=sum(found.rejected.values()))
-        job.note_understood(progress.kind, found)
+        job.summary.note_understood(progress.kind, found)
         if found.rejected:
-            job.save_table(next_part(job, f"rejected/{progress.kind}"), found.rejects)
-        progress.batch, progress.new_alerts = number, take_batch(self._scorer, found, progress)
-        progress.warnings = [*progress.warnings, *job.warnings][-_WARNINGS_KEPT:]
-        job.output.claim(OPEN, **progress.as_facts())
+            job.output.save_table(next_part(job.output, f"rejected/{progress.kind}"), found.rejects)
+        progress.batch = number
+        progress.new_alerts = Batch(job, self.detector, progress).take(found)
+        progress.warnings = [*progress.warnings, *job.summary.warnings][-_WARNINGS_KEPT:]
+        job.output.stage(OPEN, **progress.as_facts())
         if progress.stop != self._progress.stop:
             self._calm_since, self._is_stalled = time.time(), False
         self._progress = progress
         self._publish()
 
-    def _publish(self) -> None:
+    def _publish(self, is_first: bool = False) -> None:
+        """The first summary's warnings include the settings that have no effect."""
         self.summarise()
-        self._job.publish()
-        for warning in self._job.warnings:
+        summary = self._job.publish(self.detector.settings)
+        for warning in summary["warnings"] if is_first else self._job.summary.warnings:
             self._job.audience.warn(warning)
-        self._job.begin_again()
+        self._begin_again()
+
+    def _begin_again(self) -> None:
+        self._job.summary.begin_again()
+        self._job.output.written.clear()
 
     def _guard(self, done: threading.Event) -> None:
         while not done.wait(_TICK):
@@ -150,9 +191,9 @@ class Watcher:
                     self._look_for_stall(self._calm_since)
 
     def _look_for_stall(self, since: float) -> None:
-        if not self._is_stalled and time.time() - since > self._job.settings.stall():
+        if not self._is_stalled and time.time() - since > self.detector.settings.stall():
             self._calm_since, self._is_stalled = since, True
-            self._job.warnings.append(self._stall_notice())
+            self._job.summary.warn(self._stall_notice())
             self._publish()
 
     def _stall_notice(self) -> str:
@@ -173,4 +214,4 @@ class Watcher:
             if not had_failed:  # a batch that had just begun has been cancelled
                 self._failure.clear()
                 self._job.output.discard()
-                self._job.begin_again()
+                self._begin_again()

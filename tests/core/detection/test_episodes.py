@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lsm_spark.core.detection.episodes import advance
+from lsm_spark.core.detection.episodes import follow
 from tests import naive
 
 
@@ -13,7 +13,7 @@ from tests import naive
 def test_scores_in_instalments_raise_the_oracles_alerts(parts, consecutive, cooldown):
     alerts, episode, done = [], None, 0
     for part in parts:
-        places, episode = advance(np.array(part, bool), consecutive, cooldown, episode)
+        places, episode = follow(np.array(part, bool), consecutive, cooldown, episode)
         alerts += (done + places).tolist()
         done += len(part)
     assert alerts == naive.alerts([high for part in parts for high in part], consecutive, cooldown)

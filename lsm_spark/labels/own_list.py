@@ -8,11 +8,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.coverage import Coverage
+from lsm_spark.labels.ranking import rank_topics
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.onsets import find_stays
-from lsm_spark.stages.ranking import rank_topics
 
 _ENOUGH_ONSETS = 100
 

@@ -1,4 +1,4 @@
-"""Reading and checking a job's series."""
+"""A training set and its queries, read and checked against each other."""
 
 from typing import Any, NamedTuple
 
@@ -7,11 +7,9 @@ from pyspark.sql import functions as F
 
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.outcomes import listed
-from lsm_spark.ingest.series import load_series
-from lsm_spark.runtime.resources import cached
+from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.classification import as_references, classes_of, subsample
 from lsm_spark.stages.series import check_series, longest_query
-from lsm_spark.workflows.common.job import Job
 
 
 class Training(NamedTuple):
@@ -22,38 +20,22 @@ class Training(NamedTuple):
     channels: list[str]
 
 
-def read_training(job: Job) -> Training:
-    path = job.arguments.train
-    pool = _read(job, "train", path)
+def as_training(pool: DataFrame, path: str, understood: str, settings: Settings) -> Training:
+    """Take the rows of `load_series`, which read `path` in the way that is `understood`."""
     if not (first := pool.dropna(subset="label").orderBy("row").select("channels").take(1)):
         raise InputError(
-            f"{path} has no labels. It was read as {job.understood['train']}. Set "
-            "input.label_column."
+            f"{path} has no labels. It was read as {understood}. Set input.label_column."
         )
     channels = first[0].channels or [""]
     _check(pool, path, channels, labelled=True)
-    series = subsample(pool, job.settings).withColumn("name", F.col("label"))
-    classes = classes_of(series, job.settings, path)
+    series = subsample(pool, settings).withColumn("name", F.col("label"))
+    classes = classes_of(series, settings, path)
     return Training(as_references(series, classes), classes, channels)
 
 
-def read_queries(job: Job, training: Training) -> DataFrame:
-    path, options = job.arguments.test, job.settings.vote
-    queries = _read(job, "test", path)
-    longest = longest_query(training.references, len(training.channels), options.views)
-    _check(queries, path, training.channels, False, options.window, longest)
-    return queries
-
-
-def _read(job: Job, name: str, path: str) -> DataFrame:
-    """Return (row, id, location, label, values, channels). `location` is within the file."""
-    with job.stage("read"):
-        series, warnings, understood = load_series(job.spark, path, job.settings.input)
-        count = cached(series).count()
-    job.read[name] = {"read": count, "counted": count}
-    job.warnings += warnings
-    job.understood[name] = understood
-    return series
+def check_queries(queries: DataFrame, path: str, training: Training, settings: Settings) -> None:
+    longest = longest_query(training.references, len(training.channels), settings.vote.views)
+    _check(queries, path, training.channels, False, settings.vote.window, longest)
 
 
 def _check(

@@ -1,5 +1,6 @@
 """The step of ready-made counts, which decides the buckets that they can fill."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from lsm_spark.settings.durations import DAY, format_duration, seconds_in
 from lsm_spark.settings.schema import Settings
 
 _TIMES_SAMPLED = 20_000
-LEAST_GAPS = 20
+_LEAST_GAPS = 20
 _HOUR, _MONTH = 3600, 31 * DAY
 
 
@@ -46,7 +47,7 @@ def step_of(counts: DataFrame, totals: DataFrame, settings: Settings) -> Step:
     if 0 < longest < DAY:
         return Step(int(longest))
     grid = _grid_of(times)
-    if longest or grid >= 60 or len(times) < LEAST_GAPS:
+    if longest or grid >= 60 or len(times) < _LEAST_GAPS:
         return Step(max(int(longest), grid), unstated=grid)
 
     second = F.unix_seconds("time")
@@ -54,10 +55,32 @@ def step_of(counts: DataFrame, totals: DataFrame, settings: Settings) -> Step:
     gaps = counts.select(gap.alias("gap")).where(F.col("gap") > 0)
     spread = F.percentile_approx("gap", [0.1, 0.5, 0.75])
     count, quantiles = gaps.agg(F.count("*"), spread).collect()[0]
-    if count < LEAST_GAPS or quantiles[2] > 1.5 * quantiles[0]:
+    if count < _LEAST_GAPS or quantiles[2] > 1.5 * quantiles[0]:
         return Step(1)  # events, not readings
     usual = round(quantiles[1] / 60) * 60 if quantiles[1] >= 60 else quantiles[1]
     return Step(usual, is_exact=False, unstated=usual if quantiles[0] == quantiles[2] else 1)
+
+
+def step_so_far(
+    counts: DataFrame, seen: list[int], settings: Settings
+) -> tuple[Step, list[int] | None]:
+    """Find a stream's step from its `counts` and the seconds `seen` before them.
+
+    A few times may lie on too wide a grid. While they are too few, they are returned too.
+    """
+    seconds = F.array(*map(F.lit, seen)).cast("array<long>")
+    earlier = counts.sparkSession.range(1).select(F.explode(seconds))
+    times = counts.select("time", "step").unionByName(
+        earlier.select(F.timestamp_seconds("col").alias("time")), allowMissingColumns=True
+    )
+    step = step_of(counts, times, settings)
+    seen = sorted(
+        row[0] for row in times.select(F.unix_seconds("time")).distinct().take(_LEAST_GAPS)
+    )
+    if len(seen) < _LEAST_GAPS and settings.input.step == "auto":
+        return step._replace(unstated=math.gcd(step.unstated, settings.rates.seconds)), seen
+    check_bucket(step, settings)
+    return step, None
 
 
 def check_bucket(step: Step, settings: Settings) -> None:

@@ -1,0 +1,69 @@
+"""Activity: the rates of a stretch of a log, with what is known of the log as a whole."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lsm_spark.core.detection.coverage import Coverage
+from lsm_spark.core.detection.outages import find_outages, last_certain
+from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
+from lsm_spark.errors import InputError
+from lsm_spark.ingest.topics.extraction import fold
+from lsm_spark.settings.schema import RatesSettings, Settings
+from lsm_spark.stages.signals import Rates
+
+
+@dataclass(frozen=True)
+class Activity:
+    """A `table` of (topic, bucket_start, count), and the whole log's `volume` by bucket number.
+
+    It `shows_outages` if it has so many topics that chance would not silence all at once.
+    """
+
+    table: DataFrame
+    volume: pd.Series
+    shows_outages: bool
+    settings: RatesSettings
+    vocabulary: Vocabulary = TAGS_ONLY
+
+    @cached_property
+    def rates(self) -> Rates:
+        """The rates, taken as a whole log."""
+        return Rates(self.table, self.coverage(), self.settings)
+
+    def coverage(
+        self, earlier: Coverage | None = None, recent: pd.Series | None = None, final: bool = True
+    ) -> Coverage:
+        """Extend the `earlier` coverage, which ended with the `recent` busy buckets' totals.
+
+        Unless this stretch is `final`, it ends before any bucket that may begin an outage.
+        """
+        if self.volume.empty:
+            if earlier:
+                return earlier
+            raise InputError("The first day has no activity. Begin with a day that has some.")
+        since, last, busy = int(self.volume.index[0]), int(self.volume.index[-1]), self.busy(recent)
+        earlier, expected = earlier or Coverage(since, since), self.settings.outage_posts
+        outages = list(earlier.outages)
+        if self.shows_outages and self.settings.span == "log" and expected != "none" and len(busy):
+            buckets, totals = busy.index.to_numpy(np.int64), busy.to_numpy(float)
+            outages = find_outages(buckets, totals, expected, outages, since)
+            if not final:
+                last = max(last_certain(buckets, totals, last), earlier.last)
+        return Coverage(earlier.first, last, tuple(outages))
+
+    def busy(self, recent: pd.Series | None) -> pd.Series:
+        """The totals of the buckets that are not empty, after the `recent` ones."""
+        busy = self.volume[self.volume > 0]
+        if recent is None:
+            return busy
+        return pd.Series(np.append(recent, busy), np.append(recent.index, busy.index))
+
+
+def without_ignored(rates: DataFrame, settings: Settings) -> DataFrame:
+    ignored = [fold(topic) for topic in settings.topics.ignore]
+    return rates.where(~F.col("topic").isin(ignored)) if ignored else rates

@@ -1,0 +1,127 @@
+"""Reading files of posts or counts, and counting all that they hold or one period of it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import pandas as pd
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from lsm_spark.counting.activity import Activity
+from lsm_spark.counting.bucket import bucket_for
+from lsm_spark.counting.records import Records
+from lsm_spark.counting.steps import Step, check_bucket, step_of
+from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
+from lsm_spark.errors import NothingThereError
+from lsm_spark.ingest.counts import count_reader, totals_by_time
+from lsm_spark.ingest.files.ledger import Scan
+from lsm_spark.ingest.files.scan import scan
+from lsm_spark.ingest.posts import post_reader
+from lsm_spark.ingest.topics.discovery import add_mentions, discover
+from lsm_spark.runtime.resources import cached
+from lsm_spark.settings.durations import DAY, format_time
+from lsm_spark.settings.loading import Choices
+
+_LEAST_TAGGED = 0.05  # of the posts. With fewer, tags alone would miss what they are about.
+
+
+class Files(NamedTuple):
+    """Raw activity. `period` is a half-open range of epoch seconds, at the edges of buckets."""
+
+    kind: Literal["posts", "counts"]
+    paths: Sequence[str]
+    period: tuple[int, int] | None = None
+
+
+class Counted(NamedTuple):
+    """`volume` is that of `Records`, in the period. So many distinct records lay `outside` it."""
+
+    activity: Activity
+    choices: Choices
+    scan: Scan
+    volume: pd.DataFrame
+    outside: int
+    step: Step | None
+    warnings: list[str]
+
+
+def count_files(
+    spark: SparkSession,
+    files: Files,
+    choices: Choices,
+    vocabulary: Vocabulary,
+    chooses_bucket: bool,
+) -> Counted:
+    """Posts discover phrases if `topics.discover` asks for some, and the vocabulary has none."""
+    if files.kind == "posts":
+        found, records, choices = _read_posts(spark, files, choices, vocabulary, chooses_bucket)
+    else:
+        found, records, choices = _read_counts(spark, files, choices, chooses_bucket)
+        vocabulary = TAGS_ONLY
+    settings, warnings = choices.settings, []
+    volume = whole = records.volume(settings.rates)
+    if files.period:
+        (start, stop), width = files.period, settings.rates.seconds
+        volume = whole.loc[start // width : stop // width - 1]
+        if volume.empty:
+            raise NothingThereError(
+                f"{', '.join(files.paths)} has no {files.kind} from {format_time(start)} to "
+                f"{format_time(stop)}. Check the path and the collector."
+            )
+        if stop % DAY == 0 and (whole["first"].loc[stop // width :] < stop).any():
+            warnings.append(
+                "Some counts begin before midnight and end after it, so they belong to the next "
+                "day. Give that day this input too or, if times mark the ends of periods, "
+                'input.step="1s".'
+            )
+
+    if files.kind == "posts" and settings.topics.discover and vocabulary.discovered is None:
+        posts = records.within(volume, settings.rates).rows
+        discovered = {row.topic: row.posts for row in discover(posts, settings.topics).collect()}
+        if len(discovered) == settings.topics.max_discovered:
+            warnings.append("Discovery kept only the commonest n-grams: see topics.max_discovered.")
+        records = replace(records, rows=add_mentions(posts, list(discovered)))
+        vocabulary = vocabulary._replace(discovered=discovered)
+    activity = records.count(volume, settings, vocabulary)
+    outside = int(whole["rows"].sum() - volume["rows"].sum())
+    return Counted(activity, choices, found, volume, outside, records.step, warnings)
+
+
+def _read_posts(
+    spark: SparkSession,
+    files: Files,
+    choices: Choices,
+    vocabulary: Vocabulary,
+    chooses_bucket: bool,
+) -> tuple[Scan, Records, Choices]:
+    settings = choices.settings
+    needs_text = bool(settings.topics.discover) and vocabulary.discovered is None
+    found = scan(spark, files.paths, post_reader(settings, vocabulary.phrases, needs_text))
+    needed = {"author": settings.posts.count == "authors", "text": needs_text}
+    rows = found.rows.drop(*(name for name, is_needed in needed.items() if not is_needed))
+    records = Records.of_posts(rows, "post_id")
+    if settings.topics.discover == "auto":
+        choices = choices.choosing({"topics.discover": not needs_text or _lacks_tags(records.rows)})
+    if chooses_bucket:
+        mentions = F.lit(1) if choices.settings.topics.discover else F.size("topics")
+        bucket = bucket_for(records.rows.withColumn("count", mentions), step=1)
+        choices = choices.choosing({"rates.bucket": bucket})
+    return found, records, choices
+
+
+def _read_counts(
+    spark: SparkSession, files: Files, choices: Choices, chooses_bucket: bool
+) -> tuple[Scan, Records, Choices]:
+    found = scan(spark, files.paths, count_reader(choices.settings.input))
+    totals = cached(totals_by_time(found))
+    step = step_of(found.rows, totals, choices.settings)
+    if chooses_bucket:
+        choices = choices.choosing({"rates.bucket": bucket_for(totals, step.seconds)})
+    check_bucket(step, choices.settings)
+    return found, Records.of_counts(found.rows, totals, step, choices.settings), choices
+
+
+def _lacks_tags(posts: DataFrame) -> bool:
+    tagged = F.avg((F.size("topics") > 0).cast("int"))
+    return bool(posts.agg(tagged).collect()[0][0] < _LEAST_TAGGED)

@@ -1,0 +1,1 @@
+"""The detector, and the one function that runs it over new rates. Begin with `advance`."""

@@ -1,0 +1,86 @@
+"""Stored states: the one that each night leaves, and a watch's."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pandas as pd
+
+from lsm_spark.core.detection.coverage import Coverage
+from lsm_spark.detection.state import State, needs_of
+from lsm_spark.errors import InputError
+from lsm_spark.settings.schema import Settings
+from lsm_spark.storage.activity import rate_facts, read_rates, require_same_rates
+from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.output import Output
+from lsm_spark.storage.parquet import save_table
+from lsm_spark.storage.partitions import DAYS
+from lsm_spark.storage.tables import EPISODES
+
+STALE = "state/stale.json"
+
+_AS_THEY_ARE = ("settings", "shows_outages", "lookback", "totals", "until", "fingerprint")
+
+
+def write_state(output: Output, name: str, state: State) -> None:
+    log, recent = state.log, state.recent.reset_index().to_numpy(int).tolist()
+    facts = {"first": log.first, "last": log.last, "outages": log.outages, "recent": recent}
+    facts |= {key: getattr(state, key) for key in _AS_THEY_ARE}
+    folder = output.stage(name, night=facts, **rate_facts(state.carried))
+    save_table(state.episodes, folder / "episodes")
+    save_table(state.carried, folder / "carried")
+
+
+def read_state(folder: Folder) -> State | None:
+    if not folder.exists():
+        return None
+    facts = folder.facts()["night"]
+    recent = np.array(facts["recent"], np.int64).reshape(-1, 2)
+    return State(
+        log=Coverage(facts["first"], facts["last"], tuple((a, b) for a, b in facts["outages"])),
+        recent=pd.Series(recent[:, 1], recent[:, 0]),
+        episodes=(folder / "episodes").table(EPISODES),
+        carried=read_rates([folder], "carried"),
+        **{key: facts[key] for key in _AS_THEY_ARE},
+    )
+
+
+def night_of(root: Folder, day: date) -> State | None:
+    return read_state(root / DAYS.name("state", day))
+
+
+def night_for(root: Folder, day: date, settings: Settings) -> State:
+    """Open the state that a scored day left, with all the stored rates if a model needs more."""
+    state = night_of(root, day)
+    assert state
+    require_same_rates(settings, state.settings, root / "state", "start a new --out folder")
+    if state.is_enough_for(settings):
+        return state
+    days = [each for each in DAYS.keys(root / "rates") if each <= day]
+    return replace(
+        state, carried=read_rates(DAYS.folders(root / "rates", days)), **needs_of(settings)
+    )
+
+
+def night_before(root: Folder, day: date, settings: Settings) -> State | None:
+    """Open the state that a day starts from. The first has none."""
+    if not (earlier := [each for each in DAYS.keys(root / "state") if each < day]):
+        return None
+    if (missing := earlier[-1] + timedelta(days=1)) < day:
+        raise InputError(
+            f"{missing} has not been scored in {root.path}, and {day} builds on it. "
+            f"Run --date {missing}..{day}."
+        )
+    night = night_for(root, earlier[-1], settings)
+    if night.until:
+        raise InputError(
+            f"{earlier[-1]} was scored only until {night.until}. Finish it first, with "
+            f"--date {earlier[-1]} and no --until."
+        )
+    return night
+
+
+def stale_days(root: Folder) -> list[date]:
+    """The days that were scored before an earlier day changed."""
+    listed = root.read_json(STALE)["days"] if (root / STALE).exists() else []
+    return [date.fromisoformat(day) for day in listed]
