@@ -28,3 +28,13 @@ def test_each_topic_is_worked_on_once(spark, configure):
     )
     expected = [(str(rest), sorted(range(-rest, -100, -3))) for rest in range(3)]
     assert sorted(map(tuple, rows.collect())) == expected
+
+
+def test_it_has_a_shuffle_of_its_own_even_after_a_join_by_topic(spark, capsys):
+    """The join's will not do: adaptive execution may read it locally, which splits a topic."""
+    table = spark.range(9).selectExpr("string(id % 7) as topic", "id as n")
+    joined = table.join(table.select("topic"), "topic", "left_semi")
+    joined.repartition("topic").explain()
+    assert "REPARTITION_BY_COL" not in capsys.readouterr().out
+    map_groups(joined, "topic", "n", lambda _: [], pa.schema({"topic": pa.string()})).explain()
+    assert "REPARTITION_BY_COL" in capsys.readouterr().out
