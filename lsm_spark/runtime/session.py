@@ -1,6 +1,7 @@
 """The Spark session of a job. Library functions never come here: they use the caller's."""
 
 import atexit
+import math
 import os
 import shutil
 import sys
@@ -13,13 +14,14 @@ from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from lsm_spark.errors import InputError
+from lsm_spark.runtime.class_archive import archive_options
 from lsm_spark.runtime.filesystem import LocalFiles
 
-_SMALL_BYTES = 4 * 2**20
-# On small inputs the JVM's optimising compiler takes more time than it saves. Without it the code
+_SMALL_BYTES, _MODEST_BYTES = 4 * 2**20, 32 * 2**20
+# On modest inputs the JVM's optimising compiler takes more time than it saves. Without it the code
 # cache would shrink to 48 MB, which Spark fills. A small nursery touches less fresh memory.
 _QUICK_COMPILER = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -Xmn256m"
-# Nor does it pay to compile each stage, or to give each operator a cleared page of 64 MB.
+# On small ones it does not pay to compile each stage, or to clear 64 MB for each operator.
 _FOR_SMALL_INPUTS = {"spark.sql.codegen.wholeStage": "false", "spark.buffer.pageSize": "1m"}
 # Nor to make a job of each shuffle and each broadcast.
 _FOR_SMALL_INPUTS["spark.sql.adaptive.enabled"] = "false"
@@ -64,9 +66,10 @@ def start_session(
         SparkContext._ensure_initialized()  # before that, a SparkConf is empty
         settings = {key: value for key, value in settings.items() if not SparkConf().contains(key)}
     else:
-        _prepare_environment()
+        java = _prepare_environment()
         own = {"spark.app.name": f"lsm-spark {name}"} | (_FOR_WATCH if name == "watch" else {})
         settings = _local_settings(inputs, model) | own | settings
+        settings["spark.driver.extraJavaOptions"] += f" {archive_options(java)}"
     spark = SparkSession.builder.config(map=dict(settings)).getOrCreate()
     if is_submitted:  # or the cluster's log would end with lost executors
         atexit.register(spark.stop)
@@ -79,9 +82,9 @@ def _local_settings(inputs: Sequence[str] | None, model: str | None) -> dict[str
     memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") // 2**20
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     logging = "-Dlog4j2.configurationFile=" + Path(str(_RESOURCES / "log4j2.properties")).as_uri()
-    compiler = ""
-    if inputs is not None and _are_small(inputs, model):
-        compiler, settings = _QUICK_COMPILER, settings | _FOR_SMALL_INPUTS
+    size = math.inf if inputs is None else _size_of(inputs, model)
+    compiler = _QUICK_COMPILER if size <= _MODEST_BYTES else ""
+    settings |= _FOR_SMALL_INPUTS if size <= _SMALL_BYTES else {}
     return settings | {
         "spark.driver.memory": os.environ.get("LSM_SPARK_DRIVER_MEMORY")
         or f"{min(max(memory // 3, 1024), 8192)}m",
@@ -92,28 +95,33 @@ def _local_settings(inputs: Sequence[str] | None, model: str | None) -> dict[str
     }
 
 
-def _are_small(inputs: Sequence[str], model: str | None) -> bool:
-    """Whether all are local files or folders, with a few megabytes of rows together."""
+def _size_of(inputs: Sequence[str], model: str | None) -> float:
+    """Add up the bytes of local files and folders. Any other input may be of any size."""
     # A model's references are long arrays, which cost the JVM far less a byte than rows do.
-    costs = dict.fromkeys(inputs, 1.0) | ({model: 1 / 16} if model else {})
+    costs, total = dict.fromkeys(inputs, 1.0) | ({model: 1 / 16} if model else {}), 0.0
     if not all(Path(path).exists() for path in costs):
-        return False
+        return math.inf
     sizes = (file.size * cost for path, cost in costs.items() for file in LocalFiles().find(path))
     try:
-        return all(total <= _SMALL_BYTES for total in accumulate(sizes))
+        for total in accumulate(sizes):
+            if total > _MODEST_BYTES:
+                break
     except OSError:  # the job will name it
-        return False
+        return math.inf
+    return total
 
 
-def _prepare_environment() -> None:
+def _prepare_environment() -> str:
+    """Returns the path of the `java` that Spark will start."""
     os.environ["PYSPARK_PYTHON"] = sys.executable
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     private_java = Path(sys.prefix) / "java"  # left by scripts/setup where the machine's won't do
     if (private_java / "bin" / "java").exists():
         os.environ["JAVA_HOME"] = str(private_java)
     home = os.environ.get("JAVA_HOME")
-    if not shutil.which(Path(home) / "bin" / "java" if home else "java"):
+    if not (java := shutil.which(f"{home}/bin/java" if home else "java")):
         raise InputError(
             f"Spark needs Java, and there is none {f'in JAVA_HOME ({home})' if home else 'on PATH'}"
             ". Install Java 17 or 21 and point JAVA_HOME at it, or run scripts/setup."
         )
+    return java

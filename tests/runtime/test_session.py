@@ -15,7 +15,7 @@ def test_stored_rates_and_the_default_model_count_as_input(tmp_path, rates, refe
             file.truncate(megabytes * 2**20)
     arguments = parse_arguments(["score", "--out", str(tmp_path)])
     settings = _local_settings(inputs_of(arguments), model_of(arguments))
-    assert ("TieredStopAtLevel" in settings["spark.driver.extraJavaOptions"]) == is_small
+    assert ("spark.sql.adaptive.enabled" in settings) == is_small
 
 
 def test_a_task_holds_few_batches_of_a_cache_on_disk(spark):
