@@ -37,6 +37,15 @@ def configure(spark):
 
 
 @pytest.fixture
+def real_plans(configure):
+    """The settings that a large input gets, which the suite's session turns off for speed."""
+    configure("spark.sql.adaptive.enabled", "true")
+    configure("spark.sql.autoBroadcastJoinThreshold", "10m")
+    configure("spark.sql.codegen.wholeStage", "true")
+    configure("spark.sql.codegen.factoryMode", "FALLBACK")
+
+
+@pytest.fixture
 def remote(spark, tmp_path):
     """A URI under which Hadoop, and not the local file calls, reaches `tmp_path`."""
     table = f"t{abs(hash(tmp_path))}"

@@ -27,8 +27,8 @@ def test_an_example_runs(spark, tmp_path, code):
         write_days(tmp_path / "incoming", three_days())
         make_model(spark, tmp_path / "model")
         names |= {name: str(tmp_path / name) for name in ("incoming", "model", "out")}
+    assert re.search(r"^assert ", code, re.M), "an example ends by checking its own result"
     exec(code, names)
-    assert "model" in names or names["alerts"].count() > 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

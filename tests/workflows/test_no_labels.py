@@ -76,9 +76,17 @@ def test_a_run_needs_no_labels_and_no_settings(unlabelled):
         assert "own and not a platform" in (folder / page).read_text()
     assert "validation alerts this strong" in (folder / "alerts.html").read_text()
 
+
+def test_an_early_alarm_needs_nothing_from_the_bucket_of_its_onset(unlabelled, tmp_path):
+    folder, counts = unlabelled
     early = pd.read_parquet(folder / "evaluation/outcomes").query("outcome == 'early'")
-    assert len(early) > 0
-    assert (early["alarm"] <= early["onset"]).all()  # a score's time is its last bucket's end
+    case = early.loc[early["lead_hours"].idxmin()]
+    before = {t: c[: (case["onset"] - at(0)) // (at(1) - at(0))] for t, c in counts.items()}
+    inputs = write_world(tmp_path / "in", before, {})[:2]
+    assert command("score", tmp_path, "--model", folder, *inputs) == 0
+    scores = table_of(tmp_path / "scores").set_index(["topic", "time"])["log_ratio"]
+    theta = summary_of(folder, "run")["settings"]["vote"]["theta"]
+    assert scores[case["topic"], case["alarm"]] >= np.log(theta)
 
 
 def test_a_model_knows_what_became_of_its_trends(unlabelled):
