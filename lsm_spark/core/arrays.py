@@ -51,6 +51,17 @@ def spans(starts: Ints, counts: Ints) -> Ints:
     )
 
 
+def distinct(values: Ints) -> Ints:
+    """Sort whole numbers, and keep each once. NumPy's `unique` hashes them, which is slower."""
+    return tallied(np.sort(values))[0]
+
+
+def tallied(values: Ints) -> tuple[Ints, Ints]:
+    """Give each of the sorted values once, and how often it occurs."""
+    starts = np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
+    return values[starts], np.diff(starts, append=len(values))
+
+
 def delayed(values: Floats, steps: int) -> Floats:
     """Move values[M] so many steps later, with zeros in front."""
     moved = np.zeros_like(values)

@@ -1,8 +1,9 @@
-"""Logs of posts. Topics are found as the file is read, so that no text has to reach the JVM."""
+"""Logs of posts. Tags and phrases are found as a file is read, so that text need not go on."""
 
 from collections.abc import Iterable
 from functools import partial
 
+import numpy as np
 import pyarrow as pa
 
 from lsm_spark.ingest.files.context import FileContext
@@ -11,14 +12,17 @@ from lsm_spark.ingest.files.reader import TIME, Reader, Row
 from lsm_spark.ingest.files.records import records_of
 from lsm_spark.ingest.formats import POST_FORMATS, table, twitter_v1
 from lsm_spark.ingest.formats.post import Post, unwrapped
-from lsm_spark.ingest.topics.extraction import TopicFinder, searchable
+from lsm_spark.ingest.formats.table_batches import TableBatches
+from lsm_spark.ingest.topics.extraction import TopicFinder, searchable, tags_in
+from lsm_spark.ingest.topics.words import ColumnSplitter
 from lsm_spark.settings.schema import PostsSettings, Settings
 
+_TOPICS = pa.list_(pa.string())
 _SCHEMA = pa.schema(
     {
         "post_id": pa.string(),
         "time": TIME,
-        "topics": pa.list_(pa.string()),
+        "topics": _TOPICS,
         "author": pa.string(),
         "text": pa.string(),
     }
@@ -28,12 +32,30 @@ _SCHEMA = pa.schema(
 def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool = False) -> Reader:
     """Read (post_id, time, topics, author, text), duplicates included.
 
-    `author` is null unless authors are counted, and `text` unless it is to be kept.
+    `author` is null unless authors or voices are counted. For voices, `text` is as it was written,
+    and `topics` has the phrases alone. Otherwise it is the searchable text, or null.
     """
-    topics_of, chosen, options = TopicFinder(phrases), settings.input.format, settings.posts
+    finder, chosen, options = TopicFinder(phrases), settings.input.format, settings.posts
     names_columns = {settings.input.time_column, settings.input.text_column} != {"auto"}
     formats = [each for each in POST_FORMATS.items() if chosen in ("auto", each[0])]
-    by_author, is_filtered = options.count == "authors", options.languages or not options.reposts
+    by_author, by_voice = options.count != "posts", options.count == "voices"
+    is_filtered, tags = options.languages or not options.reposts, ColumnSplitter(tags_in, "[#＃$]")
+
+    def describe(text: str) -> tuple[list[str], str | None]:
+        if by_voice:
+            phrases = finder.phrases_in(searchable(text)) if finder.has_phrases else []
+            return sorted(phrases), text.encode(errors="replace").decode()
+        return finder(text), searchable(text) if keep_text else None
+
+    def describe_column(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
+        if finder.has_phrases or (keep_text and not by_voice):
+            rows = [describe(text) for text in texts.to_pylist()]
+            return pa.array([row[0] for row in rows], _TOPICS), pa.array(
+                [row[1] for row in rows], pa.string()
+            )
+        if by_voice:
+            return pa.array([[]], _TOPICS).take(np.zeros(len(texts), int)), texts
+        return tags(texts).as_lists(len(texts)), pa.nulls(len(texts), pa.string())
 
     def parse(record: Record, context: FileContext) -> Row | Page | Notice | None:
         is_table = names_columns and chosen == "auto" and context.columns.find(record)
@@ -47,11 +69,13 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
             return Notice(f"left out: {reason}")
         if by_author and post.author is None:
             context.warnings.add("posts that name no author each count as one")
-        text = searchable(post.text) if keep_text else None
-        return post.id, post.time, topics_of(post.text), post.author if by_author else None, text
+        topics, text = describe(post.text)
+        return post.id, post.time, topics, post.author if by_author else None, text
 
     skim = twitter_v1.skim if chosen in ("auto", "twitter_v1") else None
-    return Reader(_SCHEMA, table.COLUMNS, parse, settings.input, partial(records_of, skim=skim))
+    in_columns = partial(TableBatches, describe=describe_column, with_authors=by_author)
+    records, batch_parser = partial(records_of, skim=skim), None if is_filtered else in_columns
+    return Reader(_SCHEMA, table.COLUMNS, parse, settings.input, records, batch_parser=batch_parser)
 
 
 def _left_out(post: Post, options: PostsSettings) -> str | None:

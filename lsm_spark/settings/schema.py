@@ -79,7 +79,7 @@ class InputSettings(Section, frozen=True):
 
 
 class PostsSettings(Section, frozen=True):
-    count: Literal["posts", "authors"] = "posts"
+    count: Literal["posts", "authors", "voices"] = "posts"
     reposts: bool = True
     languages: tuple[str, ...] = ()
 

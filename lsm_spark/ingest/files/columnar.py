@@ -18,6 +18,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.outcomes import MALFORMED, BrokenRecordError, Record
 
 _MAX_REMEMBERED = 500_000
+_QUOTE, _NEWLINE = b'"\n'
 
 
 class Parsed(NamedTuple):
@@ -76,26 +77,51 @@ def is_flat(kind: pa.DataType) -> bool:
     return bool(is_text or (types.is_primitive(kind) and kind not in (pa.null(), pa.float16())))
 
 
-def cells_of_lines(lines: bytes, names: Sequence[str], delimiter: str) -> pa.RecordBatch | None:
-    """Split whole lines of CSV into text columns, if each is one row that `csv` reads alike."""
-    separator, count = delimiter.encode(), lines.count(b"\n")
-    unusual = (b"\0", separator + b" ", b"\n ")
-    if lines.startswith((b" ", codecs.BOM_UTF8)) or any(each in lines for each in unusual):
+class Cells(NamedTuple):
+    """Rows of CSV as text columns, which take `size` bytes.
+
+    `lines` has the line on which each begins, counted from 0, and then the line after the last.
+    """
+
+    rows: pa.RecordBatch
+    lines: Ints
+    size: int
+
+
+def cells_of_rows(content: bytes, names: Sequence[str], delimiter: str) -> Cells | None:
+    """Split whole lines of CSV, if they are so regular that `csv` reads them alike.
+
+    A row whose quotes go on past the last line is left out.
+    """
+    if b"\0" in content or content.startswith((b" ", codecs.BOM_UTF8)):
         return None
-    if b"\r" in lines and lines.count(b"\r") != lines.count(b"\r\n"):
+    if b"\r" in content and content.count(b"\r") != content.count(b"\r\n"):
         return None
-    # The added row shows whether a quote was left open.
-    text = pa.py_buffer(lines + separator * (len(names) - 1) + b"\n")
+    codes, separator = np.frombuffer(content, np.uint8), ord(delimiter)
+    quotes, line_ends = np.flatnonzero(codes == _QUOTE), np.flatnonzero(codes == _NEWLINE)
+    (last_lines,) = np.nonzero(quotes.searchsorted(line_ends) % 2 == 0)
+    if not len(last_lines):
+        return None
+    size = int(line_ends[last_lines[-1]]) + 1
+    quotes, edges = quotes[quotes < size], [separator, _NEWLINE, _QUOTE]
+    before, after = codes[quotes[::2] - 1], codes[quotes[1::2] + 1]  # codes[-1] is a line's end
+    if not (np.isin(before, edges).all() and np.isin(after, [*edges, ord("\r")]).all()):
+        return None
+    starts = np.append(np.flatnonzero(codes[:size] == separator), line_ends[last_lines[:-1]]) + 1
+    if (quotes.searchsorted(starts[codes[starts] == ord(" ")]) % 2 == 0).any():
+        return None  # `csv` skips the spaces that begin a cell
     try:
         table = csv.read_csv(
-            text,
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=len(text) + 1),
+            pa.py_buffer(content)[:size],
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=size + 1),
             csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except pa.ArrowException:
         return None
-    return table.combine_chunks().to_batches()[0][:count] if len(table) == count + 1 else None
+    if len(table) != len(last_lines):
+        return None
+    return Cells(table.combine_chunks().to_batches()[0], np.append(0, last_lines + 1), size)
 
 
 def rows_of(batch: pa.RecordBatch) -> list[Record]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from lsm_spark.ingest.files.columnar import Parsed, cells_of_lines
+from lsm_spark.ingest.files.columnar import Cells, Parsed, cells_of_rows
 from lsm_spark.ingest.files.columns import Columns, is_index
 from lsm_spark.ingest.files.containers.decoding import as_file, lines_of, text_of
 from lsm_spark.ingest.files.context import FileContext
@@ -115,17 +115,17 @@ def delimited_records(
             # The last line is left out, since the file may be cut off there.
             ahead = file.peek()
             ahead = ahead[: ahead.rfind(b"\n", 0, max(ahead.rfind(b"\n"), 0)) + 1]
-            count = ahead.count(b"\n")
-            row_by_row_until = number + count + 1
+            row_by_row_until = number + ahead.count(b"\n") + 1
             if found := _parsed(ahead, header, context):
-                table, parsed = found
+                (table, starts, size), parsed = found
                 yield number, parsed.rows
                 others = zip(*table.take(parsed.others).to_pydict().values(), strict=True)
-                for offset, row in zip(parsed.others.tolist(), others, strict=True):
+                for n, row in zip(parsed.others.tolist(), others, strict=True):
                     if "".join(row).strip():
-                        yield number + offset, _record(list(row), header, taken=1)
-                file.read(len(ahead))
-                above += count
+                        taken = int(starts[n + 1] - starts[n])
+                        yield number + int(starts[n]), _record(list(row), header, taken)
+                file.read(size)
+                above += int(starts[-1])
                 continue
         try:
             cells = next(rows, None)
@@ -151,15 +151,14 @@ def _record(cells: list[str], header: Header, taken: int) -> Record | Notice | B
     return dict(zip(header.names, cells + [""] * (width - len(cells)), strict=False))
 
 
-def _parsed(
-    lines: bytes, header: Header, context: FileContext
-) -> tuple[pa.RecordBatch, Parsed] | None:
+def _parsed(lines: bytes, header: Header, context: FileContext) -> tuple[Cells, Parsed] | None:
     if not (lines and context.parse_batch and len(set(header.names)) == len(header.names)):
         return None
-    table = cells_of_lines(lines, header.names, header.delimiter)
-    if table is None or any(
-        pc.max(pc.binary_length(column)).as_py() > MAX_FIELD_CHARACTERS for column in table.columns
+    cells = cells_of_rows(lines, header.names, header.delimiter)
+    if cells is None or any(
+        pc.max(pc.binary_length(column)).as_py() > MAX_FIELD_CHARACTERS
+        for column in cells.rows.columns
     ):
         return None
-    parsed = context.parse_batch(table)
-    return parsed and (table, parsed)
+    parsed = context.parse_batch(cells.rows)
+    return parsed and (cells, parsed)

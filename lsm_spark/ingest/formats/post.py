@@ -9,8 +9,8 @@ from lsm_spark.ingest.files.outcomes import Notice, Page, Record
 from lsm_spark.ingest.topics.extraction import fold, hashtags
 
 _WRAPPERS = ("results", "children", "items", "tweets", "posts", "tweet")
-_ESCAPES = {"&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"'}
-_ESCAPE = re.compile("|".join(_ESCAPES))
+ESCAPES = {"&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"'}
+_ESCAPE = re.compile("|".join(ESCAPES))
 
 
 @dataclass(slots=True)
@@ -59,4 +59,4 @@ def with_tags(text: str, tags: Iterable[str]) -> str:
 
 def unescaped(text: str) -> str:
     """Undo Twitter's escapes, once. `html.unescape` would also turn "&copy=1" into "©=1"."""
-    return _ESCAPE.sub(lambda escape: _ESCAPES[escape[0]], text) if "&" in text else text
+    return _ESCAPE.sub(lambda escape: ESCAPES[escape[0]], text) if "&" in text else text

@@ -36,6 +36,7 @@ COLUMNS = Columns(
     optional={role: _NAMES[role].split() for role in list(_NAMES)[2:]},
     headerless=_sentiment140,
 )
+NO_AUTHOR = ("NA", "NULL", "\\N", "[deleted]")
 _UNDER_A_TITLE = Columns({"body": ("selftext", "description", "summary", "comment", "caption")})
 
 _FLOAT = re.compile(r"\d[.,]?\d*[eE]\+\d+|\d{16,}\.0")
@@ -69,7 +70,7 @@ def parse(record: Record, context: FileContext) -> Parsed:
         _trusted_id(row, time, context),
         time,
         unescaped(text),
-        None if author in ("NA", "NULL", "\\N", "[deleted]") else identifier(author),
+        None if author in NO_AUTHOR else identifier(author),
         None if is_missing(row.get("language")) else row["language"],
         _is_repost(row, text),
     )

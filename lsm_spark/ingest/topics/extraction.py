@@ -25,8 +25,9 @@ _SIGN_IN_LINK = re.compile(r"/[!-~]*[#＃]|[#＃]\S*/").search
 
 # A character that would continue a word. Scripts written without spaces have no word boundaries.
 _UNSPACED = r"\p{Han}\p{Hiragana}\p{Katakana}ー\p{Thai}\p{Lao}\p{Khmer}\p{Myanmar}\p{Tibetan}"
-_IN_WORD = regex.compile(rf"(?V1)[[\p{{L}}\p{{M}}\p{{N}}_]--[{_UNSPACED}\ufe0e\ufe0f]]")
-_WORD = rf"{_IN_WORD.pattern.removeprefix('(?V1)')}++"
+IN_WORD = rf"[[\p{{L}}\p{{M}}\p{{N}}_]--[{_UNSPACED}\ufe0e\ufe0f]]"
+_IN_WORD = regex.compile(f"(?V1){IN_WORD}")
+_WORD = f"{IN_WORD}++"
 # Words with only spaces between, unless they belong to a mention, a hashtag or a cashtag.
 _WORDS = regex.compile(rf"(?V1)[@#$]{_WORD}(?:@[\w.-]++)?|({_WORD}(?:[ '’]{_WORD})*+)")
 _MAX_WORD_LENGTH = 50
@@ -88,6 +89,13 @@ def hashtags(text: str) -> list[str]:
     return found
 
 
+def tags_in(text: str) -> list[str]:
+    """List a text's hashtags and cashtags, as topics."""
+    return [fold(f"#{tag}") for tag in hashtags(text)] + [
+        f"${tag.lower()}" for tag in cashtags(text)
+    ]
+
+
 class TopicFinder:
     """Finds topics in time that does not depend on the number of phrases."""
 
@@ -98,6 +106,7 @@ class TopicFinder:
                 needs_boundary = [_in_word(phrase, 0), _in_word(phrase, len(phrase) - 1)]
                 self._phrases.add_word(phrase, (phrase, *needs_boundary))
         self._phrases.make_automaton()
+        self.has_phrases = bool(len(self._phrases))
 
     def __call__(self, text: str) -> list[str]:
         """List a text's topics, folded, each once.
@@ -105,16 +114,15 @@ class TopicFinder:
         >>> TopicFinder(["miss usa", "us"])("Miss USA tonight! #MissUSA #missusa")
         ['#missusa', 'miss usa']
         """
-        topics = [fold("#" + tag) for tag in hashtags(text)]
-        topics += ["$" + tag.lower() for tag in cashtags(text)]
-        if len(self._phrases):
+        topics = tags_in(text)
+        if self.has_phrases:
             topics += self.phrases_in(searchable(text))
         return sorted(set(topics))
 
     def phrases_in(self, text: str) -> list[str]:
         """List the phrases in a searchable text."""
         found = set()
-        matches = self._phrases.iter(text) if len(self._phrases) else ()
+        matches = self._phrases.iter(text) if self.has_phrases else ()
         for end, (phrase, bounded_left, bounded_right) in matches:
             before = end - len(phrase)
             if bounded_left and before >= 0 and _in_word(text, before, also="@"):

@@ -50,7 +50,8 @@ def outcome(reader, content, path):
     rows, notes = read(reader, content, path)
     if notes["fatal"]:
         return notes["fatal"]
-    return Counter(rows), {kind: sorted(each) for kind, each in notes.items()}
+    hashable = (tuple(tuple(v) if isinstance(v, list) else v for v in row) for row in rows)
+    return Counter(hashable), {kind: sorted(each) for kind, each in notes.items()}
 
 
 @pytest.mark.parametrize("container", ["csv", "cut gzip", "parquet"])
