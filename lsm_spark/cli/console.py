@@ -13,7 +13,7 @@ from lsm_spark.settings.durations import format_time
 from lsm_spark.workflows.job import Audience, Job
 
 _ALERTS_SHOWN = 100  # of one batch
-_SHARES = ("tpr", "fpr", "share_early", "precision")
+_SHARES = ("tpr", "fpr", "share_early", "precision", "came_true", "ahead")
 
 
 def _announce(stage: str) -> None:
@@ -25,6 +25,13 @@ def _warn(warning: str) -> None:
 
 
 def _show_alerts(alerts: DataFrame) -> None:
+    if "story" in alerts.columns:  # a line for each story that the batch opens or adds to
+        ranked = F.sort_array(F.collect_list(F.struct("strength", "topic")), asc=False)
+        topics, strength = (
+            F.array_join(ranked["topic"], ", ").alias("topic"),
+            F.max("strength").alias("log_ratio"),
+        )
+        alerts = alerts.groupBy("story").agg(F.min("time").alias("time"), strength, topics)
     strongest = alerts.orderBy(F.desc("log_ratio"), "topic").limit(_ALERTS_SHOWN + 1)
     rows = strongest.select(F.unix_seconds("time"), "log_ratio", "topic").collect()
     lines = [_alert_line(format_time(row[0]), *row[1:]) for row in sorted(rows[:_ALERTS_SHOWN])]
@@ -52,8 +59,11 @@ def show_summary(job: Job, summary: dict[str, Any]) -> None:
     for name, value in lines.items():
         table.add_row(name, _plain_text(value))
     for number, alert in enumerate(summary.get("top_alerts", [])):
-        line = _alert_line(alert["time"], alert["log_ratio"], alert["topic"])
-        table.add_row("" if number else "strongest alerts", _plain_text(line))
+        line = _alert_line(
+            alert["time"], alert["log_ratio"], ", ".join(alert.get("topics", [alert["topic"]]))
+        )
+        title = "strongest stories" if "topics" in alert else "strongest alerts"
+        table.add_row("" if number else title, _plain_text(line))
     console.print(table)
     for warning in summary["warnings"]:
         _warn(warning)

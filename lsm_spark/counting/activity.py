@@ -13,7 +13,9 @@ from lsm_spark.core.detection.outages import find_outages, last_certain
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.topics.extraction import fold
+from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import RatesSettings, Settings
+from lsm_spark.stages.moments import moments_of
 from lsm_spark.stages.signals import Rates
 
 
@@ -21,7 +23,8 @@ from lsm_spark.stages.signals import Rates
 class Activity:
     """A `table` of (topic, bucket_start, count), and the whole log's `volume` by bucket number.
 
-    It `shows_outages` if it has so many topics that chance would not silence all at once.
+    It `shows_outages` if it has so many topics that chance would not silence all at once. If it
+    counts voices, it has their `posts` too.
     """
 
     table: DataFrame
@@ -29,11 +32,18 @@ class Activity:
     shows_outages: bool
     settings: RatesSettings
     vocabulary: Vocabulary = TAGS_ONLY
+    posts: DataFrame | None = None
 
     @cached_property
     def rates(self) -> Rates:
         """The rates, taken as a whole log."""
         return Rates(self.table, self.coverage(), self.settings)
+
+    @cached_property
+    def moments(self) -> DataFrame:
+        """The `moments_of` voices that are taken as a whole log."""
+        assert self.posts
+        return cached(moments_of(self.rates, self.posts, self.volume, self.rates.log.first))
 
     def coverage(
         self, earlier: Coverage | None = None, recent: pd.Series | None = None, final: bool = True

@@ -9,11 +9,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from lsm_spark.counting.activity import Activity
-from lsm_spark.counting.bucket import bucket_for
+from lsm_spark.counting.bucket import bucket_for, bucket_for_voices
 from lsm_spark.counting.records import Records
 from lsm_spark.counting.steps import Step, check_bucket, step_of
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
-from lsm_spark.errors import NothingThereError
+from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.ingest.counts import count_reader, totals_by_time
 from lsm_spark.ingest.files.ledger import Scan
 from lsm_spark.ingest.files.scan import scan
@@ -95,15 +95,26 @@ def _read_posts(
     vocabulary: Vocabulary,
     chooses_bucket: bool,
 ) -> tuple[Scan, Records, Choices]:
+    if by_voice := choices.settings.posts.count == "voices":
+        if choices.settings.topics.discover is True:
+            raise InputError(
+                'posts.count is "voices", which counts every word. Leave topics.discover out.'
+            )
+        choices, vocabulary = (
+            choices.choosing({"topics.discover": False}),
+            Vocabulary(vocabulary.named),
+        )
     settings = choices.settings
     needs_text = bool(settings.topics.discover) and vocabulary.discovered is None
     found = scan(spark, files.paths, post_reader(settings, vocabulary.phrases, needs_text))
-    needed = {"author": settings.posts.count == "authors", "text": needs_text}
+    needed = {"author": settings.posts.count != "posts", "text": needs_text or by_voice}
     rows = found.rows.drop(*(name for name, is_needed in needed.items() if not is_needed))
     records = Records.of_posts(rows, "post_id")
     if settings.topics.discover == "auto":
         choices = choices.choosing({"topics.discover": not needs_text or _lacks_tags(records.rows)})
-    if chooses_bucket:
+    if chooses_bucket and by_voice:
+        choices = choices.choosing({"rates.bucket": bucket_for_voices(records.rows)})
+    elif chooses_bucket:
         mentions = F.lit(1) if choices.settings.topics.discover else F.size("topics")
         bucket = bucket_for(records.rows.withColumn("count", mentions), step=1)
         choices = choices.choosing({"rates.bucket": bucket})

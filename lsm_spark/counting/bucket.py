@@ -1,13 +1,15 @@
 """Choosing the bucket from the log itself."""
 
+import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.settings.durations import format_duration, seconds_in
+from lsm_spark.settings.durations import DAY, format_duration, seconds_in
 
 _BUCKETS = [*map(seconds_in, ("1m", "2m", "5m", "10m", "30m", "1h", "3h", "6h", "1d", "1w"))]
 _COUNT_PER_BUCKET = 100  # of all topics, so that the leading ones have more than a few
 _FEWEST_BUCKETS, _MOST_BUCKETS = 200, 20_000
+_POSTS_A_DAY = {"5m": 30_000, "10m": 15_000, "30m": 200, "1h": 0}  # at least
 
 
 def bucket_for(totals: DataFrame, step: int) -> str:
@@ -19,12 +21,21 @@ def bucket_for(totals: DataFrame, step: int) -> str:
     return choose_bucket(2 * total / span, span, step)
 
 
+def bucket_for_voices(posts: DataFrame) -> str:
+    """Choose by how many posts the day of a typical post has, in the earlier half of the posts."""
+    days = posts.groupBy(F.floor(F.unix_seconds("time") / DAY)).count().collect()
+    counts = np.array([count for _, count in sorted(days)])
+    early = np.sort(counts[: np.cumsum(counts).searchsorted(counts.sum() / 2) + 1])
+    typical = early[np.cumsum(early).searchsorted(early.sum() / 2)]
+    return next(bucket for bucket, least in _POSTS_A_DAY.items() if typical >= least)
+
+
 def choose_bucket(per_second: float, span: int, step: int) -> str:
     """Take the finest bucket that the log fills well, while `span` seconds hold enough of them.
 
     It is a multiple of the `step` of ready-made counts.
 
-    >>> choose_bucket(0.5, span=4 * 86_400, step=1), choose_bucket(900, 365 * 86_400, step=3600)
+    >>> choose_bucket(0.5, span=4 * DAY, step=1), choose_bucket(900, 365 * DAY, step=3600)
     ('5m', '1h')
     """
     widths = [width for width in _BUCKETS if width % step == 0]

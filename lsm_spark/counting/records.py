@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 from lsm_spark.counting.activity import Activity, without_ignored
 from lsm_spark.counting.steps import Step, at_period_end
 from lsm_spark.counting.vocabulary import Vocabulary
+from lsm_spark.counting.voices import count_voices
 from lsm_spark.ingest.counts import FEW_TOPICS
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import RatesSettings, Settings
@@ -69,6 +70,12 @@ class Records:
     def count(self, volume: pd.DataFrame, settings: Settings, vocabulary: Vocabulary) -> Activity:
         """Make the rates of a run of the `volume`'s buckets."""
         rows = self.within(volume, settings.rates).rows.withColumn("time", F.col("ends"))
+        if self.step is None and settings.posts.count == "voices":
+            rates, totals, posts = count_voices(rows, settings.rates)
+            # What is expected follows the volume, so an outage needs no handling of its own.
+            return Activity(
+                without_ignored(rates, settings), totals, False, settings.rates, vocabulary, posts
+            )
         if self.step is None:
             rates = count_mentions(rows, settings.rates, settings.posts.count == "authors")
         else:

@@ -5,6 +5,7 @@ day, and for `watch` the buckets that have just closed.
 """
 
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
@@ -12,10 +13,13 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.detection.outages import HISTORY
+from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
 from lsm_spark.counting.activity import Activity, without_ignored
+from lsm_spark.detection import stories
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.one_pass import in_one_pass
 from lsm_spark.detection.state import State, needs_of, rates_to_carry, with_history
+from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import cached
 from lsm_spark.stages.alerts import (
     alerts_in,
@@ -25,21 +29,32 @@ from lsm_spark.stages.alerts import (
     with_windows,
 )
 from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.moments import moments_of
 from lsm_spark.stages.scores import score_strips, scores_in
 from lsm_spark.stages.signals import Rates, make_signals
 
 
 class Advanced(NamedTuple):
-    """The results from bucket `since` on. An alert also has the `values` of its window."""
+    """The results from bucket `since` on. An alert or a story also has the `values` of its window.
+
+    A detector of stories also gives those, and all that it was `told` of each moment.
+    """
 
     scores: DataFrame
     alerts: DataFrame
     state: State
     since: int
+    stories: DataFrame | None = None
+    told: DataFrame | None = None
 
     @property
     def log(self) -> Coverage:
         return self.state.log
+
+    @property
+    def headlines(self) -> DataFrame:
+        """What a person is shown, each with its `strength`: the stories, or else the alerts."""
+        return self.stories or self.alerts.withColumn("strength", F.col("log_ratio"))
 
 
 def advance(
@@ -47,38 +62,76 @@ def advance(
 ) -> Advanced:
     """Score `activity`, which follows `state`. If it is `final`, no bucket waits for later ones."""
     settings, table = detector.settings, activity.table
+    if settings.tells_stories and not (activity.posts or activity.volume.empty):
+        raise InputError(
+            "The model tells stories, which need posts. Give --posts, or train a model on counts."
+        )
     if state is None:
         rates = (
             activity.rates
             if final
             else Rates(table, activity.coverage(final=False), settings.rates)
         )
-        since, episodes, recent = rates.log.first, None, None
+        since, recent = rates.log.first, None
     else:
         activity = replace(activity, shows_outages=activity.shows_outages or state.shows_outages)
-        since, episodes, recent = state.log.last + 1, state.episodes, state.recent
-        carried = without_ignored(state.carried, settings)
+        since, recent, carried = (
+            state.log.last + 1,
+            state.recent,
+            without_ignored(state.carried, settings),
+        )
         due = with_history(table, carried, settings, since)
         rates = Rates(due, activity.coverage(state.log, recent, final), settings.rates)
         table = table.unionByName(carried)
-
-    run = in_one_pass if detector.prepared.broadcast_rows else _in_stages
-    strips, alerts, episodes = run(detector, rates, episodes)
-    can_see = bucket_of("time", settings.rates) > rates.log.first + detector.blind_buckets
     left = State(
         log=rates.log,
-        recent=activity.busy(recent).tail(HISTORY + 1),
+        recent=activity.busy(recent),
         shows_outages=activity.shows_outages,
-        episodes=episodes,
         carried=rates_to_carry(table, settings, rates.log),
         settings=settings.for_rates() | {"rates.span": settings.rates.span},
         **needs_of(settings),
     )
-    scores, alerts = (
-        each.withColumn("model", F.lit(detector.name))
-        for each in (scores_in(strips, settings), alerts.where(can_see))
+    if settings.tells_stories:
+        return _tell_stories(detector, activity, rates, state, left, since, final)
+
+    run = in_one_pass if detector.prepared.broadcast_rows else _in_stages
+    strips, alerts, episodes = run(detector, rates, state.episodes if state else None)
+    can_see = bucket_of("time", settings.rates) > rates.log.first + detector.blind_buckets
+    left = replace(left, episodes=episodes, recent=left.recent.tail(HISTORY + 1))
+    return Advanced(scores_in(strips, settings), alerts.where(can_see), left, since)
+
+
+def _tell_stories(
+    detector: Detector,
+    activity: Activity,
+    rates: Rates,
+    state: State | None,
+    left: State,
+    since: int,
+    final: bool,
+) -> Advanced:
+    settings, log, memory = detector.settings, rates.log, state.memory if state else None
+    posts = reduce(DataFrame.union, filter(None, [activity.posts, state.posts if state else None]))
+    moments = cached(moments_of(rates, posts, left.recent, since)) if state else activity.moments
+    told = stories.tell(stories.with_chances(detector, moments, log), settings, log, memory)
+    left = replace(
+        left,
+        recent=left.recent.loc[log.last - (USUAL_DAYS + 1) * settings.rates.period :],
+        posts=posts.where(
+            bucket_of("bucket_start", settings.rates).between(log.last - LONG, log.last)
+        ),
+        memory=None if final else stories.memory_in(told) or memory,
     )
-    return Advanced(scores, alerts, left, since)
+    scores = stories.moments_in(told).select("topic", "time", "log_ratio", "chance", "strength")
+    opened = cached(stories.stories_in(told))
+    return Advanced(
+        scores,
+        cached(stories.alerts_in(told, detector)),
+        left,
+        since,
+        opened,
+        stories.moments_in(told),
+    )
 
 
 def _in_stages(

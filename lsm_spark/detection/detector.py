@@ -6,8 +6,11 @@ from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
+from lsm_spark.core.stories.moments import BASELINE_DAYS, LONG
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
+from lsm_spark.settings.durations import DAY, format_duration, format_time
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.scores import prepare_references
@@ -35,7 +38,20 @@ class Detector:
     @cached_property
     def prepared(self) -> PreparedReferences:
         count = sum(self.facts.get("references", {}).values()) or None
-        return prepare_references(self.references, [self.settings], count)
+        references, voters = self.references, max(len(self.epochs), 1)
+        if voters > 1:
+            starts = F.array(*map(F.lit, [self.epochs[-1], *self.epochs[:-1]]))
+            copies = references.select("*", F.posexplode(starts).alias("detector_id", "start"))
+            references = copies.where(F.unix_seconds("end") + DAY <= F.col("start"))
+        return prepare_references(references, [self.settings] * voters, count and count * voters)
+
+    @property
+    def epochs(self) -> list[int]:
+        """For stories, the seconds at which more references begin to vote: those whose day is over.
+
+        From the last on, all vote, as voter 0. Voter n has those of the nth epoch.
+        """
+        return list(self.facts.get("epochs", []))
 
     @property
     def blind_buckets(self) -> int:
@@ -43,8 +59,32 @@ class Detector:
 
         A detector that learned from a short log has seen such starts, and waits less.
         """
+        if self.settings.tells_stories:
+            return 2 * LONG
         needed = self.settings.recipe().past_needed
         if not needed or self.settings.rates.span == "topic":  # each birth is then a true one
             return 0
         needed += self.settings.trend_window() - 1
         return int(min(needed, self.facts.get("training_buckets", 6 * needed) // 6))
+
+    def limits(self, first: int, since: int) -> list[str]:
+        """Say what it cannot do yet from bucket `since` on, in a log that began at `first`."""
+        rates, said = self.settings.rates, []
+
+        def until(buckets: int) -> str:
+            span = format_duration(buckets * rates.seconds)
+            return (
+                f"until {format_time((first + buckets) * rates.seconds)}, when the log has {span}"
+            )
+
+        if since < first + self.blind_buckets:
+            said.append(f"No alerts {until(self.blind_buckets)} to compare with.")
+        if self.settings.tells_stories and not self.epochs:
+            said.append(
+                "Surprise alone decides: the model's log had too few bursts to learn chances from."
+            )
+        elif self.settings.tells_stories and since < first + BASELINE_DAYS * rates.period:
+            said.append(
+                f"Surprise alone decides {until(BASELINE_DAYS * rates.period)} of baseline."
+            )
+        return said

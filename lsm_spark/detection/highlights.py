@@ -13,6 +13,7 @@ from lsm_spark.core.arrays import Floats
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.nearest import nearest_to
 from lsm_spark.runtime.resources import small
+from lsm_spark.settings.durations import DAY
 from lsm_spark.stages.buckets import bucket_of
 
 EACH = 40  # of the latest, and of the strongest
@@ -23,23 +24,27 @@ _NEAREST, _TRENDS_NAMED = 30, 3  # a trend lends several references
 
 @dataclass(frozen=True)
 class Highlight:
-    """An alert at `time`, in epoch seconds. The first `seen` of its `counts` came before it.
+    """An alert or a story at `time`, in epoch seconds. The first `seen` `counts` came before it.
 
     `resembles` has each trend's topic and onset and, where the model knows them, before and peak.
+    A story has further `topics`, and perhaps a `chance`.
     """
 
     topic: str
     time: int
-    log_ratio: float
+    strength: float
     counts: Floats
     seen: int
     resembles: list[dict[str, Any]]
+    topics: Sequence[str] = ()
+    chance: float | None = None
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {"counts": " ".join(f"{count:.10g}" for count in self.counts)}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
+        stored = {"strength" if k == "log_ratio" else k: v for k, v in stored.items()}  # format 2
         return replace(cls(**stored), counts=np.array(stored["counts"].split(), float))
 
 
@@ -50,21 +55,26 @@ def pick_highlights(
     last: int,
     earlier: Sequence[Highlight] = (),
 ) -> list[Highlight]:
-    """List them, the latest first. `alerts` are those of `advance`, up to bucket `last`.
+    """List them, the latest first. `alerts` are the headlines of `advance`, up to bucket `last`.
 
     `earlier` highlights compete with them. Of those, `rates` need hold only what is new.
     """
     settings, known = detector.settings, {(each.topic, each.time): each for each in earlier}
-    every = alerts.select("topic", F.unix_seconds("time").alias("second"), "log_ratio", "values")
-    latest = every.orderBy(F.desc("second"), F.desc("log_ratio"), "topic").limit(EACH)
-    strongest = every.orderBy(F.desc("log_ratio"), F.desc("second"), "topic").limit(EACH)
-    windows = {tuple(row[:3]): np.frombuffer(row[3]) for row in latest.union(strongest).collect()}
-    if not (rows := {*windows, *((each.topic, each.time, each.log_ratio) for each in earlier)}):
+    of_story = ["topics", "chance"] if settings.tells_stories else []
+    every = alerts.select(
+        "topic", F.unix_seconds("time").alias("second"), "strength", "values", *of_story
+    )
+    latest = every.orderBy(F.desc("second"), F.desc("strength"), "topic").limit(EACH)
+    strongest = every.orderBy(F.desc("strength"), F.desc("second"), "topic").limit(EACH)
+    found = {tuple(row[:3]): row for row in latest.union(strongest).collect()}
+    if not (rows := {*found, *((each.topic, each.time, each.strength) for each in earlier)}):
         return []
     best = _best(pd.DataFrame(list(rows), columns=every.columns[:3]))
     shown = list(best.itertuples(index=False, name=None))
     new = [alert for alert in shown if alert[:2] not in known]
-    trends = _resembled(detector, [windows[alert] for alert in new], [alert[1] for alert in new])
+    trends = _resembled(
+        detector, [np.frombuffer(found[alert][3]) for alert in new], [alert[1] for alert in new]
+    )
     resembles = dict(zip(new, trends, strict=True))
 
     horizon, width = settings.horizon(), settings.rates.seconds
@@ -74,16 +84,16 @@ def pick_highlights(
         rates.withColumn("bucket", bucket), best["topic"], starts, before + horizon
     )
 
-    def highlight(number: int, topic: str, second: int, log_ratio: float) -> Highlight:
+    def highlight(number: int, topic: str, second: int, strength: float) -> Highlight:
         counts, old = np.zeros(before + horizon), known.get((topic, second))
         if old:
             counts[: len(old.counts)] = old.counts[: len(counts)]
         own = points[points["number"] == number]
         counts[own["offset"].to_numpy(int)] = own["count"]
-        like = old.resembles if old else resembles[topic, second, log_ratio]
-        return Highlight(
-            topic, second, log_ratio, counts[: last + 1 - starts[number]], before, like
-        )
+        counts, key = counts[: last + 1 - starts[number]], (topic, second, strength)
+        if old:
+            return replace(old, counts=counts)
+        return Highlight(*key, counts, before, resembles[key], *found[key][4:])
 
     return [highlight(number, *alert) for number, alert in enumerate(shown)]
 
@@ -104,8 +114,8 @@ def _counts_near(
 
 
 def _best(alerts: pd.DataFrame) -> pd.DataFrame:
-    """Keep the latest and the strongest of (topic, second, log_ratio), the latest first."""
-    orders = ["second", "log_ratio", "topic"], ["log_ratio", "second", "topic"]
+    """Keep the latest and the strongest of (topic, second, strength), the latest first."""
+    orders = ["second", "strength", "topic"], ["strength", "second", "topic"]
     heads = (alerts.sort_values(by, ascending=[False, False, True]).head(EACH) for by in orders)
     return (
         pd.concat(heads)
@@ -118,8 +128,8 @@ def _resembled(
     detector: Detector, windows: list[Floats], times: list[int]
 ) -> list[list[dict[str, Any]]]:
     """Give, for each alert's window, the nearest trends that began before its time."""
-    if not windows:
-        return []
+    if not (windows and detector.facts["references"]["trend"]):
+        return [[] for _ in windows]
     settings = detector.settings.changed({"vote.explain": _NEAREST})
     found = nearest_to(windows, detector.prepared.with_label(1), settings)
     if detector.trends is None:  # format 1, whose references end at their onsets
@@ -131,8 +141,9 @@ def _resembled(
     own = found.sort_values(["distance", "topic", "onset"]).drop_duplicates(
         ["number", "topic", "end"]
     )
-    past = own[own["onset"] < np.array(times)[own["number"]]].drop_duplicates(
-        ["number", "topic", "onset"]
+    known_at = own["onset"] + DAY * settings.tells_stories
+    past = own[known_at < np.array(times)[own["number"]]].drop_duplicates(
+        ["number", "topic"] if settings.tells_stories else ["number", "topic", "onset"]
     )
     wanted = [name for name in ("topic", "onset", "before", "peak") if name in past]
     named = (past[past["number"] == n][wanted].head(_TRENDS_NAMED) for n in range(len(windows)))

@@ -8,8 +8,9 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.coverage import Coverage
+from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.signals import maker_for_scoring
 
 
@@ -19,28 +20,35 @@ class State:
 
     The `carried` rates were counted under `settings`. They go `lookback` buckets back, with older
     `totals` or without. For `nightly`, `until` is set while the day is unfinished, and
-    `fingerprint` changes with all that later days use.
+    `fingerprint` changes with all that later days use. Stories need the latest `posts` too, and the
+    teller's `memory`.
     """
 
     log: Coverage
     recent: pd.Series
     shows_outages: bool
-    episodes: DataFrame
     carried: DataFrame
     settings: dict[str, Any]
     lookback: int
     totals: bool
+    episodes: DataFrame | None = None
     until: str | None = None
     fingerprint: str = ""
+    posts: DataFrame | None = None
+    memory: dict[str, Any] | None = None
 
     def is_enough_for(self, settings: Settings) -> bool:
         """Whether it carries all that a detector looks back on."""
+        if settings.tells_stories:
+            return self.posts is not None
         needs = needs_of(settings)
         return bool(needs["lookback"] <= self.lookback and needs["totals"] <= self.totals)
 
 
 def needs_of(settings: Settings) -> dict[str, Any]:
     """The `lookback` and `totals` of a state that is made for these settings."""
+    if settings.tells_stories:
+        return {"lookback": settings.rates.period + LONG, "totals": False}
     totals = settings.signal.baseline == "all" and settings.signal.recipe != "level"
     return {"lookback": maker_for_scoring(settings, Coverage(0, 0)).lookback, "totals": totals}
 
@@ -51,7 +59,13 @@ def rates_to_carry(rates: DataFrame, settings: Settings, log: Coverage) -> DataF
     Older rows go or, where their total or the topic's birth still matters, merge into the first.
     """
     bucket = bucket_of("bucket_start", settings.rates)
-    lookback = maker_for_scoring(settings, log).lookback
+    lookback, day = needs_of(settings)["lookback"], settings.rates.period
+    if settings.tells_stories:  # whole days long past matter by their totals alone
+        is_old = bucket < (log.last - lookback) // day * day
+        merged = F.when(is_old, start_of(F.floor(bucket / day) * day, settings.rates))
+        recent = rates.where(bucket >= (log.last // day - USUAL_DAYS) * day)
+        start = F.coalesce(merged, "bucket_start").alias("bucket_start")
+        return recent.groupBy("topic", start).agg(F.sum("count").alias("count"))
     if settings.rates.span == "topic":
         is_old = bucket < F.max(bucket).over(Window.partitionBy("topic")) - lookback
     else:

@@ -16,7 +16,8 @@ from lsm_spark.evaluation.metrics import intervals, measure, operating_rates, re
 from lsm_spark.evaluation.scoring import CaseScorer
 from lsm_spark.evaluation.split import find_cases
 from lsm_spark.evaluation.traces import FPR_GRID, Traces
-from lsm_spark.evaluation.verdict import verdict_of
+from lsm_spark.evaluation.verdict import Measured, verdict_of
+from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import NON_TREND, TREND
 
@@ -46,6 +47,7 @@ class Holdout:
     outcomes: pd.DataFrame
     by_threshold: dict[str, pd.DataFrame]
     traces: Traces
+    alerts_per_day: float
     verdict: str
 
 
@@ -69,13 +71,36 @@ def score_test_part(
         tuned.baseline.name: (tuned.threshold, tuned.consecutive) for tuned in baselines
     }
 
+    metrics, roc, at_target = measure_traces(traces, alert_rules, real_ratio, settings)
+
+    def outcomes_at(threshold: float) -> pd.DataFrame:
+        return traces[VOTE].outcomes(threshold, settings.vote.consecutive, settings.vote.cooldown)
+
+    by_threshold = dict(zip(operating_rates(target), map(outcomes_at, thresholds), strict=True))
+    outcomes = outcomes_at(alert_rules[VOTE][0]).drop(columns="split")
+    stands_for = outcomes["population"] / outcomes.groupby("label")["label"].transform("size")
+    days = (history.log.last + 1 - first) * settings.rates.seconds / DAY
+    per_day = float(outcomes["alerts"] @ stands_for / days)
+    chosen = {**metrics.iloc[0], "alerts_per_day": per_day}
+    verdict = verdict_of(chosen, at_target.pop(VOTE), at_target, target)
+    return Holdout(metrics, roc, outcomes, by_threshold, traces[VOTE], per_day, verdict)
+
+
+def measure_traces(
+    traces: dict[str, Traces],
+    alert_rules: dict[str, tuple[float, int]],
+    real_ratio: float,
+    settings: Settings,
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Measured]]:
+    """Give the metrics and the ROC curves of detectors, and their figures at the target FPR.
+
+    Each one's alert rule is its threshold, and its count of consecutive scores.
+    """
     rows: list[dict[str, Any]] = []
-    curves, at_target = [], {}
+    curves, at_target, target = [], dict[str, Measured](), settings.evaluate.target_fpr
     for name, (chosen, consecutive) in alert_rules.items():
-        confirmed = traces[name].confirmed(consecutive)
-        points = {
-            point_of(fpr): confirmed.threshold_for(fpr) for fpr in sorted({0.01, 0.04, 0.1, target})
-        }
+        confirmed, rates = traces[name].confirmed(consecutive), sorted({0.01, 0.04, 0.1, target})
+        points = {point_of(fpr): confirmed.threshold_for(fpr) for fpr in rates}
         for point, threshold in {CHOSEN: chosen, **points}.items():
             outcomes = traces[name].outcomes(threshold, consecutive, settings.vote.cooldown)
             figures = measure(outcomes, real_ratio)
@@ -87,14 +112,7 @@ def score_test_part(
         curves.append(
             pd.DataFrame({"detector": name, "fpr": FPR_GRID, "early_tpr": confirmed.roc()})
         )
-
-    def outcomes_at(threshold: float) -> pd.DataFrame:
-        return traces[VOTE].outcomes(threshold, settings.vote.consecutive, settings.vote.cooldown)
-
-    by_threshold = dict(zip(operating_rates(target), map(outcomes_at, thresholds), strict=True))
-    verdict = verdict_of(rows[0], at_target.pop(VOTE), at_target, target)
-    roc, outcomes = pd.concat(curves), outcomes_at(alert_rules[VOTE][0]).drop(columns="split")
-    return Holdout(pd.DataFrame(rows), roc, outcomes, by_threshold, traces[VOTE], verdict)
+    return pd.DataFrame(rows), pd.concat(curves), at_target
 
 
 def _cases(history: History, first: int, settings: Settings) -> tuple[pd.DataFrame, float]:

@@ -46,12 +46,18 @@ def intervals(figures: dict[str, float], samples: pd.DataFrame) -> dict[str, flo
     for name in samples.columns:
         low, high = samples[name].quantile([0.025, 0.975])
         if n := cases.get(name):
-            rate, scale = figures[name], 1 + _Z**2 / n
-            centre = (rate + _Z**2 / (2 * n)) / scale
-            half = _Z * np.sqrt(rate * (1 - rate) / n + _Z**2 / (4 * n**2)) / scale
-            low, high = min(low, max(centre - half, 0)), max(high, min(centre + half, 1))
+            least, most = wilson(figures[name], n)
+            low, high = min(low, least), max(high, most)
         bounds |= {f"{name}_low": low, f"{name}_high": high}
     return bounds
+
+
+def wilson(rate: float, cases: float) -> tuple[float, float]:
+    """Give Wilson's 95% interval for a rate among so many cases."""
+    scale = 1 + _Z**2 / cases
+    centre = (rate + _Z**2 / (2 * cases)) / scale
+    half = _Z * np.sqrt(rate * (1 - rate) / cases + _Z**2 / (4 * cases**2)) / scale
+    return max(centre - half, 0), min(centre + half, 1)
 
 
 def _weights(topics: pd.Series, seed: int) -> Iterator[Floats]:

@@ -27,6 +27,8 @@ def verdict_of(
     sentences = [
         f"The vote caught {chosen['early_tpr']:.0%} of {chosen['trends']:,} trends early{lead} and "
         f"raised a false alarm on {chosen['fpr']:.1%} of non-trends.",
+        f"That is {chosen['alerts_per_day']:,.1f} alerts a day"
+        + (f", at a precision of {chosen['precision']:.0%}." if chosen["tpr"] else "."),
         f"At an equal {target * 100:g}% FPR, {_comparison(vote, baselines)}.",
     ]
     if chosen["trends"] < _FEW_TRENDS:

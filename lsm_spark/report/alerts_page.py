@@ -27,7 +27,7 @@ def render_alerts(
     horizon, width = settings.horizon(), settings.rates.seconds
 
     def row_of(alert: Highlight) -> dict[str, Any]:
-        reached = [level for level in levels if alert.log_ratio >= level["log_ratio"] - 1e-9]
+        reached = [level for level in levels if alert.strength >= level["log_ratio"] - 1e-9]
         plot = _plot(alert, alert.seen + horizon)
         return {"alert": alert, "level": reached[-1] if reached else None, **plot}
 
@@ -35,6 +35,7 @@ def render_alerts(
         "alerts.html.j2",
         rows=[row_of(alert) for alert in highlights],
         total=total,
+        are_stories=settings.tells_stories,
         each=EACH,
         period=period,
         model=detector.name,

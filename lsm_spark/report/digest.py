@@ -42,24 +42,30 @@ def render_digest(
     model: str,
     warnings: Sequence[str],
 ) -> str:
-    """List the strongest of the `marked` alerts, those that are new (`is_new`) first."""
+    """List the strongest of the `marked` headlines, those that are new (`is_new`) first."""
+    kind = "stories" if "topics" in marked.columns else "alerts"
     minutes = round(share * 24 * 60)
     until = f" until {minutes // 60:02}:{minutes % 60:02}" if share < 1 else ""
     lines = [
         f"lsm-spark digest for {day}{until} (UTC), model {model}",
-        f"{alerts:,} alerts, {new:,} of them new in this run. Total count: {count:,}.",
+        f"{alerts:,} {kind}, {new:,} of them new in this run. Total count: {count:,}.",
         *(f"Warning: {warning}" for warning in warnings),
         "",
     ]
-    strongest = marked.orderBy(F.desc_nulls_last("is_new"), F.desc("log_ratio"), "topic").limit(
+    strongest = marked.orderBy(F.desc_nulls_last("is_new"), F.desc("strength"), "topic").limit(
         _LISTED
     )
     for row in strongest.withColumn("time", F.unix_seconds("time")).collect():
-        like = ", ".join(near.topic[:40] for near in row.nearest[:3])
+        if kind == "stories":
+            what = ", ".join(row.topics)[:90] + (
+                "" if row.chance is None else f"  ({row.chance:.0%} chance)"
+            )
+        else:
+            what = (
+                f"{row.topic[:60]}  (like {', '.join(near.topic[:40] for near in row.nearest[:3])})"
+            )
         mark, time = "new" if row.is_new else "", format_time(row.time)[11:16]
-        lines.append(
-            printable(f"{mark:3} {time}  {row.log_ratio:8.1f}  {row.topic[:60]}  (like {like})")
-        )
+        lines.append(printable(f"{mark:3} {time}  {row.strength:8.1f}  {what}"))
     if alerts > _LISTED:
-        lines.append(f"… and {alerts - _LISTED:,} more in alerts/day={day}")
+        lines.append(f"… and {alerts - _LISTED:,} more in {kind}/day={day}")
     return "\n".join(lines).rstrip() + "\n"

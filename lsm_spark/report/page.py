@@ -6,6 +6,7 @@ from lsm_spark.core.detection.signals import Recipe
 from lsm_spark.evaluation.gallery import Gallery
 from lsm_spark.evaluation.holdout import CHOSEN, Holdout
 from lsm_spark.evaluation.paper_protocol import Trials
+from lsm_spark.evaluation.stories import FEW, StoryFindings
 from lsm_spark.report.curves import draw_leads, draw_roc, draw_sweep
 from lsm_spark.report.drawing import as_data_uri
 from lsm_spark.report.gallery import draw_example
@@ -15,6 +16,7 @@ from lsm_spark.settings.schema import Settings
 from lsm_spark.tuning.search import Selection
 
 _OUTCOMES_LISTED = 100
+_STORIES_LISTED = 30
 _CHANNELS_DRAWN = 3
 
 
@@ -53,6 +55,24 @@ def render_trials(
         mean=trials.metrics.mean(),
         metrics=trials.metrics.to_dict("records"),
         outcomes=trials.outcomes[trials.outcomes["trial"] == 0],
+    )
+
+
+def render_stories(findings: StoryFindings, settings: Settings, data: dict[str, Any]) -> bytes:
+    """Make the page of an evaluation of stories."""
+    latest = findings.stories.sort_values("bucket", ascending=False).head(_STORIES_LISTED)
+    return render(
+        "report-stories.html.j2",
+        settings=settings.flat(),
+        data=data,
+        verdict=findings.verdict,
+        figures=findings.figures.to_dict("records"),
+        calibration=findings.calibration.to_dict("records"),
+        latest=latest.assign(
+            time=(latest["bucket"] + 1) * settings.rates.seconds,
+            chance=latest["chance"].astype(float),
+        ).to_dict("records"),
+        few=FEW,
     )
 
 

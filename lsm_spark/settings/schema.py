@@ -10,6 +10,7 @@ from lsm_spark.core.detection.channels import CLOCK_CHANNELS, OWN_CHANNELS, Chan
 from lsm_spark.core.detection.signals import Recipe
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.latent import Noise
+from lsm_spark.core.stories.moments import CHANNELS as STORY_CHANNELS
 from lsm_spark.core.theory import Theory
 from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting.metric import Metric
@@ -19,6 +20,10 @@ from lsm_spark.errors import InputError
 from lsm_spark.settings.durations import DAY, DURATION, seconds_in
 
 PAPER_WINDOW = 115
+_FOR_STORIES = {
+    "signal.recipe", "vote.explain", "evaluate.test_from", "evaluate.max_cases", "references.limit",
+    "references.seed",
+}  # fmt: skip
 
 # An upper limit also keeps out infinity and NaN.
 Count = Annotated[int, Meta(ge=1, le=1_000_000)]
@@ -122,7 +127,7 @@ class RatesSettings(Section, frozen=True):
 
 
 class SignalSettings(Section, frozen=True):
-    recipe: Literal["paper", "level", "lift", "channels"] = "paper"
+    recipe: Literal["paper", "level", "lift", "channels", "stories"] = "paper"
     channels: tuple[Channel, ...] = ()
     smooth: Count = 80
     alpha: Annotated[float, Meta(ge=1, le=100)] = 1.2
@@ -154,6 +159,10 @@ class VoteSettings(Section, frozen=True):
     consecutive: Count = 1
     cooldown: Count = 1
     explain: Annotated[int, Meta(ge=1, le=100)] = 3
+
+
+class StoriesSettings(Section, frozen=True):
+    per_day: Annotated[float, Meta(ge=0.05, le=100)] = 3.0
 
 
 class EvaluateSettings(Section, frozen=True):
@@ -227,6 +236,7 @@ class Settings(Section, frozen=True):
     signal: SignalSettings = SignalSettings()
     references: ReferencesSettings = ReferencesSettings()
     vote: VoteSettings = VoteSettings()
+    stories: StoriesSettings = StoriesSettings()
     evaluate: EvaluateSettings = EvaluateSettings()
     tune: TuneSettings = TuneSettings()
     sources: SourcesSettings = SourcesSettings()
@@ -256,6 +266,10 @@ class Settings(Section, frozen=True):
             section, name = key.split(".")
             sections[section][name] = value
         return msgspec.convert(sections, Settings)
+
+    @property
+    def tells_stories(self) -> bool:
+        return self.signal.recipe == "stories"
 
     def horizon(self) -> int:
         """The buckets before and after an onset in which an alarm belongs to it."""
@@ -288,9 +302,15 @@ class Settings(Section, frozen=True):
     def idle(self) -> dict[str, str]:
         """The settings that others make idle, each with the reason."""
         recipe = self.signal.recipe
+        if self.tells_stories:
+            keys = self.flat("signal.", "vote.", "evaluate.", "references.", "tune.", "trends.")
+            return {key: "stories do not use it" for key in keys if key not in _FOR_STORIES}
         unused = {"paper": [], "level": ["alpha", "floor", "baseline"], "lift": ["alpha", "floor"]}
-        keys = ["alpha", "floor"] if recipe == "channels" else [*unused[recipe], "channels"]
-        idle = {f"signal.{key}": f'signal.recipe is "{recipe}"' for key in keys}
+        names = ["alpha", "floor"] if recipe == "channels" else [*unused[recipe], "channels"]
+        idle = {f"signal.{name}": f'signal.recipe is "{recipe}"' for name in names}
+        idle["stories.per_day"] = (
+            "stories are for posts with no labels, and no other method's settings"
+        )
         if self.vote.rule != "knn":
             idle["vote.k"] = 'vote.rule is not "knn"'
         by_time = ["target_fpr", "validation_from", "test_from"]
@@ -360,6 +380,11 @@ class Settings(Section, frozen=True):
     def recipe(self) -> Recipe | ChannelRecipe:
         """The signal settings in buckets, checked against the bucket."""
         signal, baseline = self.signal, None
+        if self.tells_stories:
+            raise InputError(
+                'signal.recipe "stories" is for posts with no labels, and makes no signal. Leave '
+                "it out here."
+            )
         if signal.baseline != "all":
             baseline, rest = divmod(seconds_in(signal.baseline), self.rates.seconds)
             if rest or baseline < 2:
@@ -378,6 +403,8 @@ class Settings(Section, frozen=True):
 
     def signal_names(self) -> tuple[str, ...]:
         """What to call each channel of the signal, whatever the recipe."""
+        if self.tells_stories:
+            return STORY_CHANNELS
         return self.channel_names() if self.signal.recipe == "channels" else ("signal",)
 
     def channel_names(self) -> tuple[Channel, ...]:

@@ -16,7 +16,15 @@ _THEORY = (
     "bounds.rarest",
 )
 _COUNTING = ("input.", "posts.", "topics.", "rates.")
-_SCORING = (*_COUNTING, "signal.", "references.", "vote.", "evaluate.horizon", "engine.")
+_SCORING = (
+    *_COUNTING,
+    "signal.",
+    "references.",
+    "vote.",
+    "stories.",
+    "evaluate.horizon",
+    "engine.",
+)
 _TRAINING = (*_SCORING, "trends.", "evaluate.", "tune.", *_THEORY)
 _SERIES = ("input.", "references.limit", "references.seed", "vote.", "engine.", *_THEORY)
 _USED = {
@@ -42,14 +50,25 @@ def unused_warnings(
     ['watch.stall has no effect: `run` does not use it.']
     """
     is_own, is_for_series = OWN_LABELS in inputs, job in ("classify", "bounds")
-    is_cut_only = job == "train" and not settings.tune.enabled
+    is_cut_only = job == "train" and not (settings.tune.enabled or settings.tells_stories)
     for_cases = [key for key in settings.flat("evaluate.") if key != "evaluate.horizon"]
     for_alerts = ["vote.consecutive", "vote.cooldown"]
     rules: list[tuple[bool, Iterable[str], str]] = [
         (is_for_series, for_alerts, "series raise no alerts"),
         (not set(inputs) - {OWN_LABELS}, ["input."], "no file is read"),
         ("counts" in inputs, ["posts.", "topics.discover", *_DISCOVERY], "the input is counts"),
-        (settings.topics.discover is False, _DISCOVERY, "no phrases are discovered"),
+        (
+            settings.tells_stories and job == "train",
+            ["evaluate."],
+            "`train` does not evaluate stories",
+        ),
+        (settings.tells_stories, ["topics.max_words"], "stories count single words"),
+        (
+            settings.topics.discover is False and not settings.tells_stories,
+            _DISCOVERY,
+            "no phrases are discovered",
+        ),
+        (settings.posts.count == "voices", ["rates.outage_posts"], "voices need no outages"),
         (not is_own, ["trends.rule", "trends.min_count"], "it is for a run with no labels"),
         (not (is_own or "trends" in inputs), ["trends."], "no trend list is read"),
         (

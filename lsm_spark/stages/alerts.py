@@ -105,14 +105,24 @@ def with_windows(alerts: DataFrame, signals: DataFrame, settings: Settings) -> D
     return inside.select(*alerts.columns, values_between(last - window + 1, last).alias("values"))
 
 
-def with_nearest(windows: DataFrame, prepared: PreparedReferences, settings: Settings) -> DataFrame:
-    """Add `nearest` to distinct rows that hold a window's `values`."""
-    window, kept = F.lit(settings.trend_window()), [*windows.drop("values").columns, "own_values"]
-    queries = windows.withColumns(
-        {"own_values": F.col("values"), "voter_id": F.lit(0), "window": window}
+def with_nearest(
+    windows: DataFrame, prepared: PreparedReferences, settings: Settings, voters: int = 1
+) -> DataFrame:
+    """Add `nearest` to distinct rows that hold a window's `values`, and perhaps its `voter_id`."""
+    kept = [*windows.drop("values", "voter_id").columns, "own_values"]
+    voter_id = F.col("voter_id") if "voter_id" in windows.columns else F.lit(0)
+    columns = {
+        "own_values": F.col("values"),
+        "voter_id": voter_id,
+        "window": F.lit(settings.trend_window()),
+    }
+    votes = vote(
+        windows.withColumns(columns),
+        prepared,
+        [vote_params_of(settings, settings.vote.explain)] * voters,
     )
-    votes = vote(queries, prepared, [vote_params_of(settings, settings.vote.explain)])
-    names = prepared.table.select("id", F.struct("topic", "end").alias("name"))
+    every = prepared.table.where(F.col("voter_id") == 0)
+    names = every.select("id", F.struct("topic", "end").alias("name"))
     near = F.struct("name.*", "near.label", "near.shift", "near.distance").alias("near")
     return (
         votes.select(*kept, F.posexplode("nearest").alias("rank", "near"))

@@ -30,14 +30,29 @@ def map_groups(
     schema: pa.Schema,
     tasks: int | None = None,
 ) -> DataFrame:
-    """Give the rows that `work` makes of each `key` and its other columns, sorted by `order`.
+    """Give the rows that `work` makes of each `key` and its other columns, sorted by `order`."""
+
+    def by_group(tables: Iterator[pa.Table]) -> Rows:
+        return work(each for rows in tables for each in _groups_in(rows, key, order))
+
+    return map_tables(table, key, by_group, schema, tasks)
+
+
+def map_tables(
+    table: DataFrame,
+    key: str,
+    work: Callable[[Iterator[pa.Table]], Rows],
+    schema: pa.Schema,
+    tasks: int | None = None,
+    rows: int = 0,
+) -> DataFrame:
+    """Give what `work` makes of tables of about so many `rows`, each with all the rows of its keys.
 
     Spark sizes tasks by their bytes, so work that costs far more than it reads names its `tasks`.
     """
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        groups = (each for rows in _whole_hashes(batches) for each in _groups_in(rows, key, order))
-        return as_batches(work(groups), schema)
+        return as_batches(work(gathered(_whole_hashes(batches), rows)), schema)
 
     # Not by the key itself: Spark drops a shuffle that a join has made already, and may then
     # broadcast that join and leave a group in several tasks. Sorting by a number is faster too.
@@ -66,16 +81,16 @@ def as_batches(rows: Rows, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         yield pa.record_batch(list(zip(*some, strict=True)), schema)
 
 
-def gathered(batches: Iterable[pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
-    """Join batches into tables of about so many rows."""
-    held: list[pa.RecordBatch] = []
-    for batch in filter(len, batches):
-        held.append(batch)
-        if sum(map(len, held)) >= rows:
-            yield pa.Table.from_batches(held)
-            held = []
+def gathered(tables: Iterable[pa.Table | pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
+    """Join tables until each has at least so many rows."""
+    held, size = [], 0
+    for table in filter(len, tables):
+        held.append(pa.table(table))
+        if (size := size + len(table)) >= rows:
+            yield pa.concat_tables(held)
+            held, size = [], 0
     if held:
-        yield pa.Table.from_batches(held)
+        yield pa.concat_tables(held)
 
 
 def _whole_hashes(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

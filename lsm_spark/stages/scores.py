@@ -63,7 +63,9 @@ def values_between(first: Column, last: Column) -> Column:
 
 def vote_params_of(settings: Settings, neighbours: int = 0) -> VoteParams:
     """Trend references are cut to Δmax beforehand, so all their shifts are allowed."""
-    return replace(settings.vote_params(2, neighbours, settings.recipe().channels), max_shift="all")
+    return replace(
+        settings.vote_params(2, neighbours, len(settings.signal_names())), max_shift="all"
+    )
 
 
 def reference_id() -> Column:
@@ -84,7 +86,7 @@ def prepare_references(
     With several detectors, `detector_id` says whose each is. `count` is their number, if known.
     """
     voter_id = F.col("detector_id") if "detector_id" in references.columns else F.lit(0)
-    unused = F.array(*(F.lit(unused_values(each) * each.recipe().channels) for each in detectors))
+    unused = F.array(*(F.lit(unused_values(each) * len(each.signal_names())) for each in detectors))
     columns = {
         "voter_id": voter_id,
         "id": reference_id(),
@@ -92,6 +94,6 @@ def prepare_references(
         "values": F.slice("values", unused[voter_id] + 1, F.size("values")),
         "end": F.unix_micros("end"),
     }
-    size = max(each.references.length * each.recipe().channels for each in detectors)
+    size = max(each.references.length * len(each.signal_names()) for each in detectors)
     table, engine = references.withColumns(columns), detectors[0].engine
     return PreparedReferences.of(table, engine, "topic", "end", values=count and count * size)

@@ -18,7 +18,7 @@ from lsm_spark.storage.folders import MANIFEST, Folder, read_tables
 from lsm_spark.storage.output import Output
 from lsm_spark.storage.parquet import save_small_table
 from lsm_spark.storage.partitions import DAYS
-from lsm_spark.storage.tables import RATES, VOLUME
+from lsm_spark.storage.tables import RATES, VOICES, VOLUME
 from lsm_spark.storage.vocabularies import read_vocabulary, tables_of
 
 _FRACTIONAL = "has_fractions"
@@ -27,7 +27,7 @@ _FRACTIONAL = "has_fractions"
 def write_activity(
     output: Output, activity: Activity, settings: Settings, day: date | None = None
 ) -> Activity:
-    """Stage its rates, volume and vocabulary, whole or as a `day`. Returns them as stored."""
+    """Stage all its tables, whole or as a `day`. Returns them as stored."""
 
     def named(table: str) -> str:
         return DAYS.name(table, day) if day else table
@@ -38,6 +38,10 @@ def write_activity(
         else:
             save_small_table(table, output.stage(named(name)))
             output.written[named(name)] = len(table)
+    if activity.posts:
+        activity = replace(activity, posts=output.write_table(named("voices"), activity.posts))
+    else:
+        output.stage_removal(named("voices"))
     starts = pd.to_datetime(activity.volume.index * settings.rates.seconds, unit="s", utc=True)
     volume = pd.DataFrame({"bucket_start": starts, "count": activity.volume.array})
     output.write_small_table(named("volume"), "", volume)
@@ -48,9 +52,10 @@ def write_activity(
 
 def read_activity(root: Folder, days: Sequence[date], settings: Settings) -> Activity:
     """Open what `write_activity` left: some `days` or, with none, the whole tables."""
-    rates, volume = (
-        DAYS.folders(root / name, days) or [root / name] for name in ("rates", "volume")
+    rates, volume, voices = (
+        DAYS.folders(root / name, days) or [root / name] for name in ("rates", "volume", "voices")
     )
+    voices = [folder for folder in voices if folder.exists()]
     bucket = bucket_of("bucket_start", settings.rates).alias("bucket")
     totals = read_tables(volume, VOLUME).select(bucket, "count").toPandas()
     return Activity(
@@ -59,6 +64,7 @@ def read_activity(root: Folder, days: Sequence[date], settings: Settings) -> Act
         rates[-1].facts()["shows_outages"],
         settings.rates,
         read_vocabulary(root),
+        read_tables(voices, VOICES) if voices else None,
     )
 
 

@@ -19,8 +19,9 @@ class Progress:
 
     Event time has `reached` a bucket, and those before `stop` are closed, the last at second
     `closed_at` of the machine's time. `times` and `step` are what is known of the step of counts.
-    Buckets from `since` to `last` are scored, with so many `alerts`, and the latest batch's are in
-    the part `new_alerts`. `read` accounts for every record, and `warnings` are the latest.
+    Buckets from `since` to `last` are scored, with so many `alerts` and `stories`. The latest
+    batch's alerts are in the part `new_alerts`. `read` accounts for every record, and `warnings`
+    and the detector's `limits` are the latest.
     """
 
     kind: str
@@ -31,12 +32,14 @@ class Progress:
     times: list[int] = field(default_factory=list)
     step: list[int] | None = None
     alerts: int = 0
+    stories: int = 0
     since: int | None = None
     last: int | None = None
     new_alerts: str | None = None
     highlights: list[dict[str, Any]] = field(default_factory=list)
     read: dict[str, int] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    limits: list[str] = field(default_factory=list)
 
     @classmethod
     def of(cls, root: Folder) -> Self | None:

@@ -17,7 +17,7 @@ from lsm_spark.storage.vocabularies import read_vocabulary, tables_of
 # The references were shaped by these, so scoring cannot change them.
 _FIXED = ("posts.", "rates.bucket", "signal.", "references.")
 # These are a scoring job's defaults. How to read files and where to compute are its own affair.
-_INHERITED = (*_FIXED, "topics.", "rates.", "vote.", "evaluate.horizon")
+_INHERITED = (*_FIXED, "topics.", "rates.", "vote.", "stories.", "evaluate.horizon")
 
 
 def save_model(detector: Detector, folder: Folder) -> Detector:

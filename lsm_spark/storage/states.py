@@ -15,11 +15,12 @@ from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.output import Output
 from lsm_spark.storage.parquet import save_table
 from lsm_spark.storage.partitions import DAYS
-from lsm_spark.storage.tables import EPISODES
+from lsm_spark.storage.tables import EPISODES, VOICES
 
 STALE = "state/stale.json"
 
-_AS_THEY_ARE = ("settings", "shows_outages", "lookback", "totals", "until", "fingerprint")
+_TABLES = {"episodes": EPISODES, "posts": VOICES}
+_AS_THEY_ARE = ("settings", "shows_outages", "lookback", "totals", "until", "fingerprint", "memory")
 
 
 def write_state(output: Output, name: str, state: State) -> None:
@@ -27,8 +28,9 @@ def write_state(output: Output, name: str, state: State) -> None:
     facts = {"first": log.first, "last": log.last, "outages": log.outages, "recent": recent}
     facts |= {key: getattr(state, key) for key in _AS_THEY_ARE}
     folder = output.stage(name, night=facts, **rate_facts(state.carried))
-    save_table(state.episodes, folder / "episodes")
-    save_table(state.carried, folder / "carried")
+    for table in ("carried", "episodes", "posts"):
+        if rows := getattr(state, table):
+            save_table(rows, folder / table)
 
 
 def read_state(folder: Folder) -> State | None:
@@ -36,12 +38,16 @@ def read_state(folder: Folder) -> State | None:
         return None
     facts = folder.facts()["night"]
     recent = np.array(facts["recent"], np.int64).reshape(-1, 2)
+    tables = {
+        n: (folder / n).table(schema) for n, schema in _TABLES.items() if (folder / n).exists()
+    }
     return State(
+        episodes=tables.get("episodes"),
+        posts=tables.get("posts"),
         log=Coverage(facts["first"], facts["last"], tuple((a, b) for a, b in facts["outages"])),
         recent=pd.Series(recent[:, 1], recent[:, 0]),
-        episodes=(folder / "episodes").table(EPISODES),
         carried=read_rates([folder], "carried"),
-        **{key: facts[key] for key in _AS_THEY_ARE},
+        **{key: facts.get(key) for key in _AS_THEY_ARE},
     )
 
 
@@ -56,6 +62,8 @@ def night_for(root: Folder, day: date, settings: Settings) -> State:
     require_same_rates(settings, state.settings, root / "state", "start a new --out folder")
     if state.is_enough_for(settings):
         return state
+    if settings.tells_stories:
+        raise InputError(f"{root.path} was not scored for stories. Start a new --out folder.")
     days = [each for each in DAYS.keys(root / "rates") if each <= day]
     return replace(
         state, carried=read_rates(DAYS.folders(root / "rates", days)), **needs_of(settings)

@@ -6,15 +6,19 @@ from typing import Any
 
 import pandas as pd
 
+from lsm_spark.detection.advance import Advanced, advance
 from lsm_spark.detection.detector import Detector
 from lsm_spark.errors import InputError
 from lsm_spark.evaluation.gallery import pick_gallery
 from lsm_spark.evaluation.holdout import score_test_part
 from lsm_spark.evaluation.paper_protocol import run_trials
 from lsm_spark.evaluation.split import Split
-from lsm_spark.report.page import render_holdout, render_trials
+from lsm_spark.evaluation.stories import measure_stories
+from lsm_spark.report.page import render_holdout, render_stories, render_trials
 from lsm_spark.settings.durations import format_time
 from lsm_spark.settings.schema import Settings
+from lsm_spark.tuning.sweep import NO_SWEEP
+from lsm_spark.workflows import stories
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import Labelled, labelled_activity
 from lsm_spark.workflows.rates import Inputs
@@ -24,9 +28,45 @@ _HEADLINES = ["early_tpr", "tpr", "fpr", "mean_lead_hours"]
 
 
 def main(job: Job, arguments: Namespace) -> Settings:
-    return write_evaluation(
-        job, labelled_activity(job, Inputs.of(arguments), with_test=True)
-    ).settings
+    if stories.wants_stories(job, inputs := Inputs.of(arguments)):
+        detector, labelled, first = stories.learn(job, inputs, with_test=True)
+        write_story_report(job, detector, labelled, advance(detector, labelled.activity), first)
+        return detector.settings
+    return write_evaluation(job, labelled_activity(job, inputs, with_test=True)).settings
+
+
+def write_story_report(
+    job: Job,
+    detector: Detector,
+    labelled: Labelled,
+    result: Advanced,
+    first: int,
+    notices: Sequence[str] = (),
+) -> None:
+    """Measure a `result` from bucket `first` on."""
+    assert result.told
+    with job.timed("test"):
+        found = measure_stories(
+            labelled.activity.moments, result.told, result.log, first, detector.settings
+        )
+    tables = {
+        "stories": found.figures,
+        "calibration": found.calibration,
+        "metrics": found.metrics,
+        "roc": found.roc,
+    }
+    tables |= {"outcomes": _as_stored(found.outcomes), "sweep": NO_SWEEP}
+    for name, table in tables.items():
+        job.output.write_small_table("evaluation", name, table)
+    job.summary.show(
+        **found.figures[["stories_per_day", "came_true", "ahead"]].iloc[0], verdict=found.verdict
+    )
+    test_from = format_time(first * detector.settings.rates.seconds)
+    job.summary.record(**found.metrics[_HEADLINES].head(1).mean(), test_from=test_from)
+    data = _describe_data(
+        labelled, {"Test from": first}, [*notices, *detector.limits(result.log.first, first)]
+    )
+    job.output.write_file("report.html", render_stories(found, detector.settings, data))
 
 
 def write_evaluation(job: Job, labelled: Labelled, notices: Sequence[str] = ()) -> Detector:
@@ -50,7 +90,8 @@ def _by_time(job: Job, labelled: Labelled, notices: Sequence[str]) -> Detector:
         tables["sweep"] = sweep.drop(columns=["detector_id", "column"])
     for name, table in tables.items():
         job.output.write_small_table("evaluation", name, table)
-    job.summary.show(**holdout.metrics[_HEADLINES].iloc[0], verdict=holdout.verdict)
+    job.summary.show(**holdout.metrics[[*_HEADLINES, "precision"]].iloc[0])
+    job.summary.show(alerts_per_day=holdout.alerts_per_day, verdict=holdout.verdict)
 
     with job.timed("report"):
         gallery = pick_gallery(holdout.traces, history.rates, detector)
@@ -87,7 +128,9 @@ def _as_stored(outcomes: pd.DataFrame) -> pd.DataFrame:
     # pandas can overflow on NaN as it rounds floats to times, so it is given integers.
     seconds = outcomes[["onset", "alarm"]].astype("Int64")
     times = {name: pd.to_datetime(seconds[name], unit="s", utc=True) for name in seconds.columns}
-    return outcomes.assign(**times).drop(columns=["first", "last", "row_number", "population"])
+    return outcomes.assign(**times).drop(
+        columns=["first", "last", "row_number", "population"], errors="ignore"
+    )
 
 
 def _describe_data(

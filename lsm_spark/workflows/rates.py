@@ -3,7 +3,7 @@
 from argparse import Namespace
 from collections.abc import Sequence
 from datetime import date
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.batch import Files, count_files
@@ -14,6 +14,7 @@ from lsm_spark.settings.durations import format_time
 from lsm_spark.settings.loading import Choices, refuse_conflicts
 from lsm_spark.settings.schema import Settings
 from lsm_spark.storage.activity import read_activity, write_activity
+from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.labels import GivenLabels, read_labels
 from lsm_spark.storage.partitions import DAYS
 from lsm_spark.storage.states import night_of
@@ -83,7 +84,10 @@ def vocabulary_for(
     if not inputs.posts:
         return known, choices
     trends = labels.names() if labels else []
-    if choices.settings.topics.discover == "auto" and (inputs.topics or not makes_labels):
+    is_open = (
+        choices.settings.topics.discover == "auto" and choices.settings.posts.count != "voices"
+    )
+    if is_open and (inputs.topics or not makes_labels):
         wanted = known.discovered is not None or (bool(trends) and not inputs.topics)
         choices = choices.choosing({"topics.discover": wanted})
     listed = read_phrases(job.spark, inputs.topics, choices.settings.input, job.summary.warn)
@@ -133,18 +137,22 @@ def report_outages(job: Job, outages: Sequence[tuple[int, int]], settings: Setti
         )
 
 
-def _stored(job: Job, choices: Choices) -> tuple[Activity, Choices]:
-    root = job.output.root
+def stored_rate_settings(root: Folder) -> tuple[dict[str, Any], Folder]:
+    """The settings of the rates that earlier jobs left, and the folder that has their latest."""
     days = DAYS.keys(root / "rates")
     folder = root / (DAYS.name("rates", days[-1]) if days else "rates")
     if not folder.is_sealed():
         raise InputError(
             f"No job has left rates in {folder.path}. Give --posts or --counts, or run `rates`."
         )
-    night = night_of(root, days[-1]) if days else None
-    stored = night.settings if night else folder.facts()["settings"]  # a night's have the span too
-    remedy = "or give the raw input again"
+    night = night_of(root, days[-1]) if days else None  # whose settings have the span too
+    return night.settings if night else folder.facts()["settings"], folder
+
+
+def _stored(job: Job, choices: Choices) -> tuple[Activity, Choices]:
+    root, remedy = job.output.root, "or give the raw input again"
+    stored, folder = stored_rate_settings(root)
     refuse_conflicts(choices.inherited, stored, folder.path, f"Use a model that agrees, {remedy}")
     refuse_conflicts(choices.given, stored, folder.path, f"Leave {{key}} out, {remedy}")
     choices = choices.inheriting(stored)
-    return read_activity(root, days, choices.settings), choices
+    return read_activity(root, DAYS.keys(root / "rates"), choices.settings), choices

@@ -7,7 +7,8 @@ from dataclasses import replace
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
 from lsm_spark.storage.models import describe_model
-from lsm_spark.workflows.evaluate import write_evaluation
+from lsm_spark.workflows import stories
+from lsm_spark.workflows.evaluate import write_evaluation, write_story_report
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import labelled_activity
 from lsm_spark.workflows.rates import Inputs
@@ -20,9 +21,15 @@ def main(job: Job, arguments: Namespace) -> Settings:
 
 
 def run_all(job: Job, inputs: Inputs, notices: Sequence[str] = ()) -> Settings:
+    if stories.wants_stories(job, inputs):
+        learned, labelled, first = stories.learn(job, inputs, with_test=True)
+        detector = write_model(job, learned, labelled)
+        result = score_whole_log(job, detector, labelled.activity, notices).result
+        write_story_report(job, detector, labelled, result, first, notices)
+        return detector.settings
     labelled = labelled_activity(job, inputs, with_test=True)
     detector = write_model(job, write_evaluation(job, labelled, notices), labelled)
-    alerts = score_whole_log(job, detector, labelled.activity, notices)
+    alerts = score_whole_log(job, detector, labelled.activity, notices).alerts
 
     facts, settings = detector.facts, detector.settings
     usual_day = facts["usual_day"] | {

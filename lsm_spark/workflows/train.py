@@ -3,6 +3,7 @@
 from argparse import Namespace
 from dataclasses import replace
 
+from lsm_spark.core.detection.coverage import FOREVER
 from lsm_spark.detection.detector import Detector
 from lsm_spark.evaluation.split import Split
 from lsm_spark.settings.durations import DAY, format_time
@@ -11,6 +12,7 @@ from lsm_spark.stages.onsets import describe_trends
 from lsm_spark.stages.references import require_both_classes, select_references
 from lsm_spark.storage.models import save_model
 from lsm_spark.tuning.search import Selection, select
+from lsm_spark.workflows import stories
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import Labelled, labelled_activity
 from lsm_spark.workflows.rates import Inputs
@@ -19,7 +21,13 @@ _METRIC = ("vote.weights", "vote.centres", "vote.scales")  # too long to show; s
 
 
 def main(job: Job, arguments: Namespace) -> Settings:
-    labelled = labelled_activity(job, Inputs.of(arguments), with_test=False)
+    if stories.wants_stories(job, inputs := Inputs.of(arguments)):
+        detector, labelled, _ = stories.learn(job, inputs, with_test=False)
+        saved = write_model(job, detector, labelled)
+        if not saved.epochs:
+            job.summary.warn(*saved.limits(0, FOREVER))
+        return saved.settings
+    labelled = labelled_activity(job, inputs, with_test=False)
     history, settings = labelled.history, labelled.choices.settings
     if settings.tune.enabled:
         split = Split.of(history, settings, with_test=False)
@@ -65,8 +73,11 @@ def write_model(job: Job, detector: Detector, labelled: Labelled) -> Detector:
     activity, history, settings = labelled.activity, labelled.history, detector.settings
     buckets, vocabulary = history.log.last - history.log.first + 1, activity.vocabulary
     days = buckets * settings.rates.seconds / DAY
+    usual_day = {"count": int(activity.volume.sum()) / days, "onsets": labelled.onsets / days}
+    if settings.tells_stories:
+        usual_day["alerts"] = settings.stories.per_day
     facts = {
-        "usual_day": {"count": int(activity.volume.sum()) / days, "onsets": labelled.onsets / days},
+        "usual_day": usual_day,
         "training_buckets": buckets,
         **({"labels": labelled.own_labels} if labelled.own_labels else {}),
         **detector.facts,
@@ -78,13 +89,16 @@ def write_model(job: Job, detector: Detector, labelled: Labelled) -> Detector:
             {"topics.discover": has_discovered}
         )  # as its rates were counted
     with job.timed("train"):
-        trends = describe_trends(history.labels.onsets, history.rates.table, settings)
+        trends = detector.trends or describe_trends(
+            history.labels.onsets, history.rates.table, settings
+        )
         whole = replace(
             detector, settings=settings, vocabulary=vocabulary, trends=trends, facts=facts
         )
         saved = save_model(whole, job.output.stage("model"))
     sizes = saved.facts["references"]
-    require_both_classes(sizes["trend"], sizes["non_trend"], settings)
+    if not settings.tells_stories:
+        require_both_classes(sizes["trend"], sizes["non_trend"], settings)
     job.summary.show(references=sizes)
     job.output.written["model/references"] = sum(sizes.values())
     return saved

@@ -95,7 +95,7 @@ def learn(
     if given.weights:
         weights = (np.array(given.weights) * deviation**2)[used]
     for size in _NON_TRENDS_IN_FITS:
-        vote = _Vote(trends, others.draw(size, chances, random)[1])
+        vote = Vote(trends, others.draw(size, chances, random)[1])
         if not given.weights:
             weights = vote.fit(weights, penalties)
         ranks = np.argsort(np.argsort(-vote.log_ratios(others, weights), kind="stable"))
@@ -115,10 +115,14 @@ def _events_in(trends: Sample) -> int:
     return int((trends.weights == trends.weights.max()).sum())
 
 
-class _Vote:
-    """The vote at one shift, with its gradient. A window leaves out its own topic's references."""
+class Vote:
+    """The vote at one shift, with its gradient. In its loss, non-trends weigh `odds` in all.
 
-    def __init__(self, trends: Sample, others: Sample) -> None:
+    A window leaves out the references of its own topic, and of those within `reach` of its number.
+    """
+
+    def __init__(self, trends: Sample, others: Sample, odds: float = _ODDS, reach: int = 0) -> None:
+        self._odds, self._reach = odds, reach
         self._windows = flat(np.concatenate([trends.windows, others.windows])).astype(np.float32)
         self._topics = np.concatenate([trends.topics, others.topics]).astype(np.int32)
         self._weights = np.concatenate([trends.weights, others.weights])
@@ -141,13 +145,13 @@ class _Vote:
     def loss(self, point: Floats, penalties: Floats) -> tuple[float, Floats]:
         weights, windows = np.exp(point[:-1]), self._windows
         signs = np.where(np.arange(len(windows)) < self._trends, 1, -1)
-        importance = self._weights * np.where(signs > 0, 1, _ODDS)
+        importance = self._weights * np.where(signs > 0, 1, self._odds)
         factors, moments = self._factors(weights), np.hstack([windows, windows**2])
         penalties = penalties * self._steps
         loss, by_value, by_intercept = float(penalties @ weights), 0.0, 0.0
         for rows in _tiles(len(windows)):
             log_ratios, terms, totals = self._terms(windows[rows], self._topics[rows], factors)
-            margins = signs[rows] * (log_ratios + point[-1] - np.log(_ODDS))
+            margins = signs[rows] * (log_ratios + point[-1] - np.log(self._odds))
             slopes = -signs[rows] * importance[rows] * expit(-margins)
             loss += importance[rows] @ np.logaddexp(0, -margins)
             # ∂ log Λ / ∂w is the non-trends' mean (q - r)² less the trends', by share of the vote.
@@ -177,7 +181,13 @@ class _Vote:
         """Give log Λ[q], each reference's vote[q,N] over its class's largest, and their sums."""
         terms = np.column_stack([queries, np.ones(len(queries), np.float32)]) @ factors
         # Not -inf, so that a class with no other topic still has a vote.
-        terms.ravel()[np.flatnonzero(topics.astype(np.int32)[:, None] == self._topics)] -= 1e3
+        own_topics = topics.astype(np.int32)[:, None]
+        is_near = (
+            abs(own_topics - self._topics) <= self._reach
+            if self._reach
+            else own_topics == self._topics
+        )
+        terms.ravel()[np.flatnonzero(is_near)] -= 1e3
         floor = np.full(terms.shape[1], -60, np.float32)  # exp is slow where it underflows
         log_votes, totals = [], []
         for own in self._classes:

@@ -18,6 +18,7 @@ from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.ingest.files.reader import NOTES, Reader
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import InputSettings
+from lsm_spark.stages.packing import pack, unpack_column
 
 _FILES_NAMED = 20
 _PACKED = pa.schema({"note": pa.struct(NOTES), "rows": pa.binary()})
@@ -32,10 +33,7 @@ def packed(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
                 [batch.to_struct_array(), pa.nulls(len(batch), pa.binary())], _PACKED
             )
             continue
-        sink, options = pa.BufferOutputStream(), pa.ipc.IpcWriteOptions(compression="lz4")
-        with pa.ipc.new_stream(sink, batch.schema, options=options) as stream:
-            stream.write(batch)
-        yield pa.record_batch({"note": [None], "rows": [sink.getvalue().to_pybytes()]}, _PACKED)
+        yield pa.record_batch({"note": [None], "rows": [pack(batch)]}, _PACKED)
 
 
 @dataclass(frozen=True)
@@ -93,12 +91,7 @@ class Scan:
         self, change: Callable[[pa.RecordBatch], pa.RecordBatch], schema: StructType | str
     ) -> DataFrame:
         """Give what `change` makes of each batch of rows, before any reaches the JVM."""
-
-        def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-            for each in (cell for batch in batches for cell in batch["rows"]):
-                yield change(pa.ipc.open_stream(each.as_buffer()).read_next_batch())
-
-        return self.frame.select("rows").dropna().mapInArrow(unpack, schema)
+        return unpack_column(self.frame, "rows", schema, change)
 
     @property
     def rejects(self) -> DataFrame:

@@ -20,7 +20,7 @@ from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import midnight
 from lsm_spark.workflows.nightly.inputs import activity_of_day, recent_rates
 from lsm_spark.workflows.rates import Inputs
-from lsm_spark.workflows.score import OutputPaths, write_alerts_page, write_scores
+from lsm_spark.workflows.score import OutputPaths, as_stored, write_alerts_page, write_scores
 
 _KEYS = ["topic", "time"]
 
@@ -41,11 +41,12 @@ def score_day(
 
     with job.timed("rates"):
         today = activity_of_day(job, detector, inputs, day, stop)
-    paths = OutputPaths(DAYS.name("scores", day), DAYS.name("alerts", day))
-    result, total = write_scores(job, detector, today, previous, paths)
+    paths = OutputPaths(*(DAYS.name(table, day) for table in OutputPaths._fields))
+    result, raised, total = write_scores(job, detector, today, previous, paths)
     with job.timed("state"):
         content = today.table.agg(F.bit_xor(F.xxhash64("*"))).collect()[0][0]
         used = {name: settings.for_fingerprint(name) for name in ("rates", "vote")}
+        used |= {"stories": settings.flat("stories.")} if settings.tells_stories else {}
         fingerprint = fingerprint_of(
             previous and previous.fingerprint, content, result.log, detector.name, used
         )
@@ -55,24 +56,30 @@ def score_day(
             DAYS.name("state", day),
             replace(result.state, until=until, fingerprint=fingerprint),
         )
-        alerts = result.alerts.drop("values")
+        alerts = as_stored(result.alerts, detector)
         fresh, new_so_far = _write_new_alerts(
             job.output, alerts, day, bool(replaced), bool(new_before)
         )
-    job.summary.show(model=detector.name, alerts=total, new_alerts=new_so_far)
+    job.summary.show(model=detector.name, alerts=raised, new_alerts=new_so_far)
 
     share, count = (stop - midnight(day)) / DAY, int(today.volume.sum())
     warnings = drift_warnings(detector.facts["usual_day"], share, count, total)
     job.summary.warn(*(f"{day}: {warning}" for warning in warnings))
-    marked = alerts.join(fresh.select(*_KEYS, F.lit(True).alias("is_new")), _KEYS, "left")
-    digest = render_digest(
-        marked, day, share, count, total, new_so_far - new_before, detector.name, warnings
-    )
+    marked = result.headlines.join(fresh.select(*_KEYS, F.lit(True).alias("is_new")), _KEYS, "left")
+    new = marked.where("is_new").count() if result.stories else new_so_far - new_before
+    digest = render_digest(marked, day, share, count, total, new, detector.name, warnings)
     job.output.write_file(f"digests/{day}.txt", digest.encode())
     with job.timed("page"):
         drawn, last = today.table.unionByName(recent_rates(root, day, settings)), result.log.last
-        highlights = pick_highlights(detector, result.alerts, drawn, last)
-    write_alerts_page(job, detector, highlights, total, (min(result.since, last), last))
+        highlights = pick_highlights(detector, result.headlines, drawn, last)
+    write_alerts_page(
+        job,
+        detector,
+        highlights,
+        total,
+        (min(result.since, last), last),
+        detector.limits(result.log.first, result.since),
+    )
     is_changed = not replaced or replaced.fingerprint != fingerprint
     return _write_stale_days(job, day, is_changed), new_so_far
 

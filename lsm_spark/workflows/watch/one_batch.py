@@ -116,14 +116,16 @@ class Batch:
         job, output, progress = self.job, self.job.output, self.progress
         with job.timed("rates"):
             stored = add_rates(output, closed.table, int(closed.volume.index[-1]) + 1)
-            paths = OutputPaths(next_part(output, "scores"), next_part(output, "alerts"))
-        result, count = write_scores(
+            paths = OutputPaths(*(next_part(output, table) for table in OutputPaths._fields))
+        result, count, headlines = write_scores(
             job, self.detector, replace(closed, table=stored), state, paths
         )
         with job.timed("state"):
             write_state(output, CLOSED, result.state)
         job.summary.show(new_alerts=count)
         progress.alerts, progress.last = progress.alerts + count, result.log.last
+        progress.stories += headlines if result.stories else 0
+        progress.limits = self.detector.limits(result.log.first, result.since)
         progress.since = result.since if progress.since is None else progress.since
         with job.timed("page"):
             self._update_highlights(result, stored, has_new=bool(count))
@@ -136,6 +138,6 @@ class Batch:
             first = result.since - has_new * HORIZONS_BEFORE * horizon
             rates = reduce(DataFrame.union, rates_since(self.job.output, first), rates)
             highlights = pick_highlights(
-                self.detector, result.alerts, rates, result.log.last, earlier
+                self.detector, result.headlines, rates, result.log.last, earlier
             )
             self.progress.highlights = [each.as_json() for each in highlights]

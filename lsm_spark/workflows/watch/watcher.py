@@ -111,12 +111,19 @@ class Watcher:
         summary.show(**{"stalled": notices[0]} if notices else {}, model=self.detector.name)
         closed_until = progress.stop and format_time(progress.stop * width)
         summary.show(batch=progress.batch, alerts=progress.alerts, closed_until=closed_until)
+        if self.detector.settings.tells_stories:
+            summary.show(stories=progress.stories)
         summary.record(latest_warnings=progress.warnings)
         summary.read[progress.kind] = {"read": sum(progress.read.values()), **progress.read}
+        if progress.limits:
+            summary.show(warm_up=" ".join(progress.limits))
         if (last := progress.last) is not None and progress.since is not None:
             shown = [Highlight.from_json(e) for e in progress.highlights]
             buckets = (min(progress.since, last), last)
-            write_alerts_page(self._job, self.detector, shown, progress.alerts, buckets, notices)
+            total = progress.stories if self.detector.settings.tells_stories else progress.alerts
+            write_alerts_page(
+                self._job, self.detector, shown, total, buckets, [*notices, *progress.limits]
+            )
 
     def _post_reader(self, topics: str | None) -> Reader:
         """A stream discovers no phrases. It counts the model's, and those of --topics."""

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from lsm_spark.core.voting.learning import Sample, _Vote, best_channel, learn
+from lsm_spark.core.voting.learning import Sample, Vote, best_channel, learn
 from lsm_spark.core.voting.metric import Metric
 from tests import naive
 
@@ -22,12 +22,12 @@ def test_the_learners_vote_is_the_oracles_without_the_querys_own_topic():
 
     pairs = zip(others.windows, others.topics, strict=True)
     expected = [log_vote(*pair, trends) - log_vote(*pair, others) for pair in pairs]
-    assert_allclose(_Vote(trends, others).log_ratios(others, weights), expected, atol=1e-4)
+    assert_allclose(Vote(trends, others).log_ratios(others, weights), expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("window", [1, 3])
 def test_the_gradient_is_that_of_the_loss(window):
-    vote = _Vote(sample(40, [2, 1, 0], 0, window), sample(90, [0, 0, 0], 1, window))
+    vote = Vote(sample(40, [2, 1, 0], 0, window), sample(90, [0, 0, 0], 1, window))
     point, penalties = np.array([-1.0, -0.5, -2.0, 0.3]), np.array([0.01, 0.02, 0.03])
     changes = [
         (vote.loss(point + step, penalties)[0] - vote.loss(point - step, penalties)[0]) / 0.02

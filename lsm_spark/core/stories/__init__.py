@@ -1,0 +1,1 @@
+"""The mathematics of stories, in order: `moments`, `company`, `chances` and `telling`."""

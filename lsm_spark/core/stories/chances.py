@@ -1,0 +1,66 @@
+"""Learning what turns a vote of past moments into the chance that a new one comes true."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from lsm_spark.core.arrays import Floats, Ints
+from lsm_spark.core.voting.learning import Sample, Vote
+from lsm_spark.core.voting.metric import Metric
+
+USUAL_CHANCE = 0.3  # stands in where surprise alone decides, so that strengths stay comparable
+LEAST_OF_EACH, _LEAST_DAYS = 30, 4
+
+_IN_FIT, _PENALTY = 4000, 0.002
+_SURE = 8  # a log ratio beyond this rests on one far reference
+
+
+class Calibration(NamedTuple):
+    """The log odds of coming true are `offset` + `slope` × the vote's log ratio."""
+
+    offset: float
+    slope: float
+
+    def chances(self, log_ratios: Floats) -> Floats:
+        return np.asarray(expit(self.offset + self.slope * np.clip(log_ratios, -_SURE, _SURE)))
+
+
+def are_enough(came_true: np.ndarray, days: Ints) -> bool:
+    """Whether moments of both outcomes are so many, and of so many days, that a vote is of use."""
+    outcomes = (days[came_true], days[~came_true])
+    return all(len(own) >= LEAST_OF_EACH and len(set(own)) >= _LEAST_DAYS for own in outcomes)
+
+
+def learn_chances(
+    channels: Floats, came_true: np.ndarray, days: Ints
+) -> tuple[Metric, Calibration]:
+    """Learn from moments in random order, with their channels[N,C] and the numbers of their days.
+
+    Moments of the same or the next day may be one event, so they do not vote on each other.
+    """
+    deviations = channels.std(axis=0) + 1e-3
+    windows = ((channels - channels.mean(axis=0)) / deviations)[:, None]
+
+    def vote_of(count: int) -> tuple[Vote, float]:
+        true, false = (np.flatnonzero(came_true[:count] == outcome) for outcome in (True, False))
+        trends, others = (
+            Sample(windows[r], days[r], np.full(len(r), 1 / len(r))) for r in (true, false)
+        )
+        return Vote(trends, others, odds=len(false) / len(true), reach=1), len(false) / len(true)
+
+    few = _IN_FIT if are_enough(came_true[:_IN_FIT], days[:_IN_FIT]) else len(days)
+    start = np.full(len(deviations), 2 / len(deviations))
+    weights = vote_of(few)[0].fit(start, np.full(len(start), _PENALTY))
+    vote, odds = vote_of(len(days))
+    ratios = vote.log_ratios(Sample(windows, days, np.ones(len(days))), weights) - np.log(odds)
+    clipped, signs = np.clip(ratios, -_SURE, _SURE), np.where(came_true, 1, -1)
+
+    def loss(point: Floats) -> float:
+        return float(np.logaddexp(0, -signs * (point[0] + point[1] * clipped)).mean())
+
+    found = minimize(loss, [0.0, 1.0], bounds=[(None, None), (0, 2)])
+    return Metric(len(weights), tuple((weights / deviations**2).tolist())), Calibration(
+        *found.x.tolist()
+    )

@@ -1,0 +1,115 @@
+"""Counting every word and tag by its voices, so that a busy author or a copied text counts once.
+
+A post's *opening* is its first six words. The *voices* of some posts are their distinct authors or
+their distinct openings, whichever are fewer.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lsm_spark.core.arrays import Ints, distinct, spans, tallied
+from lsm_spark.ingest.topics.words import ColumnSplitter, Mentions, words_and_tags
+from lsm_spark.runtime.resources import cached
+from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.stages.buckets import bucket_of, start_of
+from lsm_spark.stages.groups import Rows, map_tables
+from lsm_spark.stages.moments import hashes_of
+from lsm_spark.stages.packing import as_bytes, pack, unpack_column
+
+_OPENING = 6
+_POSTS_AT_ONCE = 2**15
+_POSTS_KEPT = 20_000  # of a bucket. That is enough to show which topics go together.
+_PACKED = pa.schema(dict.fromkeys(["rates", "volume", "posts"], pa.binary()))
+
+
+class Voices(NamedTuple):
+    """`rates` and `volume` count voices.
+
+    `posts` are (bucket_start, author, opening, topics), all three as hashes.
+    """
+
+    rates: DataFrame
+    volume: pd.Series
+    posts: DataFrame
+
+
+def count_voices(posts: DataFrame, rate_settings: RatesSettings) -> Voices:
+    """Take (time, author, text, topics), where `topics` are any further ones, such as phrases."""
+
+    def count(tables: Iterator[pa.Table]) -> Rows:
+        split = ColumnSplitter(words_and_tags)
+        for table in tables:
+            batches = _count(table, split(table["text"].combine_chunks()))
+            yield pa.record_batch([[pack(batch)] for batch in batches], _PACKED)
+
+    author = F.when(F.col("author").isNull(), F.xxhash64("time", "text")).otherwise(
+        F.xxhash64("author")
+    )
+    rows = posts.select(
+        bucket_of("time", rate_settings).alias("bucket"), author.alias("author"), "text", "topics"
+    )
+    packed = cached(map_tables(rows, "bucket", count, _PACKED, rows=_POSTS_AT_ONCE))
+    start = start_of(F.col("bucket"), rate_settings).alias("bucket_start")
+    rates = unpack_column(packed, "rates", "topic string, bucket long, count long")
+    volume = unpack_column(packed, "volume", "bucket long, count long").toPandas()
+    kept = unpack_column(packed, "posts", "bucket long, author long, opening long, topics binary")
+    return Voices(
+        rates.select("topic", start, "count"),
+        volume.set_index("bucket")["count"].sort_index(),
+        kept.select(start, "author", "opening", "topics"),
+    )
+
+
+def _count(table: pa.Table, words: Mentions) -> list[pa.RecordBatch]:
+    size, authors = len(table), table["author"].to_numpy()
+    openings = _openings(words, authors)
+    further = table["topics"].combine_chunks()
+    names = pa.concat_arrays([words.names, further.flatten()]).dictionary_encode()
+    numbers = names.indices.to_numpy()[
+        np.append(words.topics, np.arange(len(words.names), len(names)))
+    ]
+    holders, width = np.append(words.texts, further.value_parent_indices()), max(len(names), 1)
+    posts, topics = np.divmod(distinct(holders * width + numbers), width)
+
+    buckets, steps = np.unique(table["bucket"].to_numpy(), return_inverse=True)
+    kinds = [np.unique(each, return_inverse=True)[1] for each in (authors, openings)]
+
+    def voices(groups: Ints, own: Ints) -> tuple[Ints, Ints]:
+        by_author, by_opening = (tallied(distinct(groups * size + k[own]) // size) for k in kinds)
+        return by_author[0], np.minimum(by_author[1], by_opening[1])
+
+    cells, counts = voices(topics * len(buckets) + steps[posts], posts)
+    rates = [names.dictionary.take(cells // len(buckets)), buckets[cells % len(buckets)], counts]
+
+    hashes = as_bytes(
+        hashes_of(names.dictionary.to_pylist())[topics], np.bincount(posts, minlength=size)
+    )
+    every = [buckets[steps], authors, openings, hashes]
+    sizes = np.bincount(steps)  # the lowest hashes of authors make a sample that keeps each whole
+    kept = np.lexsort((openings, authors, steps))[spans(np.zeros_like(sizes), sizes) < _POSTS_KEPT]
+    return [
+        pa.record_batch(rates, ["topic", "bucket", "count"]),
+        pa.record_batch([buckets, voices(steps, np.arange(size))[1]], ["bucket", "count"]),
+        pa.record_batch(every, ["bucket", "author", "opening", "topics"]).take(kept),
+    ]
+
+
+def _openings(words: Mentions, authors: Ints) -> Ints:
+    """Hash each post's first words. Where there are only tags, its author stands in."""
+    is_word = ~np.asarray(pc.match_substring_regex(words.names, "^[#$]"), bool)[words.topics]
+    posts, topics = words.texts[is_word], words.topics[is_word]
+    with_words, sizes = tallied(posts)
+    hashes, starts = hashes_of(words.names.to_pylist()), np.cumsum(sizes) - sizes
+    mixed, openings = np.zeros(len(sizes), np.int64), authors.copy()
+    for position in range(_OPENING):
+        (own,) = np.nonzero(sizes > position)
+        mixed[own] = mixed[own] * 1_099_511_628_211 + hashes[topics[starts[own] + position]]
+    openings[with_words] = mixed
+    return openings

@@ -1,0 +1,98 @@
+"""What `train`, `evaluate` and `run` do with posts that have no labels: learn to tell stories."""
+
+from dataclasses import replace
+
+from pyspark.sql import functions as F
+
+from lsm_spark.counting.activity import Activity
+from lsm_spark.counting.vocabulary import Vocabulary
+from lsm_spark.detection.detector import Detector
+from lsm_spark.errors import InputError
+from lsm_spark.evaluation.history import History
+from lsm_spark.labels.came_true import DESCRIPTION, stays_of
+from lsm_spark.settings.durations import parse_time
+from lsm_spark.settings.schema import Settings
+from lsm_spark.stages.onsets import Labels
+from lsm_spark.storage.labels import OWN_LIST, own_list_settings, read_labels
+from lsm_spark.tuning.stories import learn_stories
+from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.onsets import Labelled
+from lsm_spark.workflows.rates import Inputs, stored_rate_settings, whole_activity
+
+_METHOD: dict[str, object] = {
+    "signal.recipe": "stories",
+    "posts.count": "voices",
+    "topics.discover": False,
+}
+_METHOD |= {"references.length": 1, "vote.window": 1, "vote.gamma": 1.0, "evaluate.horizon": "1d"}
+_METHOD |= {"rates.span": "log", "evaluate.protocol": "time"}
+_OF_TREND_LISTS = ("trends.", "signal.", "vote.", "tune.", "references.ratio", *_METHOD)
+_LONGEST_BUCKET = 3600
+
+
+def wants_stories(job: Job, inputs: Inputs) -> bool:
+    """Whether there are posts, and neither labels nor a setting that only the other method has."""
+    root = job.output.root
+    if inputs.counts or inputs.trends or inputs.onsets or read_labels(root):
+        return False
+    counted = {"posts.count": "voices"} if inputs.posts else stored_rate_settings(root)[0]
+    settings = job.choices.inheriting(counted).settings
+    if settings.posts.count != "voices" or _LONGEST_BUCKET % settings.rates.seconds:
+        return False
+    given = {**own_list_settings(root), **job.choices.given}
+    others = (
+        key for key, value in given.items() if key.startswith("vote.") or value != _METHOD.get(key)
+    )
+    return settings.tells_stories or not any(key.startswith(_OF_TREND_LISTS) for key in others)
+
+
+def learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[Detector, Labelled, int]:
+    """Count, label and learn. Returns the first bucket that was not learned from too."""
+    job.note_kernel()
+    kept = {
+        key: value
+        for key, value in job.choices.given.items()
+        if not key.startswith(_OF_TREND_LISTS) or key == "vote.explain"
+    }
+    choices = replace(job.choices, given=kept).inheriting(_METHOD)
+    activity, choices = whole_activity(job, inputs, choices, None, makes_labels=True)
+    activity, settings = (
+        replace(activity, vocabulary=Vocabulary(activity.vocabulary.named)),
+        choices.settings,
+    )
+    stop = _test_from(activity, settings) if with_test else activity.rates.log.last + 1
+    with job.timed("onsets", "finding bursts"):
+        listed = job.output.write_table("listed", stays_of(activity.moments, settings.rates))
+        onsets = listed.select("topic", "onset")
+        size = job.output.save_table("onsets", onsets, **{OWN_LIST: {}})
+        if inputs.posts:
+            words = activity.table.where(~F.col("topic").rlike("^[#$]"))
+            totals = words.groupBy("topic").agg(F.sum("count").alias("posts"))
+            common = totals.where(F.col("posts") >= settings.topics.min_count).orderBy(
+                F.desc("posts"), "topic"
+            )
+            job.output.save_table("discovered", common.limit(settings.topics.max_discovered))
+    job.summary.show(chosen_from_log=choices.chosen, labels=DESCRIPTION)
+    job.summary.record(listed=size, onsets=size)
+    with job.timed("train", "learning chances"):
+        detector = learn_stories(activity, settings, stop)
+    history = History.of(activity.rates, Labels(onsets))
+    return detector, Labelled(activity, history, choices, size, DESCRIPTION), stop
+
+
+def _test_from(activity: Activity, settings: Settings) -> int:
+    """A share is of the voices, since many logs thin out backwards."""
+    cut, volume = settings.evaluate.test_from, activity.volume
+    if not isinstance(cut, str):
+        return int(
+            volume.index[min(volume.cumsum().searchsorted(cut * volume.sum()), len(volume) - 1)]
+        )
+    if (
+        not volume.index[0]
+        < (bucket := parse_time(cut) // settings.rates.seconds)
+        <= volume.index[-1]
+    ):
+        raise InputError(
+            "evaluate.test_from leaves a part of the log empty. Put it inside the log."
+        )
+    return bucket
