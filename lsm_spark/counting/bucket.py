@@ -9,7 +9,7 @@ from lsm_spark.settings.durations import DAY, format_duration, seconds_in
 _BUCKETS = [*map(seconds_in, ("1m", "2m", "5m", "10m", "30m", "1h", "3h", "6h", "1d", "1w"))]
 _COUNT_PER_BUCKET = 100  # of all topics, so that the leading ones have more than a few
 _FEWEST_BUCKETS, _MOST_BUCKETS = 200, 20_000
-_POSTS_A_DAY = {"5m": 30_000, "10m": 15_000, "30m": 200, "1h": 0}  # at least
+_POSTS_A_DAY = {"2m": 1_000_000, "5m": 30_000, "15m": 200, "30m": 0}  # at least
 
 
 def bucket_for(totals: DataFrame, step: int) -> str:

@@ -2,6 +2,8 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,10 @@ from lsm_spark.core.arrays import Floats
 from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.stories.chances import USUAL_CHANCE, Calibration
 from lsm_spark.core.stories.moments import BASELINE_DAYS
-from lsm_spark.core.stories.telling import Teller
+from lsm_spark.core.stories.telling import Story, Teller, Told
 from lsm_spark.core.voting.decisions import log_ratios_of
 from lsm_spark.detection.detector import Detector
 from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.durations import format_time
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.alerts import with_nearest
 from lsm_spark.stages.buckets import end_of
@@ -67,7 +68,7 @@ def unvoted(moments: DataFrame) -> DataFrame:
 
 def _strength(chance: Column) -> Column:
     """It is rounded, so that the order of equals does not depend on a kernel's last bits."""
-    return F.round(F.col("surprise") * F.col("variety") * chance, 4)
+    return F.round(F.col("surprise") * F.col("variety") * chance**1.5, 4)
 
 
 def tell(
@@ -82,16 +83,7 @@ def tell(
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         teller, last = Teller(per_day, day, log.first, memory), None
         for batch in filter(len, batches):
-            hashes, sizes = from_bytes(batch["companions"], np.uint32)
-            ends, every, told = np.cumsum(sizes).tolist(), hashes.tolist(), []
-            buckets, strengths = batch["bucket"].to_pylist(), batch["strength"].to_pylist()
-            surprises = (batch["surprise"].to_numpy() * batch["variety"].to_numpy()).tolist()
-            for n, topic in enumerate(hashes_of(batch["topic"].to_pylist()).tolist()):
-                companions, name = every[ends[n] - sizes[n] : ends[n]], f"{buckets[n]} {topic}"
-                told.append(
-                    teller.take(buckets[n], topic, companions, strengths[n], surprises[n], name)
-                )
-            thresholds, names, opens = zip(*told, strict=True)
+            thresholds, names, opens = zip(*_told(teller, batch), strict=True)
             stories = pa.array([name and _story_id(name, width) for name in names], pa.string())
             more = [
                 pa.array(thresholds),
@@ -112,10 +104,24 @@ def tell(
     return cached(told.withColumn("time", end_of(F.col("bucket"), settings.rates)))
 
 
-def _story_id(name: str, width: int) -> str:
+def _told(teller: Teller, moments: pa.RecordBatch) -> Iterator[Told]:
+    """A tag and the word that it spells are always companions."""
+    topics, (hashes, sizes) = (
+        moments["topic"].to_pylist(),
+        from_bytes(moments["companions"], np.uint32),
+    )
+    twins = hashes_of(topic[1:] if topic[0] == "#" else f"#{topic}" for topic in topics).tolist()
+    every = iter(hashes.tolist())
+    companions = ([*islice(every, size), twin] for size, twin in zip(sizes, twins, strict=True))
+    surprises = (moments["surprise"].to_numpy() * moments["variety"].to_numpy()).tolist()
+    buckets, strengths = moments["bucket"].to_pylist(), moments["strength"].to_pylist()
+    return map(teller.take, buckets, hashes_of(topics).tolist(), companions, strengths, surprises)
+
+
+def _story_id(story: Story, width: int) -> str:
     """Make an id of the time and the topic of a story's first alert."""
-    bucket, topic = map(int, name.split())
-    return f"{format_time((bucket + 1) * width)[:16].replace('-', '').replace(':', '')}-{topic:08x}"
+    bucket, topic = story
+    return f"{datetime.fromtimestamp((bucket + 1) * width, UTC):%Y%m%dT%H%M}-{topic:08x}"
 
 
 def moments_in(told: DataFrame) -> DataFrame:

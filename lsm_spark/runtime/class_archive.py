@@ -56,8 +56,10 @@ def _keep(draft: Path) -> None:
             jvm.stdin.close()  # which tells it to end
             if jvm.wait(_PATIENCE) == 0 and draft.stat().st_size:
                 draft.replace(draft.with_suffix(".jsa"))
-        for old in sorted(draft.parent.glob("spark-classes-*"), key=os.path.getmtime)[:-_KEPT]:
-            old.unlink()
+        files = sorted(draft.parent.glob("spark-classes-*"), key=os.path.getmtime)
+        for old in files:  # a killed job leaves its draft
+            if old not in [file for file in files if file.suffix == ".jsa"][-_KEPT:]:
+                old.unlink()
 
 
 def _drop() -> None:

@@ -21,7 +21,7 @@ from lsm_spark.stages.signals import Rates
 PER_BUCKET = 12
 
 _RATES_AT_ONCE, _POSTS_AT_ONCE = 2**19, 2**15
-_SLICE = 48  # buckets, whose posts a worker holds together
+_SLICE = 64  # buckets, whose posts a worker holds together
 _FIGURES = ["surprise", "recent", "expected", "before", "after", "latest", "peak"]
 _FOUND = pa.schema(
     {"topic": pa.string(), "bucket": pa.int64(), **dict.fromkeys(_FIGURES, pa.float64())}

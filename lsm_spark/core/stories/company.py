@@ -8,7 +8,7 @@ from scipy import sparse
 from lsm_spark.core.arrays import Floats, Ints, distinct, spans
 from lsm_spark.core.stories.moments import LONG
 
-_COMPANION_SHARE, _COMPANION_TEXTS = 0.4, 2
+_COMPANION_SHARE, _COMPANION_TEXTS = 1 / 3, 2
 
 
 class Posts(NamedTuple):
@@ -25,7 +25,7 @@ def company_of(topics: np.ndarray, buckets: Ints, posts: Posts) -> tuple[Floats,
     """Look at the posts of the last `LONG` buckets that hold each of the hashes topics[n].
 
     Returns their *variety*: their voices, over the sum of each bucket's. It is low where the same
-    few keep posting. And the topic's *companions*: the others in 40% of their distinct texts.
+    few keep posting. And the topic's *companions*: the others in a third of their distinct texts.
     """
     hashes, numbers = np.unique(np.append(topics, posts.topics), return_inverse=True)
     own, numbers, size = numbers[: len(topics)], numbers[len(topics) :], len(posts.buckets)

@@ -13,7 +13,7 @@ from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.detection.surprise import deviance
 
 CHANNELS = ("size", "lift", "rise", "season", "pace", "reach", "tag", "variety", "company")
-SHORT, LONG = 4, 8  # buckets, in the window that surprises and in the one that gives context
+SHORT, LONG = 8, 16  # buckets, in the window that surprises and in the one that gives context
 USUAL_DAYS = 28
 BASELINE_DAYS = 3  # at a log's start, in which the channels are too rough to vote on
 
@@ -104,10 +104,10 @@ def find_moments(
     bar = np.maximum(needed, _TRUE_LIFT * usual * ahead)
     channels = [
         np.log1p(count(-LONG, 0)),
-        lift(2),
+        lift(SHORT // 2),
         lift(1) - lift(LONG),
         np.log(share(-LONG, 0) / np.maximum(share(-day - LONG, SHORT - day), usual)),
-        np.log((count(-2, 0) + 0.5) / bar),
+        np.log((count(-SHORT // 2, 0) + 0.5) / bar),
         np.log(share(-LONG, 0) * (ahead + 1) / bar),
         is_tag[rows],
     ]

@@ -1,31 +1,37 @@
 """Going through moments in time, and making a few stories a day of the strongest.
 
-A moment *opens* a story if its strength reaches the threshold, and neither its topic nor a
-companion has been in one for a day. Otherwise it may *join* that story, at half the threshold.
+A topic is *related* to its companions, and to the topics that lately had it as theirs. A moment
+*opens* a story if its strength reaches the threshold, and neither its topic nor a related one has
+been in a story for a day. Otherwise it may *join* that story, at half the threshold.
 
 So a moment opens a story at just those thresholds that lie between its strength and the highest
-that it and its companions had in the day before. Counting that for a ladder of thresholds shows
-which would have given the wanted stories in the last four weeks. No later moment has a say.
+that it and its relations have had. Counting that for a ladder of thresholds shows which would have
+given the wanted stories in the last four weeks. No later moment has a say.
 """
 
 import math
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsm_spark.core.stories.moments import USUAL_DAYS
+from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
 
-_LOWEST, _STEP, _RUNGS = 0.25, 1.04, 500
-_JOINS_AT, _AGAIN_AT = 0.5, 3  # times the threshold; times a topic's last alert
+_LOWEST, _STEP, _RUNGS = 0.05, 1.04, 500
+_MATTERS_AT, _JOINS_AT = 0.25, 0.5  # times the threshold
+_AGAIN_AT = 3  # times the strength of a topic's last alert
+_BESIDE = 0.2  # times the strength of the story, so that a large one does not alert on every word
 _LEAST_SURPRISE = 12  # to open a story, however dull the log
+
+Story = tuple[int, int]  # the bucket and the topic of its first alert
 
 
 class Told(NamedTuple):
     """What became of a moment. `story` is None unless it raised an alert."""
 
     threshold: float
-    story: str | None = None
+    story: Story | None = None
     opens: bool = False
 
 
@@ -38,12 +44,15 @@ class Teller:
     def __init__(self, per_day: float, day: int, first: int, memory: dict[str, Any] | None) -> None:
         self._per_day, self._day, self._first = per_day, day, first
         stored = {name: dict(pairs) for name, pairs in (memory or {}).items()}
-        # By topic: the (bucket, strength) that none later has passed; the same of its last alert;
-        # and its (bucket, strength, story), if it is strong enough to draw others into that story.
+        # By topic, each with the bucket in which it lapses. Its strengths that no later one passed:
         self._peaks: dict[int, list[tuple[int, float]]] = stored.get("peaks", {})
+        # The strength of its last alert:
         self._alerts: dict[int, tuple[int, float]] = stored.get("alerts", {})
-        self._members: dict[int, tuple[int, float, str]] = stored.get("members", {})
-        # By day: the stories that each rung would have opened.
+        # Its highest strength in its story, and that story:
+        self._members: dict[int, tuple[int, float, int, int]] = stored.get("members", {})
+        # The strength and the topic of the strongest moment that had it as a companion:
+        self._claims: dict[int, tuple[int, float, int]] = stored.get("claims", {})
+        # By day, the stories that each rung would have opened:
         self._opened = {
             n: np.pad(own, (0, _RUNGS - len(own))) for n, own in stored.get("opened", {}).items()
         }
@@ -51,59 +60,77 @@ class Teller:
         self._total, self._threshold = np.zeros(_RUNGS), math.inf
 
     def take(
-        self,
-        bucket: int,
-        topic: int,
-        companions: Sequence[int],
-        strength: float,
-        surprise: float,
-        name: str,
+        self, bucket: int, topic: int, companions: Sequence[int], strength: float, surprise: float
     ) -> Told:
-        """`name` is what to call a story, should this moment open one."""
         if bucket != self._bucket:
             self._move_to(bucket)
-        near, since, threshold = [topic, *companions], bucket - self._day, self._threshold
-        can_open = surprise >= _LEAST_SURPRISE
-        highest = max((s for t in near for b, s in self._peaks.get(t, ()) if b > since), default=0)
-        if can_open and strength > highest:
-            rungs = slice(_rungs_up_to(highest), _rungs_up_to(strength))
-            self._opened[bucket // self._day][rungs] += 1
-            self._total[rungs] += 1
-        if can_open:
-            higher = [(b, s) for b, s in self._peaks.get(topic, ()) if b > since and s > strength]
-            self._peaks[topic] = [*higher, (bucket, strength)]
-
-        stories = [own[1:] for t in near if (own := self._members.get(t)) and own[0] > since]
-        if strength < (_JOINS_AT if stories else 1) * threshold or not (stories or can_open):
+        threshold, tomorrow = self._threshold, bucket + self._day
+        if strength < _MATTERS_AT * threshold:
             return Told(threshold)
-        story = max(stories)[1] if stories else name
-        if strength >= threshold:
-            last, peak, _ = self._members.get(topic, (since, 0, ""))
-            self._members[topic] = bucket, max(strength, peak * (last > since)), story
-        last, alerted_at = self._alerts.get(topic, (since, 0))
-        is_news = not stories or last <= since or strength >= _AGAIN_AT * alerted_at
-        self._alerts[topic] = bucket, strength if is_news else alerted_at
-        return Told(threshold, story, not stories) if is_news else Told(threshold)
+        related = self._relate(bucket, topic, companions, strength)
+        if can_open := surprise >= _LEAST_SURPRISE:
+            self._count(bucket, topic, related, strength)
+
+        members = [own for each in related if (own := self._members.get(each)) and own[0] > bucket]
+        if strength < (_JOINS_AT if members else 1) * threshold or not (members or can_open):
+            return Told(threshold)
+        strongest = max(members, key=itemgetter(1), default=(0, 0, bucket, topic))
+        story = strongest[2], strongest[3]
+        lapses, peak, *_ = self._members.get(topic, (bucket, 0))
+        self._members[topic] = tomorrow, max(strength, peak * (lapses > bucket)), *story
+        lapses, alerted_at = self._alerts.get(topic, (bucket, 0))
+        is_news = strength >= max(
+            _AGAIN_AT * alerted_at * (lapses > bucket), _BESIDE * strongest[1]
+        )
+        if is_news := is_news or not members:
+            self._alerts[topic] = tomorrow, strength
+        elif lapses > bucket:
+            self._alerts[topic] = tomorrow, alerted_at
+        return Told(threshold, story, not members) if is_news else Told(threshold)
 
     def memory(self) -> dict[str, Any]:
         """All that later moments depend on, as JSON holds it."""
         opened = {
             n: np.trim_zeros(own, "b").astype(int).tolist() for n, own in self._opened.items()
         }
-        parts: dict[str, dict[int, Any]] = {
-            "peaks": self._peaks,
-            "alerts": self._alerts,
-            "members": self._members,
-            "opened": opened,
-        }
+        parts: dict[str, dict[int, Any]] = {"peaks": self._peaks, "alerts": self._alerts}
+        parts |= {"members": self._members, "claims": self._claims, "opened": opened}
         return {name: sorted(part.items()) for name, part in parts.items()}
 
+    def _relate(
+        self, bucket: int, topic: int, companions: Sequence[int], strength: float
+    ) -> list[int]:
+        """Note a moment's companions. Returns its topic and the related ones."""
+        for each in companions:
+            lapses, strongest, holder = self._claims.get(each, (bucket, 0, topic))
+            if lapses <= bucket or strength > strongest or holder == topic:
+                self._claims[each] = bucket + LONG, strength, topic
+        lapses, _, holder = self._claims.get(topic, (bucket, 0, topic))
+        return [topic, *companions, *[holder] * (lapses > bucket)]
+
+    def _count(self, bucket: int, topic: int, related: list[int], strength: float) -> None:
+        """Add a story to each rung at which a moment would open one."""
+        peaks = (
+            peak
+            for each in related
+            for lapses, peak in self._peaks.get(each, ())
+            if lapses > bucket
+        )
+        rungs = slice(_rungs_up_to(max(peaks, default=0)), _rungs_up_to(strength))
+        self._opened[bucket // self._day][rungs] += 1
+        self._total[rungs] += 1
+        higher = [
+            own for own in self._peaks.get(topic, ()) if own[0] > bucket and own[1] > strength
+        ]
+        self._peaks[topic] = [*higher, (bucket + self._day, strength)]
+
     def _move_to(self, bucket: int) -> None:
-        today, since = bucket // self._day, bucket - self._day
+        today = bucket // self._day
         if self._bucket is None or today != self._bucket // self._day:
-            self._peaks = {t: own for t, own in self._peaks.items() if own[-1][0] > since}
-            self._alerts = {t: own for t, own in self._alerts.items() if own[0] > since}
-            self._members = {t: own for t, own in self._members.items() if own[0] > since}
+            self._peaks = {t: own for t, own in self._peaks.items() if own[-1][0] > bucket}
+            self._alerts = {t: own for t, own in self._alerts.items() if own[0] > bucket}
+            self._members = {t: own for t, own in self._members.items() if own[0] > bucket}
+            self._claims = {t: own for t, own in self._claims.items() if own[0] > bucket}
             kept = {n: own for n, own in self._opened.items() if n >= today - USUAL_DAYS}
             self._opened = {today: np.zeros(_RUNGS)} | kept
             self._total = np.sum(list(self._opened.values()), axis=0)
