@@ -221,3 +221,26 @@ def window_vote(query, references, start, length, band, unit):
         ]
         distances.append(min(by_shift))
     return sum((d / unit + 0.02) ** -4 for d in distances), min(distances)
+
+
+def voices(posts):
+    """The distinct authors or the distinct openings of (author, words), whichever are fewer."""
+    openings = [tuple([w for w in words if w[0] != "#"][:6]) or author for author, words in posts]
+    return min(len({author for author, _ in posts}), len(set(openings)))
+
+
+def story_moment(counts, volume, bucket, day):
+    """(surprise, came true) of a bucket of dense counts whose log begins at midnight, or None."""
+
+    def both(start, stop):
+        return sum(counts[max(start, 0) : max(stop, 0)]), sum(volume[max(start, 0) : max(stop, 0)])
+
+    now, midnight = bucket + 1, bucket // day * day
+    own, every = both(midnight - 28 * day, max(midnight - day, min(now - 16, day)))
+    usual = (own + 0.5) / (every + 200)
+    (recent, total), (after, total_after) = both(now - 8, now), both(now, now + day)
+    if bucket < 32 or not counts[bucket] or recent < max(3, 2 * usual * total):
+        return None
+    surprise = recent * math.log(recent / (usual * total)) - recent + usual * total
+    came_true = after >= max(10, 3 * usual * total_after, both(now - day, now)[0])
+    return (surprise, came_true) if surprise >= 8 else None

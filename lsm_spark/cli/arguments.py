@@ -47,7 +47,7 @@ def _series(name: str, text: str, required: bool = True) -> Callable[[ArgumentPa
 
 
 _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
-    "demo": ("generate a few days of tweets, and do with them what `run` does", []),
+    "demo": ("generate two logs, with labels and without, and `run` both", []),
     "run": ("everything from rates to the report", [_activity, _labels]),
     "rates": ("count each topic's posts per bucket", [lambda p: _activity(p, required=True)]),
     "onsets": ("find when each topic began to trend", [_activity, _labels]),
@@ -78,8 +78,8 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     parser = ArgumentParser(
         prog="lsm-spark",
         description="Classify time series and detect trends early, by weighted majority voting.",
-        epilog="Without raw input, a job reads what earlier jobs left in its --out folder. With no "
-        "labels, it takes the log's own top topics for trends, and chooses its settings.",
+        epilog="Without raw input, a job reads what earlier jobs left in its --out folder. Posts "
+        "with no labels give a few stories a day. For counts, the log's own top topics are the trends.",
     )
     parser.add_argument("--version", action="version", version=f"lsm-spark {__version__}")
     jobs = parser.add_subparsers(dest="job", required=True, metavar="JOB")

@@ -83,7 +83,10 @@ def unused_warnings(
             _THEORY,
             'references.limit is not "theory"',
         ),
-        *((True, [key], reason) for key, reason in settings.idle().items()),
+        *(
+            (job != "demo" or key != "stories.per_day", [key], why)
+            for key, why in settings.idle().items()
+        ),
     ]
     by_reason = defaultdict(list)
     for key in given:

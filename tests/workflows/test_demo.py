@@ -10,3 +10,5 @@ def test_the_demo_detects_trends_in_data_that_it_calls_generated(configure, tmp_
     assert summary["input"]["posts"]["duplicate"] > 0
     assert "generated" in summary["data"]
     assert summary["data"] in (tmp_path / "report.html").read_text()
+    assert summary_of(tmp_path / "no-labels", "run")["came_true"] > 0.6
+    assert summary["data"] in (tmp_path / "no-labels/alerts.html").read_text()

@@ -5,8 +5,8 @@ A topic is *related* to its companions, and to the topics that lately had it as 
 been in a story for a day. Otherwise it may *join* that story, at half the threshold.
 
 So a moment opens a story at just those thresholds that lie between its strength and the highest
-that it and its relations have had. Counting that for a ladder of thresholds shows which would have
-given the wanted stories in the last four weeks. No later moment has a say.
+at which it or a relation is in one already. Counting that for a ladder of thresholds shows which
+would have given the wanted stories in the last four weeks. No later moment has a say.
 """
 
 import math
@@ -44,7 +44,7 @@ class Teller:
     def __init__(self, per_day: float, day: int, first: int, memory: dict[str, Any] | None) -> None:
         self._per_day, self._day, self._first = per_day, day, first
         stored = {name: dict(pairs) for name, pairs in (memory or {}).items()}
-        # By topic, each with the bucket in which it lapses. Its strengths that no later one passed:
+        # By topic, each with the bucket in which it lapses. The thresholds that had it in a story:
         self._peaks: dict[int, list[tuple[int, float]]] = stored.get("peaks", {})
         # The strength of its last alert:
         self._alerts: dict[int, tuple[int, float]] = stored.get("alerts", {})
@@ -68,8 +68,8 @@ class Teller:
         if strength < _MATTERS_AT * threshold:
             return Told(threshold)
         related = self._relate(bucket, topic, companions, strength)
-        if can_open := surprise >= _LEAST_SURPRISE:
-            self._count(bucket, topic, related, strength)
+        can_open = surprise >= _LEAST_SURPRISE
+        self._count(bucket, topic, related, strength, can_open)
 
         members = [own for each in related if (own := self._members.get(each)) and own[0] > bucket]
         if strength < (_JOINS_AT if members else 1) * threshold or not (members or can_open):
@@ -108,7 +108,9 @@ class Teller:
         lapses, _, holder = self._claims.get(topic, (bucket, 0, topic))
         return [topic, *companions, *[holder] * (lapses > bucket)]
 
-    def _count(self, bucket: int, topic: int, related: list[int], strength: float) -> None:
+    def _count(
+        self, bucket: int, topic: int, related: list[int], strength: float, can_open: bool
+    ) -> None:
         """Add a story to each rung at which a moment would open one."""
         peaks = (
             peak
@@ -116,13 +118,13 @@ class Teller:
             for lapses, peak in self._peaks.get(each, ())
             if lapses > bucket
         )
-        rungs = slice(_rungs_up_to(max(peaks, default=0)), _rungs_up_to(strength))
+        highest, opens_below = max(peaks, default=0), strength * can_open
+        rungs = slice(_rungs_up_to(highest), _rungs_up_to(opens_below))
         self._opened[bucket // self._day][rungs] += 1
         self._total[rungs] += 1
-        higher = [
-            own for own in self._peaks.get(topic, ()) if own[0] > bucket and own[1] > strength
-        ]
-        self._peaks[topic] = [*higher, (bucket + self._day, strength)]
+        peak = max(opens_below, min(highest, strength / _JOINS_AT))
+        higher = [own for own in self._peaks.get(topic, ()) if own[0] > bucket and own[1] > peak]
+        self._peaks[topic] = [*higher, (bucket + self._day, peak)]
 
     def _move_to(self, bucket: int) -> None:
         today = bucket // self._day

@@ -1,0 +1,77 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from lsm_spark.core.stories.chances import are_enough, learn_chances
+from lsm_spark.core.stories.telling import Teller
+
+DAY = 48
+
+
+def stream(seed, days):
+    """Moments as (bucket, topic, companions, strength, surprise), in the teller's order."""
+    random = np.random.default_rng(seed)
+    buckets, strengths = (
+        np.sort(random.integers(days * DAY, size=30 * days)),
+        random.pareto(1.5, 30 * days) + 1,
+    )
+    rows = [
+        (int(b), int(random.integers(2000)), random.integers(2000, size=3).tolist(), s, 50)
+        for b, s in zip(buckets, strengths.tolist(), strict=True)
+    ]
+    return sorted(rows, key=lambda row: (row[0], -row[3]))
+
+
+def told(moments, teller=None):
+    teller = teller or Teller(3, DAY, 0, None)
+    return [teller.take(*moment) for moment in moments]
+
+
+@pytest.mark.parametrize("per_day", [0.5, 3, 10])
+def test_the_stories_of_a_day_follow_the_knob(per_day):
+    opened = sum(each.opens for each in told(stream(0, 200), Teller(per_day, DAY, 0, None)))
+    assert opened / 200 == pytest.approx(per_day, rel=0.2)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 2**32 - 1), st.sets(st.integers(0, 35 * DAY), max_size=6))
+def test_stopping_anywhere_and_going_on_from_memory_changes_nothing(seed, cuts):
+    moments, memory, pieces = stream(seed, 35), None, []
+    for start, stop in zip([0, *sorted(cuts)], [*sorted(cuts), 35 * DAY], strict=True):
+        teller = Teller(3, DAY, 0, memory)
+        pieces += told([moment for moment in moments if start <= moment[0] < stop], teller)
+        memory = json.loads(json.dumps(teller.memory()))
+    assert pieces == told(moments)
+
+
+def test_memory_does_not_grow_with_the_log():
+    sizes = []
+    for days in (40, 400):
+        told(stream(0, days), teller := Teller(3, DAY, 0, None))
+        sizes.append(len(json.dumps(teller.memory())))
+    assert sizes[1] < 1.5 * sizes[0]
+
+
+def test_a_weak_alert_at_noon_comes_again_when_it_explodes_and_brings_its_companions():
+    moments = [(24, 1, [], 5, 20), (25, 1, [], 6, 20), (44, 1, [2], 90, 300), (44, 2, [], 40, 99)]
+    noon, later, night, companion = told(moments)
+    assert (noon.opens, later.story, night.opens) == (True, None, False)
+    assert noon.story == night.story == companion.story == (24, 1)
+
+
+def test_a_dull_day_has_no_story():
+    assert not any(each.story for each in told([(*moment[:4], 10) for moment in stream(0, 3)]))
+
+
+def test_the_channel_that_foretells_the_outcome_gets_the_weight():
+    random = np.random.default_rng(0)
+    channels, days = random.normal(size=(1500, 3)), random.integers(60, size=1500)
+    came_true = random.random(1500) < 1 / (1 + np.exp(1 - 2 * channels[:, 1]))
+    assert are_enough(came_true, days)
+    assert not are_enough(came_true, days % 3)
+    metric, calibration = learn_chances(channels, came_true, days)
+    assert metric.weights[1] > 5 * max(metric.weights[0], metric.weights[2])
+    assert 0.7 < calibration.slope < 1.6

@@ -1,0 +1,45 @@
+from collections import defaultdict
+
+import numpy as np
+import pytest
+
+from lsm_spark.counting import voices
+from lsm_spark.counting.bucket import bucket_for_voices
+from tests import naive
+from tests.helpers import at, settings_of
+
+SCHEMA = "time timestamp, author string, text string, topics array<string>"
+
+
+def test_a_busy_author_and_a_copied_text_count_once(spark):
+    random, words = np.random.default_rng(0), ["one", "two", "six", "#tag"]
+    posts = [
+        (
+            int(random.integers(3)),
+            str(random.integers(25)),
+            random.choice(words, random.integers(1, 9)).tolist(),
+        )
+        for _ in range(150)
+    ]
+    rows = [
+        (at(bucket), author, " ".join(own), ["a phrase"] * (own[0] == "six"))
+        for bucket, author, own in posts
+    ]
+    counted = voices.count_voices(spark.createDataFrame(rows, SCHEMA), settings_of().rates)
+
+    groups = defaultdict(list)
+    for bucket, author, own in posts:
+        for topic in {*own, None, *["a phrase"] * (own[0] == "six")}:
+            groups[topic, at(bucket).timestamp()].append((author, own))
+    found = {
+        (row.topic, row.bucket_start.timestamp()): row["count"] for row in counted.rates.collect()
+    }
+    found |= {(None, bucket * 600): count for bucket, count in counted.volume.items()}
+    assert found == {key: naive.voices(own) for key, own in groups.items()}
+    assert counted.posts.count() == len(posts)
+
+
+@pytest.mark.parametrize(("per_day", "bucket"), [(50, "30m"), (3000, "15m"), (40_000, "5m")])
+def test_a_busier_log_gets_finer_buckets(spark, per_day, bucket):
+    posts = spark.range(2 * per_day).selectExpr(f"timestamp_seconds(id * 86400 div {per_day}) time")
+    assert bucket_for_voices(posts) == bucket

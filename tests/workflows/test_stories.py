@@ -1,0 +1,173 @@
+"""From generated posts with no labels to stories, in every job."""
+
+import shutil
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from lsm_spark.cli.console import TERMINAL
+from lsm_spark.generated.posts import START, generate_posts
+from lsm_spark.settings.loading import Choices
+from lsm_spark.workflows.job import open_job
+from lsm_spark.workflows.rates import Inputs
+from lsm_spark.workflows.stories import wants_stories
+from tests.helpers import command, summary_of, table_of
+
+POSTS, BURSTS = generate_posts(seed=1, days=16)
+DAY = (POSTS["time"] - START).dt.days
+TABLES = {
+    "scores": ["topic", "time", "chance", "strength"],
+    "alerts": ["topic", "time", "story", "chance"],
+    "stories": ["topic", "time", "story", "count"],
+}
+RELEASED = Path(__file__).parents[1] / "fixtures" / "format-3"
+
+
+def written(folder, posts):
+    folder.mkdir(exist_ok=True)
+    for day, own in posts.groupby(posts["time"].dt.date):
+        own.to_csv(folder / f"{day}.csv", index=False)
+    return ["--posts", folder]
+
+
+def assert_same(one, other, until, since=START):
+    for name, columns in TABLES.items():
+        tables = (table_of(out / name)[columns] for out in (one, other))
+        found, expected = (
+            t[t["time"].between(since, until, "right")].reset_index(drop=True) for t in tables
+        )
+        assert len(expected)
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=2e-4)
+
+
+@pytest.fixture(scope="module")
+def finished(spark, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stories")
+    assert command("run", folder / "out", *written(folder / "in", POSTS)) == 0
+    return folder / "out"
+
+
+def test_happenings_are_told_early_and_once_and_copies_and_busy_authors_never(finished):
+    alerts, stories = table_of(finished / "alerts"), table_of(finished / "stories")
+    assert set(alerts["story"]) == set(stories["story"])
+    delays, repeats = [], []
+    for kind, place, minute in BURSTS:
+        own = alerts[alerts["topic"].str.contains(place)]
+        if kind == "happening":
+            delays.append(own["time"].min() - (START + timedelta(minutes=minute)))
+            repeats.append(own["story"].nunique() > 1)
+        elif kind != "fizzle":
+            assert own.empty
+    assert (pd.Series(delays) < timedelta(hours=2)).mean() > 0.85
+    assert sum(repeats) <= 2
+    assert 2 < len(stories) / 16 < 4.5
+
+
+def test_the_report_is_of_the_later_part_and_gives_no_percentage_of_a_few(finished):
+    summary, page = summary_of(finished, "run"), (finished / "report.html").read_text()
+    figures = pd.read_parquet(finished / "evaluation/stories").set_index("detector")
+    stories = table_of(finished / "stories")["time"]
+    assert (
+        figures.loc["vote", "stories"]
+        == stories.between(summary["test_from"], START + timedelta(15), "right").sum()
+    )
+    assert summary["came_true"] is None
+    assert "too few to give a percentage" in page
+    assert "surprise alone" in page
+    last_outcome = table_of(finished / "model/references", ["end"])["end"].max() + timedelta(1)
+    assert last_outcome <= pd.Timestamp(summary["test_from"])
+
+
+def test_only_references_whose_day_is_over_vote(finished):
+    alerts = table_of(finished / "alerts").dropna(subset="chance").explode("nearest")
+    ends = pd.to_datetime(alerts["nearest"].str["end"], utc=True)
+    assert len(alerts) > 100
+    assert (ends + timedelta(1) <= alerts["time"]).all()
+
+
+def test_it_leaves_the_tables_and_columns_of_a_trend_list(finished):
+    released = {
+        "onsets": "topic onset",
+        "listed": "topic onset until best_rank seconds is_trend",
+        "discovered": "topic posts",
+        "model/trends": "topic onset before peak",
+        "alerts": "topic time log_ratio nearest model",
+        "evaluation/metrics": "detector operating_point early_tpr fpr_high median_lead_hours_low",
+        "evaluation/outcomes": "topic label onset alarm lead_hours peak outcome alerts days",
+        "evaluation/roc": "detector fpr early_tpr",
+        "evaluation/sweep": "merit roc vote.gamma channels",
+    }
+    for name, columns in released.items():
+        assert set(columns.split()) <= set(pd.read_parquet(finished / name))
+    came_true = set(pd.read_parquet(finished / "onsets")["topic"])
+    assert {kind for kind, place, _ in BURSTS if place in came_true} == {"happening"}
+
+
+def test_later_posts_change_no_earlier_story_score_or_chance(finished, tmp_path):
+    cut = START + timedelta(days=13, hours=14.25)
+    later = generate_posts(seed=2, days=16)[0].eval("id = id + 1000000")
+    posts = pd.concat([POSTS[POSTS["time"] < cut], later[later["time"] >= cut]])
+    assert (
+        command("score", tmp_path / "out", "--model", finished, *written(tmp_path / "in", posts))
+        == 0
+    )
+    assert_same(tmp_path / "out", finished, until=cut)
+
+
+def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tmp_path):
+    model, posts = ["--model", finished], written(tmp_path / "in", POSTS[DAY >= 10])
+    assert command("score", tmp_path / "batch", *model, *posts) == 0
+    days = ["--date", "2024-06-13..2024-06-16", "--posts", tmp_path / "in/{date}.csv"]
+    assert command("nightly", tmp_path / "nights", *model, *days) == 0
+    midnight = START + timedelta(14)
+    assert_same(tmp_path / "nights", tmp_path / "batch", until=midnight)
+    assert (
+        "Surprise alone decides until 2024-06-16"
+        in summary_of(tmp_path / "batch", "score")["warm_up"]
+    )
+    assert "stories" in (tmp_path / "nights/digests/2024-06-16.txt").read_text()
+
+    for day, start in {14: ["--from", tmp_path / "nights"], 15: []}.items():
+        live = written(tmp_path / "live-in", POSTS[day == DAY])
+        assert command("watch", tmp_path / "live", *model, *live, "--once", *start) == 0
+    until = pd.Timestamp(summary_of(tmp_path / "live", "watch")["closed_until"])
+    assert_same(tmp_path / "live", tmp_path / "batch", until, since=midnight)
+    assert table_of(tmp_path / "live/stories")["chance"].notna().all()
+
+
+def test_three_days_with_no_authors_give_stories_by_surprise_alone(spark, tmp_path):
+    posts = written(tmp_path / "in", POSTS[DAY < 3].drop(columns="author"))
+    assert command("run", tmp_path / "out", *posts) == 0
+    stories = table_of(tmp_path / "out/stories")
+    assert len(stories) > 3
+    assert stories["chance"].isna().all()
+    for page in ("alerts.html", "report.html"):
+        assert "Surprise alone decides" in (tmp_path / "out" / page).read_text()
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_stories"),
+    [
+        ({"stories.per_day": 1, "rates.bucket": "10m", "references.seed": 3}, True),
+        ({"trends.rule": "surge"}, False),
+        ({"vote.gamma": 1.0}, False),
+        ({"signal.smooth": 2}, False),
+        ({"posts.count": "authors"}, False),
+        ({"rates.bucket": "6h"}, False),
+    ],
+)
+def test_a_setting_of_the_other_method_keeps_that_method(spark, tmp_path, settings, is_stories):
+    with open_job("run", spark, str(tmp_path), Choices.of(None, settings), TERMINAL) as job:
+        assert wants_stories(job, Inputs(posts=["logs"])) == is_stories
+        assert not wants_stories(job, Inputs(counts=["logs"]))
+
+
+def test_a_model_and_a_night_of_format_3_go_on(spark, tmp_path):
+    out = shutil.copytree(RELEASED, tmp_path / "out")
+    assert command("nightly", out, "--date", "2024-06-18", "--posts", out / "next-day.csv") == 0
+    found = table_of(out / "stories/day=2024-06-18")
+    pd.testing.assert_frame_equal(
+        found[["story", "chance"]], pd.read_csv(out / "next-stories.csv"), rtol=1e-6
+    )
