@@ -78,8 +78,8 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     parser = ArgumentParser(
         prog="lsm-spark",
         description="Classify time series and detect trends early, by weighted majority voting.",
-        epilog="Without raw input, a job reads what earlier jobs left in its --out folder. Posts "
-        "with no labels give a few stories a day. For counts, the log's own top topics are the trends.",
+        epilog="Without raw input, a job reads what earlier jobs left in its --out folder. With no "
+        "labels, posts give a few stories a day, and counts take their own top topics for trends.",
     )
     parser.add_argument("--version", action="version", version=f"lsm-spark {__version__}")
     jobs = parser.add_subparsers(dest="job", required=True, metavar="JOB")

@@ -9,7 +9,7 @@ from lsm_spark.settings.durations import DAY, format_duration, seconds_in
 _BUCKETS = [*map(seconds_in, ("1m", "2m", "5m", "10m", "30m", "1h", "3h", "6h", "1d", "1w"))]
 _COUNT_PER_BUCKET = 100  # of all topics, so that the leading ones have more than a few
 _FEWEST_BUCKETS, _MOST_BUCKETS = 200, 20_000
-_POSTS_A_DAY = {"2m": 1_000_000, "5m": 30_000, "15m": 200, "30m": 0}  # at least
+_POSTS_A_DAY = {"2m": 1_000_000, "5m": 30_000, "15m": 100, "30m": 0}  # at least
 
 
 def bucket_for(totals: DataFrame, step: int) -> str:
@@ -22,11 +22,10 @@ def bucket_for(totals: DataFrame, step: int) -> str:
 
 
 def bucket_for_voices(posts: DataFrame) -> str:
-    """Choose by how many posts the day of a typical post has, in the earlier half of the posts."""
+    """Choose by how many posts the day of a typical post has. Thin years have little say."""
     days = posts.groupBy(F.floor(F.unix_seconds("time") / DAY)).count().collect()
-    counts = np.array([count for _, count in sorted(days)])
-    early = np.sort(counts[: np.cumsum(counts).searchsorted(counts.sum() / 2) + 1])
-    typical = early[np.cumsum(early).searchsorted(early.sum() / 2)]
+    counts = np.sort([count for _, count in days])
+    typical = counts[np.cumsum(counts).searchsorted(counts.sum() / 2)]
     return next(bucket for bucket, least in _POSTS_A_DAY.items() if typical >= least)
 
 

@@ -102,7 +102,10 @@ def test_it_leaves_the_tables_and_columns_of_a_trend_list(finished):
     for name, columns in released.items():
         assert set(columns.split()) <= set(pd.read_parquet(finished / name))
     came_true = set(pd.read_parquet(finished / "onsets")["topic"])
-    assert {kind for kind, place, _ in BURSTS if place in came_true} == {"happening"}
+    kinds = pd.Series(
+        [place in came_true for _, place, _ in BURSTS], [each.kind for each in BURSTS]
+    )
+    assert kinds["happening"].mean() > 0.85 > 0.1 > kinds["fizzle"].mean()
 
 
 def test_later_posts_change_no_earlier_story_score_or_chance(finished, tmp_path):

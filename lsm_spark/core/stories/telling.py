@@ -23,6 +23,7 @@ _MATTERS_AT, _JOINS_AT = 0.25, 0.5  # times the threshold
 _AGAIN_AT = 3  # times the strength of a topic's last alert
 _BESIDE = 0.2  # times the strength of the story, so that a large one does not alert on every word
 _LEAST_SURPRISE = 12  # to open a story, however dull the log
+_WEAK, _WEAK_FILL = 3, 2 / 3  # Stories under this strength fill at most this share of the wanted.
 
 Story = tuple[int, int]  # the bucket and the topic of its first alert
 
@@ -137,8 +138,12 @@ class Teller:
             self._opened = {today: np.zeros(_RUNGS)} | kept
             self._total = np.sum(list(self._opened.values()), axis=0)
         days = (bucket - max(self._first, (today - USUAL_DAYS) * self._day)) / self._day
-        enough = np.flatnonzero(self._total >= self._per_day * max(days, 1))
-        self._bucket, self._threshold = bucket, _LOWEST * _STEP ** int(enough.max(initial=0))
+        wanted = self._per_day * max(days, 1)
+        every, most = (self._threshold_for(share * wanted) for share in (1, _WEAK_FILL))
+        self._bucket, self._threshold = bucket, max(every, min(_WEAK, most))
+
+    def _threshold_for(self, stories: float) -> float:
+        return _LOWEST * _STEP ** int(np.flatnonzero(self._total >= stories).max(initial=0))
 
 
 def _rungs_up_to(strength: float) -> int:

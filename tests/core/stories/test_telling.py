@@ -16,7 +16,7 @@ def stream(seed, days):
     random = np.random.default_rng(seed)
     buckets, strengths = (
         np.sort(random.integers(days * DAY, size=30 * days)),
-        random.pareto(1.5, 30 * days) + 1,
+        3 * random.pareto(1.5, 30 * days) + 3,
     )
     rows = [
         (int(b), int(random.integers(2000)), random.integers(2000, size=3).tolist(), s, 50)
@@ -34,6 +34,11 @@ def told(moments, teller=None):
 def test_the_stories_of_a_day_follow_the_knob(per_day):
     opened = sum(each.opens for each in told(stream(0, 200), Teller(per_day, DAY, 0, None)))
     assert opened / 200 == pytest.approx(per_day, rel=0.2)
+
+
+def test_weak_stories_do_not_fill_every_place():
+    weak = [(*moment[:3], moment[3] / 10, 50) for moment in stream(0, 200)]
+    assert sum(each.opens for each in told(weak)) / 200 == pytest.approx(2, rel=0.2)
 
 
 @settings(max_examples=20)
