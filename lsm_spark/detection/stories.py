@@ -86,7 +86,7 @@ def tell(
             thresholds, names, opens = zip(*_told(teller, batch), strict=True)
             stories = pa.array([name and _story_id(name, width) for name in names], pa.string())
             more = [
-                pa.array(thresholds),
+                pa.array(thresholds, pa.float64()),
                 stories,
                 pa.array(opens),
                 pa.nulls(len(batch), pa.string()),

@@ -23,7 +23,7 @@ _MATTERS_AT, _JOINS_AT = 0.25, 0.5  # times the threshold
 _AGAIN_AT = 3  # times the strength of a topic's last alert
 _BESIDE = 0.2  # times the strength of the story, so that a large one does not alert on every word
 _LEAST_SURPRISE = 12  # to open a story, however dull the log
-_WEAK, _WEAK_FILL = 3, 2 / 3  # Stories under this strength fill at most this share of the wanted.
+_WEAK, _WEAK_FILL = 3.0, 2 / 3  # Stories under this strength fill at most this share of the wanted.
 
 Story = tuple[int, int]  # the bucket and the topic of its first alert
 
