@@ -27,10 +27,8 @@ def _warn(warning: str) -> None:
 def _show_alerts(alerts: DataFrame) -> None:
     if "story" in alerts.columns:  # a line for each story that the batch opens or adds to
         ranked = F.sort_array(F.collect_list(F.struct("strength", "topic")), asc=False)
-        topics, strength = (
-            F.array_join(ranked["topic"], ", ").alias("topic"),
-            F.max("strength").alias("log_ratio"),
-        )
+        topics = F.array_join(ranked["topic"], ", ").alias("topic")
+        strength = F.max("strength").alias("log_ratio")
         alerts = alerts.groupBy("story").agg(F.min("time").alias("time"), strength, topics)
     strongest = alerts.orderBy(F.desc("log_ratio"), "topic").limit(_ALERTS_SHOWN + 1)
     rows = strongest.select(F.unix_seconds("time"), "log_ratio", "topic").collect()

@@ -42,7 +42,8 @@ class Activity:
     @cached_property
     def moments(self) -> DataFrame:
         """The `moments_of` voices that are taken as a whole log."""
-        assert self.posts
+        if self.posts is None:
+            raise InputError("Stories need posts, and these rates came from counts. Give --posts.")
         return cached(moments_of(self.rates, self.posts, self.volume, self.rates.log.first))
 
     def coverage(

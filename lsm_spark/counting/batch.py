@@ -100,10 +100,8 @@ def _read_posts(
             raise InputError(
                 'posts.count is "voices", which counts every word. Leave topics.discover out.'
             )
-        choices, vocabulary = (
-            choices.choosing({"topics.discover": False}),
-            Vocabulary(vocabulary.named),
-        )
+        if choices.settings.topics.discover == "auto":
+            choices = choices.choosing({"topics.discover": False})
     settings = choices.settings
     needs_text = bool(settings.topics.discover) and vocabulary.discovered is None
     found = scan(spark, files.paths, post_reader(settings, vocabulary.phrases, needs_text))

@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 from lsm_spark.core.arrays import Ints, distinct, spans, tallied
 from lsm_spark.ingest.topics.words import ColumnSplitter, Mentions, words_and_tags
 from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.settings.schema import RatesSettings, TopicsSettings
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.groups import Rows, map_tables
 from lsm_spark.stages.moments import hashes_of
@@ -65,6 +65,14 @@ def count_voices(posts: DataFrame, rate_settings: RatesSettings) -> Voices:
         volume.set_index("bucket")["count"].sort_index(),
         kept.select(start, "author", "opening", "topics"),
     )
+
+
+def common_words(rates: DataFrame, settings: TopicsSettings) -> DataFrame:
+    """List (topic, posts) as discovery would: the commonest words, with their voices in all."""
+    words = rates.where(~F.col("topic").rlike("^[#$]"))
+    totals = words.groupBy("topic").agg(F.sum("count").alias("posts"))
+    common = totals.where(F.col("posts") >= settings.min_count)
+    return common.orderBy(F.desc("posts"), "topic").limit(settings.max_discovered)
 
 
 def _count(table: pa.Table, words: Mentions) -> list[pa.RecordBatch]:

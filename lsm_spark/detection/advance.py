@@ -75,11 +75,9 @@ def advance(
         since, recent = rates.log.first, None
     else:
         activity = replace(activity, shows_outages=activity.shows_outages or state.shows_outages)
-        since, recent, carried = (
-            state.log.last + 1,
-            state.recent,
-            without_ignored(state.carried, settings),
-        )
+        since = state.log.last + 1
+        recent = state.recent
+        carried = without_ignored(state.carried, settings)
         due = with_history(table, carried, settings, since)
         rates = Rates(due, activity.coverage(state.log, recent, final), settings.rates)
         table = table.unionByName(carried)

@@ -106,10 +106,8 @@ def tell(
 
 def _told(teller: Teller, moments: pa.RecordBatch) -> Iterator[Told]:
     """A tag and the word that it spells are always companions."""
-    topics, (hashes, sizes) = (
-        moments["topic"].to_pylist(),
-        from_bytes(moments["companions"], np.uint32),
-    )
+    topics = moments["topic"].to_pylist()
+    (hashes, sizes) = from_bytes(moments["companions"], np.uint32)
     twins = hashes_of(topic[1:] if topic[0] == "#" else f"#{topic}" for topic in topics).tolist()
     every = iter(hashes.tolist())
     companions = ([*islice(every, size), twin] for size, twin in zip(sizes, twins, strict=True))

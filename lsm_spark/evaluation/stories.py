@@ -114,7 +114,8 @@ def _verdict(vote: dict[Any, Any], alone: dict[Any, Any], days: float, was_voted
         return said
     is_noise = alone["came_true_low"] <= vote["came_true"] <= alone["came_true_high"]
     noise = ", which is within the noise" if is_noise else ""
-    return f"{said} With surprise alone, {alone['came_true']:.0%} came true{noise}."
+    rate = f"{alone['stories_per_day']:.1f} a day"
+    return f"{said} With surprise alone, at {rate}, {alone['came_true']:.0%} came true{noise}."
 
 
 def _by_case(

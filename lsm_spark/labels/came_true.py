@@ -16,10 +16,8 @@ DESCRIPTION = (
 
 def stays_of(moments: DataFrame, rate_settings: RatesSettings) -> DataFrame:
     """A topic is listed at each moment that came true, and has an onset after a day without one."""
-    time, number = (
-        end_of(F.col("bucket"), rate_settings).alias("time"),
-        F.col("bucket").alias("number"),
-    )
+    time = end_of(F.col("bucket"), rate_settings).alias("time")
+    number = F.col("bucket").alias("number")
     entries = moments.where("came_true").select(
         "topic", time, number, F.lit("").alias("location"), "rank"
     )

@@ -50,16 +50,12 @@ def moments_of(rates: Rates, voices: DataFrame, volume: pd.Series, since: int) -
     def find(tables: Iterator[pa.Table]) -> Rows:
         for table in tables:
             topics = table["topic"].combine_chunks().dictionary_encode()
-            numbers, buckets = (
-                topics.indices.to_numpy().astype(np.int64),
-                table["bucket"].to_numpy(),
-            )
+            numbers = topics.indices.to_numpy().astype(np.int64)
+            buckets = table["bucket"].to_numpy()
             order = np.argsort((numbers << 32) + buckets)
-            numbers, buckets, counts = (
-                numbers[order],
-                buckets[order],
-                table["count"].to_numpy()[order],
-            )
+            numbers = numbers[order]
+            buckets = buckets[order]
+            counts = table["count"].to_numpy()[order]
             is_tag = np.asarray(pc.match_substring_regex(topics.dictionary, "^[#$]"))[numbers]
             found = find_moments(numbers, buckets, counts.astype(float), is_tag, totals, log, day)
             rows, is_open = found.rows, buckets[found.rows] + day > log.last

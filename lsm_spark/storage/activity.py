@@ -63,7 +63,7 @@ def read_activity(root: Folder, days: Sequence[date], settings: Settings) -> Act
         totals.set_index("bucket")["count"].sort_index(),
         rates[-1].facts()["shows_outages"],
         settings.rates,
-        read_vocabulary(root),
+        read_vocabulary(root, with_discovered=not voices),  # voices count every word
         read_tables(voices, VOICES) if voices else None,
     )
 

@@ -73,11 +73,9 @@ def load_model(folder: Folder, choices: Choices) -> Detector:
     ).settings
     settings.trend_window()
 
-    vocabulary = read_vocabulary(folder)
-    if facts["format_version"] < 3 and saved["topics.discover"]:  # they lay beside it
-        vocabulary = read_vocabulary(replace(folder, path=folder.path.rpartition("/")[0]))
-    if settings.topics.discover is False:
-        vocabulary = vocabulary._replace(discovered=None)
+    is_beside = facts["format_version"] < 3 and saved["topics.discover"]
+    home = replace(folder, path=folder.path.rpartition("/")[0]) if is_beside else folder
+    vocabulary = read_vocabulary(home, with_discovered=settings.topics.discover is not False)
     trends = (folder / "trends").table(TRENDS) if "trends" in names else None
     references = (folder / "references").table(WEIGHTED_REFERENCES)
     return Detector(settings, references, vocabulary, trends, facts)

@@ -20,7 +20,7 @@ def tables_of(vocabulary: Vocabulary) -> dict[str, pa.Table | None]:
     }
 
 
-def read_vocabulary(root: Folder) -> Vocabulary:
+def read_vocabulary(root: Folder, with_discovered: bool = True) -> Vocabulary:
     """Read it from a model or an output folder. That of a nightly one is all its days'."""
 
     def rows(name: str, schema: str) -> list[tuple[str, int]] | None:
@@ -29,7 +29,8 @@ def read_vocabulary(root: Folder) -> Vocabulary:
         table = read_tables(DAYS.folders(root / name) or [root / name], schema).distinct()
         return [(row[0], row[-1]) for row in table.collect()]
 
-    named, discovered = rows("phrases", PHRASES) or [], rows("discovered", DISCOVERED)
+    named = rows("phrases", PHRASES) or []
+    discovered = rows("discovered", DISCOVERED) if with_discovered else None
     return Vocabulary(
         frozenset(dict(named)), None if discovered is None else dict(sorted(discovered))
     )

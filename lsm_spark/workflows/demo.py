@@ -11,7 +11,7 @@ from lsm_spark.workflows.rates import Inputs
 from lsm_spark.workflows.run import run_all
 
 _GENERATED = "The posts are generated. These figures say nothing about real data."
-_FOLDER, _DAYS = "no-labels", 28
+_FOLDER, _DAYS = "no-labels", 36
 
 
 def main(job: Job, _: Namespace) -> Settings:

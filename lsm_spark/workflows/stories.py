@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-from pyspark.sql import functions as F
-
 from lsm_spark.counting.activity import Activity
-from lsm_spark.counting.vocabulary import Vocabulary
+from lsm_spark.counting.voices import common_words
 from lsm_spark.detection.detector import Detector
 from lsm_spark.errors import InputError
 from lsm_spark.evaluation.history import History
@@ -19,13 +17,17 @@ from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import Labelled
 from lsm_spark.workflows.rates import Inputs, stored_rate_settings, whole_activity
 
-_METHOD: dict[str, object] = {
+_METHOD = {
     "signal.recipe": "stories",
     "posts.count": "voices",
     "topics.discover": False,
+    "rates.span": "log",
+    "references.length": 1,
+    "vote.window": 1,
+    "vote.gamma": 1.0,  # the weights take its place
+    "evaluate.horizon": "1d",
+    "evaluate.protocol": "time",
 }
-_METHOD |= {"references.length": 1, "vote.window": 1, "vote.gamma": 1.0, "evaluate.horizon": "1d"}
-_METHOD |= {"rates.span": "log", "evaluate.protocol": "time"}
 _OF_TREND_LISTS = ("trends.", "signal.", "vote.", "tune.", "references.ratio", *_METHOD)
 _LONGEST_BUCKET = 3600
 
@@ -56,22 +58,14 @@ def learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[Detector, Labelled
     }
     choices = replace(job.choices, given=kept).inheriting(_METHOD)
     activity, choices = whole_activity(job, inputs, choices, None, makes_labels=True)
-    activity, settings = (
-        replace(activity, vocabulary=Vocabulary(activity.vocabulary.named)),
-        choices.settings,
-    )
+    settings = choices.settings
     stop = _test_from(activity, settings) if with_test else activity.rates.log.last + 1
     with job.timed("onsets", "finding bursts"):
         listed = job.output.write_table("listed", stays_of(activity.moments, settings.rates))
         onsets = listed.select("topic", "onset")
         size = job.output.save_table("onsets", onsets, **{OWN_LIST: {}})
         if inputs.posts:
-            words = activity.table.where(~F.col("topic").rlike("^[#$]"))
-            totals = words.groupBy("topic").agg(F.sum("count").alias("posts"))
-            common = totals.where(F.col("posts") >= settings.topics.min_count).orderBy(
-                F.desc("posts"), "topic"
-            )
-            job.output.save_table("discovered", common.limit(settings.topics.max_discovered))
+            job.output.save_table("discovered", common_words(activity.table, settings.topics))
     job.summary.show(chosen_from_log=choices.chosen, labels=DESCRIPTION)
     job.summary.record(listed=size, onsets=size)
     with job.timed("train", "learning chances"):
@@ -84,14 +78,10 @@ def _test_from(activity: Activity, settings: Settings) -> int:
     """A share is of the voices, since many logs thin out backwards."""
     cut, volume = settings.evaluate.test_from, activity.volume
     if not isinstance(cut, str):
-        return int(
-            volume.index[min(volume.cumsum().searchsorted(cut * volume.sum()), len(volume) - 1)]
-        )
-    if (
-        not volume.index[0]
-        < (bucket := parse_time(cut) // settings.rates.seconds)
-        <= volume.index[-1]
-    ):
+        position = volume.cumsum().searchsorted(cut * volume.sum())
+        return int(volume.index[min(position, len(volume) - 1)])
+    bucket = parse_time(cut) // settings.rates.seconds
+    if not volume.index[0] < bucket <= volume.index[-1]:
         raise InputError(
             "evaluate.test_from leaves a part of the log empty. Put it inside the log."
         )

@@ -91,7 +91,10 @@ def test_the_verdict_says_who_wins(vote, volume, words):
         return measure(outcomes), resampled(outcomes, None, 0)
 
     assert words in verdict_of(
-        measured(vote)[0], measured(vote), {"volume": measured(volume)}, 0.04
+        measured(vote)[0] | {"alerts_per_day": 7},
+        measured(vote),
+        {"volume": measured(volume)},
+        0.04,
     )
 
 
@@ -101,4 +104,6 @@ def test_one_long_lead_wins_no_verdict():
         return measure(outcomes), resampled(outcomes, None, 0)
 
     vote = measured([0, 1])
-    assert "within the noise" in verdict_of(vote[0], vote, {"volume": measured([1, 1])}, 0.04)
+    assert "within the noise" in verdict_of(
+        vote[0] | {"alerts_per_day": 7}, vote, {"volume": measured([1, 1])}, 0.04
+    )

@@ -56,11 +56,9 @@ def test_scripts_without_spaces_have_topics(text, topic):
 
 
 def generated(random):
-    spelling, ids, start = (
-        random.choice(TIMES),
-        random.choice(IDS),
-        datetime.fromisoformat("2024-10-26T20:00"),
-    )
+    spelling = random.choice(TIMES)
+    ids = random.choice(IDS)
+    start = datetime.fromisoformat("2024-10-26T20:00")
     file = io.StringIO()
     rows = csv.writer(file, quoting=random.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]))
     rows.writerow(["id", "created_at", "author", "text"])

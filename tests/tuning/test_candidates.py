@@ -54,5 +54,8 @@ def test_candidates_follow_the_clock_and_the_user(given, baseline, length):
     ],
 )
 def test_channel_settings_that_cannot_work_are_refused(changes, message):
+    def check(settings):
+        return settings.recipe(), vote_params_of(settings)
+
     with pytest.raises(InputError, match=message):
-        vote_params_of(load_settings(overrides=CHANNELS | changes))
+        check(load_settings(overrides=CHANNELS | changes))

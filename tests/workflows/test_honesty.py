@@ -30,6 +30,9 @@ def test_tuning_finds_a_good_detector_and_keeps_what_the_user_set(tuned):
     summary = summary_of(folder, "run")
     assert summary["early_tpr"] > 0.9
     assert summary["fpr"] < 0.08
+    outcomes, days = pd.read_parquet(folder / "evaluation/outcomes"), 40 / 144
+    assert summary["alerts_per_day"] == pytest.approx(outcomes["alerts"].sum() / days)
+    assert f"at a precision of {summary['precision']:.0%}" in summary["verdict"]
     assert summary["chosen"]["signal.recipe"] == "channels"
     assert set(pd.read_parquet(folder / "evaluation/sweep")["signal.smooth"]) == {2}
     assert json.loads((folder / "model/model.json").read_text())["settings"] == summary["settings"]

@@ -174,3 +174,11 @@ def test_a_model_and_a_night_of_format_3_go_on(spark, tmp_path):
     pd.testing.assert_frame_equal(
         found[["story", "chance"]], pd.read_csv(out / "next-stories.csv"), rtol=1e-6
     )
+
+
+@pytest.mark.parametrize("text", ["ok", "#tag 东京地震"])
+def test_a_log_with_next_to_nothing_in_it_is_evaluated_without_stories(spark, tmp_path, text):
+    posts = written(tmp_path / "in", POSTS[:40].assign(text=text + " ."))
+    assert command("rates", tmp_path / "out", *posts, settings={"posts.count": "voices"}) == 0
+    assert command("evaluate", tmp_path / "out") == 0
+    assert "too short" in summary_of(tmp_path / "out", "evaluate")["verdict"]

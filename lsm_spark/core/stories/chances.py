@@ -15,6 +15,7 @@ LEAST_OF_EACH, _LEAST_DAYS = 30, 4
 
 _IN_FIT, _PENALTY = 4000, 0.002
 _SURE = 8  # a log ratio beyond this rests on one far reference
+_HIGHEST_CHANCE = 0.95  # a few dozen neighbours that all came true are no certainty
 
 
 class Calibration(NamedTuple):
@@ -24,7 +25,8 @@ class Calibration(NamedTuple):
     slope: float
 
     def chances(self, log_ratios: Floats) -> Floats:
-        return np.asarray(expit(self.offset + self.slope * np.clip(log_ratios, -_SURE, _SURE)))
+        log_odds = self.offset + self.slope * np.clip(log_ratios, -_SURE, _SURE)
+        return np.asarray(np.minimum(expit(log_odds), _HIGHEST_CHANCE))
 
 
 def are_enough(came_true: np.ndarray, days: Ints) -> bool:

@@ -38,10 +38,8 @@ def company_of(topics: np.ndarray, buckets: Ints, posts: Posts) -> tuple[Floats,
         mentions.searchsorted(own * size + posts.buckets.searchsorted(buckets + 1 - back))
         for back in (LONG, 0)
     )
-    moment, post = (
-        np.repeat(np.arange(len(topics)), stop - first),
-        mentions[spans(first, stop - first)] % max(size, 1),
-    )
+    moment = np.repeat(np.arange(len(topics)), stop - first)
+    post = mentions[spans(first, stop - first)] % max(size, 1)
     authors, openings = (
         np.unique(each, return_inverse=True)[1][post] for each in (posts.authors, posts.openings)
     )

@@ -85,6 +85,7 @@ def find_moments(
     recent, expected = count(-SHORT, 0), usual * total(-SHORT, 0)
     surprise = deviance(recent, expected)
     kept = (recent >= _LEAST_LIFT * expected) & (surprise >= _LEAST_SURPRISE)
+    kept &= total(*past) > 0  # after weeks of silence nothing is usual either
     rows = rows[kept]
     usual, recent, expected, surprise = (a[kept] for a in (usual, recent, expected, surprise))
 

@@ -84,10 +84,8 @@ class ColumnSplitter:
             map(self._topics_in, distinct.take(useful).to_pylist()), pa.list_(pa.string())
         )
         starts, counts = np.zeros((2, len(distinct)), np.int64)
-        starts[useful], counts[useful] = (
-            lists.offsets.to_numpy()[:-1],
-            lists.value_lengths().to_numpy(),
-        )
+        starts[useful] = lists.offsets.to_numpy()[:-1]
+        counts[useful] = lists.value_lengths().to_numpy()
         topics, numbers = lists.flatten().dictionary_encode(), pieces.indices.to_numpy()
         return Mentions(
             np.repeat(wanted[split.value_parent_indices().to_numpy()], counts[numbers]),

@@ -44,13 +44,16 @@ def test_moments_and_their_outcomes_are_the_oracles(seed):
 @given(st.integers(0, 2**32 - 1), st.integers(1, DAY * DAYS))
 def test_later_counts_change_no_moment_and_no_channel(seed, cut):
     counts, volume = world(seed)
-    (keys, whole), (early_keys, early) = (
-        moments_of(counts, volume),
-        moments_of(counts[:, :cut], volume[:cut]),
-    )
+    (keys, whole) = moments_of(counts, volume)
+    (early_keys, early) = moments_of(counts[:, :cut], volume[:cut])
     is_early = np.array([bucket < cut for _, bucket in keys], bool)
     assert early_keys == [key for key in keys if key[1] < cut]
     np.testing.assert_array_equal(early.channels, whole.channels[is_early])
+
+
+def test_a_log_that_resumes_after_weeks_finds_nothing_surprising_in_its_usual_words():
+    volume = np.r_[[50] * DAY, [0] * 40 * DAY, [50] * 3 * DAY]
+    assert moments_of(volume[None] // 2, volume)[0] == []
 
 
 def test_variety_and_companions_come_from_the_topics_own_recent_posts():

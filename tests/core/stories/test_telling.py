@@ -14,10 +14,8 @@ DAY = 48
 def stream(seed, days):
     """Moments as (bucket, topic, companions, strength, surprise), in the teller's order."""
     random = np.random.default_rng(seed)
-    buckets, strengths = (
-        np.sort(random.integers(days * DAY, size=30 * days)),
-        3 * random.pareto(1.5, 30 * days) + 3,
-    )
+    buckets = np.sort(random.integers(days * DAY, size=30 * days))
+    strengths = 3 * random.pareto(1.5, 30 * days) + 3
     rows = [
         (int(b), int(random.integers(2000)), random.integers(2000, size=3).tolist(), s, 50)
         for b, s in zip(buckets, strengths.tolist(), strict=True)
