@@ -14,7 +14,9 @@ def spark():
     """The product's own local session, once for the suite."""
     from lsm_spark.runtime.session import start_session
 
-    session = start_session("tests", inputs=[])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LSM_SPARK_CACHE", "")  # a test worker would leave Java's archive unfinished
+        session = start_session("tests", inputs=[])
     session.conf.set("spark.sql.shuffle.partitions", "2")
     # For so few rows, interpreting an expression is quicker than writing its code.
     session.conf.set("spark.sql.codegen.factoryMode", "NO_CODEGEN")
