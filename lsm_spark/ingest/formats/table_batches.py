@@ -119,4 +119,6 @@ def _authors_of(authors: pa.Array) -> pa.Array:
     if not (pa.types.is_string(authors.type) or pa.types.is_integer(authors.type)):
         return pa.nulls(len(authors), pa.string())
     authors = authors.cast(pa.string())
-    return pc.if_else(pc.is_in(authors, pa.array(["", *table.NO_AUTHOR])), None, authors)
+    is_missing = np.asarray(pc.is_in(authors, pa.array(["", *table.NO_AUTHOR])))
+    # Not `if_else` with a null, which in pyarrow 19 garbles the text of a sliced column.
+    return authors.take(pa.array(np.arange(len(authors)), mask=is_missing))
