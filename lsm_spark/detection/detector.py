@@ -8,7 +8,7 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.stories.moments import BASELINE_DAYS, LONG
+from lsm_spark.core.stories.moments import BASELINE_DAYS, BLIND_BUCKETS
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.settings.durations import DAY, format_duration, format_time
 from lsm_spark.settings.schema import Settings
@@ -60,7 +60,7 @@ class Detector:
         A detector that learned from a short log has seen such starts, and waits less.
         """
         if self.settings.tells_stories:
-            return 2 * LONG
+            return BLIND_BUCKETS
         needed = self.settings.recipe().past_needed
         if not needed or self.settings.rates.span == "topic":  # each birth is then a true one
             return 0

@@ -13,6 +13,7 @@ from lsm_spark.counting.activity import Activity
 from lsm_spark.detection.detector import Detector
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
+from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.references import NON_TREND, TREND
 
 _REFERENCES, _EPOCHS = 10_000, 8
@@ -52,7 +53,7 @@ def learn_stories(activity: Activity, settings: Settings, stop: int) -> Detector
         "topic string, label int, bucket long, values array<double>, latest double, peak double"
     )
     known = moments.sparkSession.createDataFrame(rows[columns], schema).coalesce(1)
-    known = known.withColumn("end", F.timestamp_seconds((F.col("bucket") + 1) * width))
+    known = known.withColumn("end", end_of(F.col("bucket"), settings.rates))
     before, peak = F.col("latest").cast("long").alias("before"), F.col("peak").cast("long")
     trends = known.where(F.col("label") == TREND).select(
         "topic", F.col("end").alias("onset"), before, peak

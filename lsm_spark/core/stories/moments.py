@@ -14,6 +14,7 @@ from lsm_spark.core.detection.surprise import deviance
 
 CHANNELS = ("size", "lift", "rise", "season", "pace", "reach", "tag", "variety", "company")
 SHORT, LONG = 8, 16  # buckets, in the window that surprises and in the one that gives context
+BLIND_BUCKETS = 2 * LONG  # at a log's start, in which nothing is usual yet
 USUAL_DAYS = 28
 BASELINE_DAYS = 3  # at a log's start, in which the channels are too rough to vote on
 
@@ -66,7 +67,7 @@ def find_moments(
     keys = (topics << 32) + buckets
     own = Totals(keys, counts)
     rows = np.flatnonzero(own.between(keys + 1 - SHORT, keys + 1) >= _LEAST_COUNT)
-    rows = rows[buckets[rows] >= log.first + 2 * LONG]  # or nothing would be usual yet
+    rows = rows[buckets[rows] >= log.first + BLIND_BUCKETS]
 
     def count(start: int | Ints, stop: int | Ints) -> Floats:
         """The topic's count between two offsets from the end of each row's bucket."""

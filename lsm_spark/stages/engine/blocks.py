@@ -13,6 +13,7 @@ import pyarrow as pa
 from lsm_spark.core.arrays import Floats, Ints, by_step, spans
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import Queries, Tally, Voter
+from lsm_spark.stages.packing import from_bytes
 
 EVERY_VOTER = -1
 
@@ -106,10 +107,8 @@ def unpacked(column: pa.Array) -> pa.ListArray:
     """View a column that holds the bytes of doubles as lists. One of lists stays as it is."""
     if not (pa.types.is_binary(column.type) or pa.types.is_large_binary(column.type)):
         return column
-    column = column.cast(pa.binary())
-    _, bounds, data = column.buffers()
-    ends = np.frombuffer(bounds, np.int32, len(column) + 1, 4 * column.offset) // 8
-    return pa.ListArray.from_arrays(ends, np.frombuffer(data, np.float64, ends[-1]))
+    values, sizes = from_bytes(column, np.float64)
+    return pa.ListArray.from_arrays(pa.array(np.append(0, np.cumsum(sizes)), pa.int32()), values)
 
 
 def _in_turns(rows: Ints, sizes: Ints, limit: int) -> list[Ints]:
