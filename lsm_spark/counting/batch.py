@@ -16,7 +16,7 @@ from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.ingest.counts import count_reader, totals_by_time
 from lsm_spark.ingest.files.ledger import Scan
-from lsm_spark.ingest.files.scan import scan
+from lsm_spark.ingest.files.scan import read_table, scan
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.ingest.topics.discovery import add_mentions, discover
 from lsm_spark.runtime.resources import cached
@@ -27,11 +27,15 @@ _LEAST_TAGGED = 0.05  # of the posts. With fewer, tags alone would miss what the
 
 
 class Files(NamedTuple):
-    """Raw activity. `period` is a half-open range of epoch seconds, at the edges of buckets."""
+    """Raw activity. `period` is a half-open range of epoch seconds, at the edges of buckets.
+
+    If posts come as a `frame`, its one path is only what messages call it.
+    """
 
     kind: Literal["posts", "counts"]
     paths: Sequence[str]
     period: tuple[int, int] | None = None
+    frame: DataFrame | None = None
 
 
 class Counted(NamedTuple):
@@ -104,7 +108,11 @@ def _read_posts(
             choices = choices.choosing({"topics.discover": False})
     settings = choices.settings
     needs_text = bool(settings.topics.discover) and vocabulary.discovered is None
-    found = scan(spark, files.paths, post_reader(settings, vocabulary.phrases, needs_text))
+    reader = post_reader(settings, vocabulary.phrases, needs_text)
+    if files.frame:
+        found = Scan.checked(read_table(files.frame, files.paths[0], reader), files.paths, reader)
+    else:
+        found = scan(spark, files.paths, reader)
     needed = {"author": settings.posts.count != "posts", "text": needs_text or by_voice}
     rows = found.rows.drop(*(name for name, is_needed in needed.items() if not is_needed))
     records = Records.of_posts(rows, "post_id")

@@ -71,7 +71,9 @@ class Records:
         """Make the rates of a run of the `volume`'s buckets."""
         rows = self.within(volume, settings.rates).rows.withColumn("time", F.col("ends"))
         if self.step is None and settings.posts.count == "voices":
-            rates, totals, posts = count_voices(rows, settings.rates)
+            rates, totals, posts = count_voices(
+                rows, settings.rates, bool(settings.stories.examples)
+            )
             # What is expected follows the volume, so an outage needs no handling of its own.
             return Activity(
                 without_ignored(rates, settings), totals, False, settings.rates, vocabulary, posts

@@ -9,12 +9,12 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Ints
 from lsm_spark.errors import InputError
-from lsm_spark.settings.durations import DAY, format_duration, seconds_in
+from lsm_spark.settings.durations import DAY, HOUR, format_duration, seconds_in
 from lsm_spark.settings.schema import Settings
 
 _TIMES_SAMPLED = 20_000
 _LEAST_GAPS = 20
-_HOUR, _MONTH = 3600, 31 * DAY
+_MONTH = 31 * DAY
 
 
 class Step(NamedTuple):
@@ -111,7 +111,7 @@ def _grid_of(times: Ints) -> int:
     if len(gaps) < 2:
         return 1
     days = np.round(gaps / DAY).astype(np.int64)
-    if not days.min() or np.abs(gaps - days * DAY).max() > _HOUR:
+    if not days.min() or np.abs(gaps - days * DAY).max() > HOUR:
         return grid if (grid := int(np.gcd.reduce(gaps))) >= 60 else 1
     months = days / 30.44
     if days.min() >= 28 and np.abs(months - months.round()).max() < 0.1 and set(days) != {28}:

@@ -15,6 +15,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Ints, distinct, spans, tallied
+from lsm_spark.core.stories.moments import TAG
 from lsm_spark.ingest.topics.words import ColumnSplitter, Mentions, words_and_tags
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import RatesSettings, TopicsSettings
@@ -26,13 +27,16 @@ from lsm_spark.stages.packing import as_bytes, pack, unpack_column
 _OPENING = 6
 _POSTS_AT_ONCE = 2**15
 _POSTS_KEPT = 20_000  # of a bucket. That is enough to show which topics go together.
+_LONGEST_TEXT = 600  # characters
+_POSTS = "bucket long, author long, opening long, topics binary, text string, link string"
 _PACKED = pa.schema(dict.fromkeys(["rates", "volume", "posts"], pa.binary()))
 
 
 class Voices(NamedTuple):
     """`rates` and `volume` count voices.
 
-    `posts` are (bucket_start, author, opening, topics), all three as hashes.
+    `posts` are (bucket_start, author, opening, topics, text, link). The first three after the time
+    are hashes.
     """
 
     rates: DataFrame
@@ -40,47 +44,53 @@ class Voices(NamedTuple):
     posts: DataFrame
 
 
-def count_voices(posts: DataFrame, rate_settings: RatesSettings) -> Voices:
-    """Take (time, author, text, topics), where `topics` are any further ones, such as phrases."""
+def count_voices(posts: DataFrame, rate_settings: RatesSettings, keeps_text: bool) -> Voices:
+    """Take (time, author, text, link, topics). `topics` are any further ones, such as phrases."""
 
     def count(tables: Iterator[pa.Table]) -> Rows:
         split = ColumnSplitter(words_and_tags)
         for table in tables:
-            batches = _count(table, split(table["text"].combine_chunks()))
+            batches = _count(table, split(table["text"].combine_chunks()), keeps_text)
             yield pa.record_batch([[pack(batch)] for batch in batches], _PACKED)
 
     author = F.when(F.col("author").isNull(), F.xxhash64("time", "text")).otherwise(
         F.xxhash64("author")
     )
     rows = posts.select(
-        bucket_of("time", rate_settings).alias("bucket"), author.alias("author"), "text", "topics"
+        bucket_of("time", rate_settings).alias("bucket"),
+        author.alias("author"),
+        "text",
+        "link",
+        "topics",
     )
     packed = cached(map_tables(rows, "bucket", count, _PACKED, rows=_POSTS_AT_ONCE))
     start = start_of(F.col("bucket"), rate_settings).alias("bucket_start")
     rates = unpack_column(packed, "rates", "topic string, bucket long, count long")
     volume = unpack_column(packed, "volume", "bucket long, count long").toPandas()
-    kept = unpack_column(packed, "posts", "bucket long, author long, opening long, topics binary")
+    kept = unpack_column(packed, "posts", _POSTS)
     return Voices(
         rates.select("topic", start, "count"),
         volume.set_index("bucket")["count"].sort_index(),
-        kept.select(start, "author", "opening", "topics"),
+        kept.select(start, *kept.columns[1:]),
     )
 
 
 def common_words(rates: DataFrame, settings: TopicsSettings) -> DataFrame:
     """List (topic, posts) as discovery would: the commonest words, with their voices in all."""
-    words = rates.where(~F.col("topic").rlike("^[#$]"))
+    words = rates.where(~F.col("topic").rlike(TAG))
     totals = words.groupBy("topic").agg(F.sum("count").alias("posts"))
     common = totals.where(F.col("posts") >= settings.min_count)
     return common.orderBy(F.desc("posts"), "topic").limit(settings.max_discovered)
 
 
-def _count(table: pa.Table, words: Mentions) -> list[pa.RecordBatch]:
+def _count(table: pa.Table, words: Mentions, keeps_text: bool) -> list[pa.RecordBatch]:
     size, authors = len(table), table["author"].to_numpy()
     openings = _openings(words, authors)
     further = table["topics"].combine_chunks()
     names = pa.concat_arrays([words.names, further.flatten()]).dictionary_encode()
-    numbers = names.indices.to_numpy()[
+    # Topics are numbered in the order of their hashes, so that no batch changes a post's bytes.
+    order = np.argsort(hashes := hashes_of(names.dictionary.to_pylist()))
+    numbers = np.argsort(order)[names.indices.to_numpy()][
         np.append(words.topics, np.arange(len(words.names), len(names)))
     ]
     holders, width = np.append(words.texts, further.value_parent_indices()), max(len(names), 1)
@@ -94,24 +104,29 @@ def _count(table: pa.Table, words: Mentions) -> list[pa.RecordBatch]:
         return by_author[0], np.minimum(by_author[1], by_opening[1])
 
     cells, counts = voices(topics * len(buckets) + steps[posts], posts)
-    rates = [names.dictionary.take(cells // len(buckets)), buckets[cells % len(buckets)], counts]
+    rates = [
+        names.dictionary.take(order[cells // len(buckets)]),
+        buckets[cells % len(buckets)],
+        counts,
+    ]
 
-    hashes = as_bytes(
-        hashes_of(names.dictionary.to_pylist())[topics], np.bincount(posts, minlength=size)
-    )
-    every = [buckets[steps], authors, openings, hashes]
+    held = as_bytes(hashes[order][topics], np.bincount(posts, minlength=size))
+    every = {"bucket": buckets[steps], "author": authors, "opening": openings, "topics": held}
+    for name in ("text", "link"):
+        column = table[name].combine_chunks() if keeps_text else pa.nulls(size, pa.string())
+        every[name] = pc.utf8_slice_codeunits(column, 0, _LONGEST_TEXT)
     sizes = np.bincount(steps)  # the lowest hashes of authors make a sample that keeps each whole
     kept = np.lexsort((openings, authors, steps))[spans(np.zeros_like(sizes), sizes) < _POSTS_KEPT]
     return [
         pa.record_batch(rates, ["topic", "bucket", "count"]),
         pa.record_batch([buckets, voices(steps, np.arange(size))[1]], ["bucket", "count"]),
-        pa.record_batch(every, ["bucket", "author", "opening", "topics"]).take(kept),
+        pa.record_batch(every).take(kept),
     ]
 
 
 def _openings(words: Mentions, authors: Ints) -> Ints:
     """Hash each post's first words. Where there are only tags, its author stands in."""
-    is_word = ~np.asarray(pc.match_substring_regex(words.names, "^[#$]"), bool)[words.topics]
+    is_word = ~np.asarray(pc.match_substring_regex(words.names, TAG), bool)[words.topics]
     posts, topics = words.texts[is_word], words.topics[is_word]
     with_words, sizes = tallied(posts)
     hashes, starts = hashes_of(words.names.to_pylist()), np.cumsum(sizes) - sizes

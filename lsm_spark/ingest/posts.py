@@ -33,7 +33,7 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
     """Read (post_id, time, topics, author, text), duplicates included.
 
     `author` is null unless authors or voices are counted. For voices, `text` is as it was written,
-    and `topics` has the phrases alone. Otherwise it is the searchable text, or null.
+    `topics` has the phrases alone, and `link` follows. Otherwise `text` is searchable, or null.
     """
     finder, chosen, options = TopicFinder(phrases), settings.input.format, settings.posts
     names_columns = {settings.input.time_column, settings.input.text_column} != {"auto"}
@@ -44,7 +44,7 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
     def describe(text: str) -> tuple[list[str], str | None]:
         if by_voice:
             phrases = finder.phrases_in(searchable(text)) if finder.has_phrases else []
-            return sorted(phrases), text.encode(errors="replace").decode()
+            return sorted(phrases), _storable(text)
         return finder(text), searchable(text) if keep_text else None
 
     def describe_column(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
@@ -70,12 +70,23 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
         if by_author and post.author is None:
             context.warnings.add("posts that name no author each count as one")
         topics, text = describe(post.text)
-        return post.id, post.time, topics, post.author if by_author else None, text
+        row = post.id, post.time, topics, post.author if by_author else None, text
+        if not by_voice:
+            return row
+        return *row, (_storable(post.link) if isinstance(post.link, str) else None)
 
     skim = twitter_v1.skim if chosen in ("auto", "twitter_v1") else None
-    in_columns = partial(TableBatches, describe=describe_column, with_authors=by_author)
+    in_columns = partial(
+        TableBatches, describe=describe_column, with_authors=by_author, with_links=by_voice
+    )
     records, batch_parser = partial(records_of, skim=skim), None if is_filtered else in_columns
-    return Reader(_SCHEMA, table.COLUMNS, parse, settings.input, records, batch_parser=batch_parser)
+    schema = _SCHEMA.append(pa.field("link", pa.string())) if by_voice else _SCHEMA
+    return Reader(schema, table.COLUMNS, parse, settings.input, records, batch_parser=batch_parser)
+
+
+def _storable(text: str) -> str:
+    """Half an emoji is no UTF-8."""
+    return text.encode(errors="replace").decode()
 
 
 def _left_out(post: Post, options: PostsSettings) -> str | None:

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 
 from lsm_spark.errors import InputError
 
-DAY = 86_400
-_SECONDS = {"w": 7 * DAY, "d": DAY, "h": 3_600, "m": 60, "s": 1}
+DAY, HOUR = 86_400, 3_600
+_SECONDS = {"w": 7 * DAY, "d": DAY, "h": HOUR, "m": 60, "s": 1}
 DURATION = r"^[1-9][0-9]{0,8}[smhdw]$"
 
 
@@ -44,3 +44,16 @@ def parse_time(text: str) -> int:
 
 def format_time(seconds: float) -> str:
     return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def duration_in_words(seconds: int) -> str:
+    """Spell a duration out.
+
+    >>> duration_in_words(7200), duration_in_words(60)
+    ('2 hours', 'a minute')
+    """
+    short = format_duration(seconds)
+    unit = {"w": "week", "d": "day", "h": "hour", "m": "minute", "s": "second"}[short[-1]]
+    if short[:-1] == "1":
+        return f"{'an' if unit == 'hour' else 'a'} {unit}"
+    return f"{short[:-1]} {unit}s"

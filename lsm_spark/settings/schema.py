@@ -77,6 +77,7 @@ class InputSettings(Section, frozen=True):
     author_column: str = "auto"
     language_column: str = "auto"
     repost_column: str = "auto"
+    link_column: str = "auto"
     rank_column: str = "auto"
     id_column: str = "auto"
     label_column: str = "auto"
@@ -163,6 +164,8 @@ class VoteSettings(Section, frozen=True):
 
 class StoriesSettings(Section, frozen=True):
     per_day: Annotated[float, Meta(ge=0.05, le=100)] = 3.0
+    examples: Annotated[int, Meta(ge=0, le=10)] = 3
+    mute: tuple[Annotated[str, Meta(min_length=1)], ...] = ()
 
 
 class EvaluateSettings(Section, frozen=True):
@@ -308,9 +311,12 @@ class Settings(Section, frozen=True):
         unused = {"paper": [], "level": ["alpha", "floor", "baseline"], "lift": ["alpha", "floor"]}
         names = ["alpha", "floor"] if recipe == "channels" else [*unused[recipe], "channels"]
         idle = {f"signal.{name}": f'signal.recipe is "{recipe}"' for name in names}
-        idle["stories.per_day"] = (
-            "stories are for posts with no labels, and no other method's settings"
-        )
+        for key in self.flat("stories."):
+            idle[key] = "stories are for posts with no labels, and no other method's settings"
+        if self.posts.count == "voices":  # whose posts are stored with their text, or without
+            del idle["stories.examples"]
+        else:
+            idle["input.link_column"] = "only stories show links"
         if self.vote.rule != "knn":
             idle["vote.k"] = 'vote.rule is not "knn"'
         by_time = ["target_fpr", "validation_from", "test_from"]

@@ -15,7 +15,7 @@ _THEORY = (
     "bounds.delta",
     "bounds.rarest",
 )
-_COUNTING = ("input.", "posts.", "topics.", "rates.")
+_COUNTING = ("input.", "posts.", "topics.", "rates.", "stories.examples")
 _SCORING = (
     *_COUNTING,
     "signal.",
@@ -84,7 +84,7 @@ def unused_warnings(
             'references.limit is not "theory"',
         ),
         *(
-            (job != "demo" or key != "stories.per_day", [key], why)
+            (job != "demo" or not key.startswith("stories."), [key], why)
             for key, why in settings.idle().items()
         ),
     ]

@@ -5,7 +5,9 @@ ONSETS = "topic string, onset timestamp"
 REFERENCES = "topic string, label int, end timestamp, values array<double>"
 WEIGHTED_REFERENCES = f"{REFERENCES}, weight double"  # a model with no such column reads as null
 VOLUME = "bucket_start timestamp, count long"
-VOICES = "bucket_start timestamp, author long, opening long, topics binary"
+VOICES = (
+    "bucket_start timestamp, author long, opening long, topics binary, text string, link string"
+)
 PHRASES = "topic string"
 DISCOVERED = "topic string, posts long"
 LISTED = (

@@ -8,7 +8,7 @@ from lsm_spark.counting.bucket import bucket_for_voices
 from tests import naive
 from tests.helpers import at, settings_of
 
-SCHEMA = "time timestamp, author string, text string, topics array<string>"
+SCHEMA = "time timestamp, author string, text string, link string, topics array<string>"
 
 
 def test_a_busy_author_and_a_copied_text_count_once(spark):
@@ -22,10 +22,10 @@ def test_a_busy_author_and_a_copied_text_count_once(spark):
         for _ in range(150)
     ]
     rows = [
-        (at(bucket), author, " ".join(own), ["a phrase"] * (own[0] == "six"))
+        (at(bucket), author, " ".join(own), None, ["a phrase"] * (own[0] == "six"))
         for bucket, author, own in posts
     ]
-    counted = voices.count_voices(spark.createDataFrame(rows, SCHEMA), settings_of().rates)
+    counted = voices.count_voices(spark.createDataFrame(rows, SCHEMA), settings_of().rates, True)
 
     groups = defaultdict(list)
     for bucket, author, own in posts:

@@ -259,3 +259,18 @@ def test_spellings_of_yes_no_and_missing(cells, kept):
 def test_an_id_that_ends_in_zeros_is_real_beside_one_that_does_not():
     rows, _ = posts_in(f"id,date,text\n1741610308999680000,{ISO},a\n{ID},{ISO},b\nNA,{ISO},c\n")
     assert [row[0] for row in rows] == ["1741610308999680000", ID, None]
+
+
+@pytest.mark.parametrize(
+    ("name", "link"),
+    [
+        ("v1", f"https://x.com/i/status/{ID}"),
+        ("v2 renamed", f"https://x.com/i/status/{ID}"),
+        ("mastodon", "https://example.social/1"),
+        ("jetstream 1", "https://bsky.app/profile/7/post/a"),
+        ("snscrape", None),
+    ],
+)
+def test_a_post_has_its_link_if_the_format_gives_one(name, link):
+    reader = post_reader(load_settings(overrides={"posts.count": "voices"}))
+    assert read(reader, json.dumps(ORIGINALS[name]))[0][0][-1] == link

@@ -29,4 +29,5 @@ def _event(commit: Record, author: object, time: object, context: FileContext) -
         with_tags(text, tags),
         identifier(author),
         next(iter(post.get("langs") or []), None),
+        link=f"https://bsky.app/profile/{author}/post/{commit['rkey']}",
     )

@@ -2,7 +2,7 @@
 
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import Notice, Record
-from lsm_spark.ingest.formats.post import Parsed, Post, identifier, unescaped
+from lsm_spark.ingest.formats.post import Parsed, Post, identifier, tweet_link, unescaped
 
 
 def parse(record: Record, context: FileContext) -> Parsed:
@@ -21,6 +21,7 @@ def parse(record: Record, context: FileContext) -> Parsed:
         _last_part((record.get("actor") or {}).get("id")),
         record.get("twitter_lang"),
         verb == "share",
+        tweet_link(_last_part(record.get("id"))),
     )
 
 

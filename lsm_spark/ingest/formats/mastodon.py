@@ -33,6 +33,7 @@ def parse(record: Record, context: FileContext) -> Parsed:
         identifier(account.get("url") or account.get("acct") or account.get("id")),
         original.get("language"),
         bool(boosted),
+        original.get("url") or original.get("uri"),
     )
 
 

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from urllib.parse import quote
 
 from lsm_spark.ingest.files.outcomes import Notice, Page, Record
 from lsm_spark.ingest.topics.extraction import fold, hashtags
@@ -11,11 +12,15 @@ from lsm_spark.ingest.topics.extraction import fold, hashtags
 _WRAPPERS = ("results", "children", "items", "tweets", "posts", "tweet")
 ESCAPES = {"&amp;": "&", "&lt;": "<", "&gt;": ">", "&quot;": '"'}
 _ESCAPE = re.compile("|".join(ESCAPES))
+_WEB_LINK = re.compile(r"(?i)https?://[\w.-]+(:\d+)?([/?]\S{0,500})?")
 
 
 @dataclass(slots=True)
 class Post:
-    """`id` is None where there is none to trust. `time` is in seconds since the Unix epoch."""
+    """`id` is None where there is none to trust. `time` is in seconds since the Unix epoch.
+
+    `link` is the post's address as its source gives it, unchecked.
+    """
 
     id: str | None
     time: int
@@ -23,6 +28,7 @@ class Post:
     author: str | None = None
     language: object = None
     is_repost: bool = False
+    link: object = None
 
 
 Parsed = Post | Notice | Page | None
@@ -33,6 +39,20 @@ def identifier(value: object) -> str | None:
     if type(value) is int:
         return str(value)
     return value.encode(errors="replace").decode() or None if isinstance(value, str) else None
+
+
+def web_link(link: str) -> str | None:
+    """Keep an address only if it is plainly an http or https one. Reddit's lack their site.
+
+    >>> web_link("/r/tea/comments/1"), web_link("javascript:alert(1)")
+    ('https://www.reddit.com/r/tea/comments/1', None)
+    """
+    whole = f"https://www.reddit.com{link}" if link.startswith("/r/") else link.strip()
+    return quote(whole, safe="%/:?#&=+,;@") if _WEB_LINK.fullmatch(whole) else None
+
+
+def tweet_link(post_id: object) -> str | None:
+    return f"https://x.com/i/status/{post_id}" if str(identifier(post_id)).isdecimal() else None
 
 
 def unwrapped(record: Record) -> Page | Notice | None:

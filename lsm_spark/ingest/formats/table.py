@@ -30,6 +30,7 @@ _NAMES = {
     "type": "tweettype posttype referencetype type",
     "edits": "edithistorytweetids edithistorypostids",
     "title": "title",
+    "link": "permalink tweeturl posturl statusurl url link",
 }
 COLUMNS = Columns(
     required={role: _NAMES[role].split() for role in ("time", "text")},
@@ -73,6 +74,7 @@ def parse(record: Record, context: FileContext) -> Parsed:
         None if author in NO_AUTHOR else identifier(author),
         None if is_missing(row.get("language")) else row["language"],
         _is_repost(row, text),
+        row.get("link"),
     )
 
 

@@ -29,10 +29,13 @@ Describer = Callable[[pa.Array], tuple[pa.Array, pa.Array]]
 
 
 class TableBatches:
-    """Parses one file's batches into (post_id, time, topics, author, text)."""
+    """Parses one file's batches into (post_id, time, topics, author, text[, link])."""
 
-    def __init__(self, context: FileContext, describe: Describer, with_authors: bool) -> None:
+    def __init__(
+        self, context: FileContext, describe: Describer, with_authors: bool, with_links: bool
+    ) -> None:
         self._context, self._describe, self._with_authors = context, describe, with_authors
+        self._with_links = with_links
         self._times: Memo | None = None
         self._is_by_hour = False
 
@@ -64,6 +67,11 @@ class TableBatches:
         rows = pa.record_batch(
             [ids, times, topics, authors, kept], ["post_id", "time", "topics", "author", "text"]
         )
+        if self._with_links:
+            links = pa.nulls(len(rows), pa.string())
+            if "link" in roles and pa.types.is_string(batch[roles["link"]].type):
+                links = batch[roles["link"]].filter(is_clean)
+            rows = rows.append_column("link", links)
         return Parsed(rows, np.flatnonzero(pc.invert(is_clean)))
 
     def _times_of(self, batch: pa.RecordBatch, main: str, candidates: list[str]) -> pa.Array:

@@ -7,7 +7,7 @@ import msgspec
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import Notice, Page, Record
 from lsm_spark.ingest.files.values import yes_or_no
-from lsm_spark.ingest.formats.post import Parsed, Post, identifier, unescaped
+from lsm_spark.ingest.formats.post import Parsed, Post, identifier, tweet_link, unescaped
 
 _WEEKDAYS = ("Mon ", "Tue ", "Wed ", "Thu ", "Fri ", "Sat ", "Sun ")
 _NOTICES = (
@@ -66,6 +66,7 @@ def parse(record: Record, context: FileContext) -> Parsed:
             identifier(user.get("id_str") or user.get("id")),
             record.get("lang"),
             bool(original) or _is_marked_repost(record),
+            tweet_link(record.get("id_str") or record.get("id")),
         )
     if isinstance(record.get("statuses"), list):
         return Page(record["statuses"])

@@ -5,7 +5,7 @@ from typing import Any
 from lsm_spark.ingest.files.columns import PERIOD_NAMES
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Notice, Page, Record
-from lsm_spark.ingest.formats.post import Parsed, Post, identifier, unescaped
+from lsm_spark.ingest.formats.post import Parsed, Post, identifier, tweet_link, unescaped
 
 _ID_EPOCH_MS = 1_288_834_974_657
 _LEAST_TIMED_ID = 10**14  # older ids are serial numbers
@@ -54,6 +54,7 @@ def _post(tweet: Record, context: FileContext) -> Post:
         tweet.get("lang"),
         # The API leaves the references out unless they are asked for.
         retweeted is not None or (not links and tweet["text"].startswith("RT @")),
+        tweet_link(tweet["id"]),
     )
 
 
