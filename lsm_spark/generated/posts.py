@@ -13,17 +13,35 @@ Kind = Literal["happening", "fizzle", "copies", "busy author"]
 
 _POSTS_A_DAY, _AUTHORS = 900, 3000
 _BURSTS_A_DAY: dict[Kind, float] = {"happening": 2.5, "fizzle": 3, "copies": 1, "busy author": 1}
-_CHATTER = (
-    "the and for with this that just really today people time good new going think know about "
-    "what have from they still never always morning coffee work home weekend music lunch traffic "
-    "weather city friends love need want back right look made more some very well here there why "
-    "dinner train book film game garden office school street shop window kitchen holiday photo"
+_OPENERS = (
+    "Just heard about|Has anyone seen|Still thinking about|Cannot believe|My sister called about|"
+    "Everyone here is talking about|Any news on|First pictures of|Reading up on|So many questions "
+    "about|The radio keeps mentioning|Woke up to|Spent lunch discussing|A neighbour told me about|"
+    "Trying to make sense of|Nobody expected|Quick note on|Got a message about|Here is more on|"
+    "Only now catching up with|Our office stopped for|Worth a look:|Big talk today about|Wow,"
+)
+_CLOSERS = (
+    "What a week.|More when I know more.|Tell me what you think.|Never a dull day.|Who saw that "
+    "coming?|I need some coffee.|Let me know if you hear anything.|Hard to look away.|It is all "
+    "over my feed.|Back to work now.|Strange times.|Thoughts, anyone?|Will write again tonight."
+)
+_KINDS = "new old late early small quiet busy long cheap noisy empty lovely"
+_THINGS = (
+    "train book film game garden office school street shop window kitchen holiday photo concert "
+    "recipe market bakery podcast library commute"
 )
 _NEWS = (
-    "flood rescue, blackout grid, strike union, derby winner, wildfire smoke, election recount, "
-    "eclipse telescope, ferry stranded, merger shares, festival headliner, quake tremor, verdict "
-    "jury, marathon record, recall battery, launch rocket, blizzard roads, protest march, museum "
-    "theft, bridge collapse, whale sighting, summit treaty, outbreak clinic, drought reservoir"
+    "flood: rescue boats, blackout: grid failure, strike: union leaders, derby: extra time, "
+    "wildfire: thick smoke, election: ballot recount, eclipse: telescope queues, ferry: stranded "
+    "passengers, merger: soaring shares, festival: surprise headliner, earthquake: cracked walls, "
+    "verdict: divided jury, marathon: course record, recall: faulty batteries, launch: rocket "
+    "booster, blizzard: closed roads, protest: huge crowds, robbery: stolen paintings, derailment: "
+    "blocked tracks, summit: trade treaty, outbreak: packed clinics, drought: dry reservoir"
+)
+_SUBJECTS = (
+    *["the {place} {event}"] * 4,
+    *["the {place} {event} and the {detail}", "the {detail} at the {place} {event}"] * 2,
+    *["the {event} in {place}", "the {detail} in {place}", "the {detail}"],
 )
 _SYLLABLES = (
     "al bren cal dor el fen gar hol is kel lor mar nor",
@@ -41,40 +59,46 @@ class Burst(NamedTuple):
 
 
 def generate_posts(seed: int, days: int) -> tuple[pd.DataFrame, list[Burst]]:
-    """Give the posts as (id, time, author, text), and the bursts among them."""
-    random, chatter = np.random.default_rng(seed), np.array(_CHATTER.split())
-    shares = 1 / np.arange(4, len(chatter) + 4)
+    """Give the posts as (id, time, author, text, url), and the bursts among them."""
+    random = np.random.default_rng(seed)
     places = iter(
         random.permutation(["".join(p) for p in product(*map(str.split, _SYLLABLES))]).tolist()
     )
+    openers, closers = _OPENERS.split("|"), _CLOSERS.split("|")
+    chatter = [f"the {kind} {thing}" for kind, thing in product(_KINDS.split(), _THINGS.split())]
 
-    def text(*about: str) -> str:
-        words = [*random.choice(chatter, random.integers(5, 11), p=shares / shares.sum()), *about]
-        return " ".join(random.permutation(words))
+    def text(subjects: list[str], tag: str = "") -> str:
+        parts = openers, subjects, closers
+        opener, subject, closer = (each[random.integers(len(each))] for each in parts)
+        return f"{opener} {subject}. {closer}{tag * (random.random() < 0.3)}"
 
     minutes = random.uniform(0, days * 1440, 2 * days * _POSTS_A_DAY)
     is_awake = random.random(len(minutes)) < 0.5 + 0.35 * np.cos(
         2 * np.pi * (minutes / 1440 - 0.65)
     )
-    rows = [(minute, random.integers(_AUTHORS), text()) for minute in minutes[is_awake]]
+    rows = [(minute, random.integers(_AUTHORS), text(chatter)) for minute in minutes[is_awake]]
     bursts = []
     for kind, per_day in _BURSTS_A_DAY.items():
         for start in random.uniform(600, days * 1440, round(per_day * days)):
             bursts.append(Burst(kind, place := next(places), start))
-            noun, detail = random.choice(_NEWS.split(", ")).split()
-            about = np.array([place.title(), noun, detail, f"#{place}{noun}"])
+            event, detail = random.choice(_NEWS.split(", ")).split(": ")
+            names = {"place": place.title(), "event": event, "detail": detail}
+            about = (
+                [each.format(**names) for each in _SUBJECTS],
+                f" #{place.title()}{event.title()}",
+            )
             count = round(
                 random.lognormal(1.9, 0.3) if kind == "fizzle" else random.lognormal(4.2, 0.5)
             )
             delays = random.gamma(1.2, 150 if kind == "happening" else 40, count)
             copy, author = text(*about), random.integers(_AUTHORS)
             for minute in start + delays:
-                own = text(*about[random.random(4) < [0.9, 0.6, 0.35, 0.3]])
                 by = author if kind == "busy author" else random.integers(_AUTHORS)
-                rows.append((minute, by, copy if kind == "copies" else own))
+                rows.append((minute, by, copy if kind == "copies" else text(*about)))
 
     posts = pd.DataFrame(
         sorted(row for row in rows if row[0] < days * 1440), columns=["time", "author", "text"]
     )
     posts["time"] = START + pd.to_timedelta((posts["time"] * 60).astype(int), unit="s")
+    posts["url"] = "https://example.org/posts/" + posts.index.astype(str)
     return posts.reset_index(names="id"), bursts
