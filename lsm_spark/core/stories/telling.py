@@ -2,7 +2,8 @@
 
 A topic is *related* to its companions, and to the topics that lately had it as theirs. A moment
 *opens* a story if its strength reaches the threshold, and neither its topic nor a related one has
-been in a story for a day. Otherwise it may *join* that story, at half the threshold.
+been in a story for a day. Otherwise it may *join* that story, at half the threshold. But if that
+story is a day old, an alert that beats its record opens a new one: the news has moved on.
 
 So a moment opens a story at just those thresholds that lie between its strength and the highest
 at which it or a relation is in one already. Counting that for a ladder of thresholds shows which
@@ -12,28 +13,32 @@ would have given the wanted stories in the last four weeks. No later moment has 
 import math
 from collections.abc import Sequence
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
 
 _LOWEST, _STEP, _RUNGS = 0.05, 1.04, 500
-_MATTERS_AT, _JOINS_AT = 0.25, 0.5  # times the threshold
+_MATTERS_AT, _JOINS_AT, _ANEW_AT = 0.25, 0.5, 3  # times the threshold
 _AGAIN_AT = 3  # times the strength of a topic's last alert
 _BESIDE = 0.2  # times the strength of the story, so that a large one does not alert on every word
-_LEAST_SURPRISE = 12  # to open a story, however dull the log
+OPENING_SURPRISE = 12  # to open a story, however dull the log
 _WEAK, _WEAK_FILL = 3.0, 2 / 3  # Stories under this strength fill at most this share of the wanted.
 
 Story = tuple[int, int]  # the bucket and the topic of its first alert
 
 
 class Told(NamedTuple):
-    """What became of a moment. `story` is None unless it raised an alert."""
+    """The `step` at which a moment ended, and the `story` that it belongs to, if any.
+
+    It raises an alert if it "opened" or "joined" one. It is "covered" if it adds too little to its
+    story, "weak" under the threshold, and "dull" with too little surprise to open a story.
+    """
 
     threshold: float
+    step: Literal["opened", "joined", "covered", "weak", "dull", "muted"]
     story: Story | None = None
-    opens: bool = False
 
 
 class Teller:
@@ -67,27 +72,32 @@ class Teller:
             self._move_to(bucket)
         threshold, tomorrow = self._threshold, bucket + self._day
         if strength < _MATTERS_AT * threshold:
-            return Told(threshold)
+            return Told(threshold, "weak")
         related = self._relate(bucket, topic, companions, strength)
-        can_open = surprise >= _LEAST_SURPRISE
+        can_open = surprise >= OPENING_SURPRISE
         self._count(bucket, topic, related, strength, can_open)
 
         members = [own for each in related if (own := self._members.get(each)) and own[0] > bucket]
-        if strength < (_JOINS_AT if members else 1) * threshold or not (members or can_open):
-            return Told(threshold)
+        if strength < (_JOINS_AT if members else 1) * threshold:
+            return Told(threshold, "weak")
+        if not (members or can_open):
+            return Told(threshold, "dull")
         strongest = max(members, key=itemgetter(1), default=(0, 0, bucket, topic))
-        story = strongest[2], strongest[3]
-        lapses, peak, *_ = self._members.get(topic, (bucket, 0))
-        self._members[topic] = tomorrow, max(strength, peak * (lapses > bucket)), *story
         lapses, alerted_at = self._alerts.get(topic, (bucket, 0))
         is_news = strength >= max(
             _AGAIN_AT * alerted_at * (lapses > bucket), _BESIDE * strongest[1]
         )
-        if is_news := is_news or not members:
+        is_old = bucket - strongest[2] >= self._day
+        breaks_anew = is_old and is_news and strength >= max(strongest[1], _ANEW_AT * threshold)
+        opens = not members or breaks_anew
+        story = (bucket, topic) if opens else (strongest[2], strongest[3])
+        ends, peak, *_ = self._members.get(topic, (bucket, 0))
+        self._members[topic] = tomorrow, max(strength, peak * (ends > bucket)), *story
+        if is_news or opens:
             self._alerts[topic] = tomorrow, strength
         elif lapses > bucket:
             self._alerts[topic] = tomorrow, alerted_at
-        return Told(threshold, story, not members) if is_news else Told(threshold)
+        return Told(threshold, "opened" if opens else "joined" if is_news else "covered", story)
 
     def memory(self) -> dict[str, Any]:
         """All that later moments depend on, as JSON holds it."""

@@ -30,13 +30,15 @@ def told(moments, teller=None):
 
 @pytest.mark.parametrize("per_day", [0.5, 3, 10])
 def test_the_stories_of_a_day_follow_the_knob(per_day):
-    opened = sum(each.opens for each in told(stream(0, 200), Teller(per_day, DAY, 0, None)))
+    opened = sum(
+        each.step == "opened" for each in told(stream(0, 200), Teller(per_day, DAY, 0, None))
+    )
     assert opened / 200 == pytest.approx(per_day, rel=0.2)
 
 
 def test_weak_stories_do_not_fill_every_place():
     weak = [(*moment[:3], moment[3] / 10, 50) for moment in stream(0, 200)]
-    assert sum(each.opens for each in told(weak)) / 200 == pytest.approx(2, rel=0.2)
+    assert sum(each.step == "opened" for each in told(weak)) / 200 == pytest.approx(2, rel=0.2)
 
 
 @settings(max_examples=20)
@@ -61,7 +63,7 @@ def test_memory_does_not_grow_with_the_log():
 def test_a_weak_alert_at_noon_comes_again_when_it_explodes_and_brings_its_companions():
     moments = [(24, 1, [], 5, 20), (25, 1, [], 6, 20), (44, 1, [2], 90, 300), (44, 2, [], 40, 99)]
     noon, later, night, companion = told(moments)
-    assert (noon.opens, later.story, night.opens) == (True, None, False)
+    assert (noon.step, later.step, night.step) == ("opened", "covered", "joined")
     assert noon.story == night.story == companion.story == (24, 1)
 
 
@@ -78,3 +80,12 @@ def test_the_channel_that_foretells_the_outcome_gets_the_weight():
     metric, calibration = learn_chances(channels, came_true, days)
     assert metric.weights[1] > 5 * max(metric.weights[0], metric.weights[2])
     assert 0.7 < calibration.slope < 1.6
+
+
+def test_a_story_that_has_run_for_a_day_and_beats_its_record_is_a_new_one():
+    simmering = [(bucket, 1, [], 9, 50) for bucket in range(0, 2 * DAY, 10)]
+    *earlier, breaking, beside = told(
+        [*simmering, (2 * DAY, 1, [2], 60, 200), (2 * DAY, 2, [], 30, 99)]
+    )
+    assert {each.story for each in earlier} == {(0, 1)}
+    assert (breaking.step, beside.step, beside.story) == ("opened", "joined", (2 * DAY, 1))
