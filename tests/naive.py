@@ -237,7 +237,7 @@ def story_moment(counts, volume, bucket, day):
 
     now, midnight = bucket + 1, bucket // day * day
     own, every = both(midnight - 28 * day, max(midnight - day, min(now - 16, day)))
-    usual = (own + 0.5) / (every + 200)
+    usual = max((own + 0.5) / (every + 200), own / max(every, 1))
     (recent, total), (after, total_after) = both(now - 8, now), both(now, now + day)
     if bucket < 32 or not counts[bucket] or recent < max(3, 2 * usual * total):
         return None
