@@ -4,20 +4,23 @@ Stretch after stretch, it gives what one call on the whole log would. For `night
 day, and for `watch` the buckets that have just closed.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.detection.outages import HISTORY
 from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
 from lsm_spark.counting.activity import Activity, without_ignored
 from lsm_spark.detection import stories
+from lsm_spark.detection.cards import follow_cards
 from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.muting import unmatched
 from lsm_spark.detection.one_pass import in_one_pass
+from lsm_spark.detection.openings import openings_of
 from lsm_spark.detection.state import State, needs_of, rates_to_carry, with_history
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import cached
@@ -35,9 +38,9 @@ from lsm_spark.stages.signals import Rates, make_signals
 
 
 class Advanced(NamedTuple):
-    """The results from bucket `since` on. An alert or a story also has the `values` of its window.
+    """The results from bucket `since` on. An alert also has the `values` of its window.
 
-    A detector of stories also gives those, and all that it was `told` of each moment.
+    A detector of stories also gives those, all that it was `told` of each moment, and `warnings`.
     """
 
     scores: DataFrame
@@ -46,15 +49,11 @@ class Advanced(NamedTuple):
     since: int
     stories: DataFrame | None = None
     told: DataFrame | None = None
+    warnings: Sequence[str] = ()
 
     @property
     def log(self) -> Coverage:
         return self.state.log
-
-    @property
-    def headlines(self) -> DataFrame:
-        """What a person is shown, each with its `strength`: the stories, or else the alerts."""
-        return self.stories or self.alerts.withColumn("strength", F.col("log_ratio"))
 
 
 def advance(
@@ -111,24 +110,26 @@ def _tell_stories(
     settings, log, memory = detector.settings, rates.log, state.memory if state else None
     posts = reduce(DataFrame.union, filter(None, [activity.posts, state.posts if state else None]))
     moments = cached(moments_of(rates, posts, left.recent, since)) if state else activity.moments
-    told = stories.tell(stories.with_chances(detector, moments, log), settings, log, memory)
+    told = stories.tell(stories.with_chances(detector, moments, log), detector, log, memory)
+    alerts = cached(stories.alerts_in(told, detector))
+    opened = cached(openings_of(stories.raised_in(told), posts, detector))
+    earlier = state.cards if state else ()
+    is_recent = bucket_of("bucket_start", settings.rates).between(log.last - LONG, log.last)
     left = replace(
         left,
         recent=left.recent.loc[log.last - (USUAL_DAYS + 1) * settings.rates.period :],
-        posts=posts.where(
-            bucket_of("bucket_start", settings.rates).between(log.last - LONG, log.last)
-        ),
+        posts=posts.where(is_recent),
         memory=None if final else stories.memory_in(told) or memory,
+        cards=follow_cards(earlier, opened, alerts, rates, left.recent, since, settings),
     )
-    scores = stories.moments_in(told).select("topic", "time", "log_ratio", "chance", "strength")
-    opened = cached(stories.stories_in(told))
     return Advanced(
-        scores,
-        cached(stories.alerts_in(told, detector)),
+        stories.scores_in(told),
+        alerts,
         left,
         since,
         opened,
         stories.moments_in(told),
+        unmatched(settings.stories.mute, rates.table),
     )
 
 

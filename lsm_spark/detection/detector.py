@@ -54,6 +54,11 @@ class Detector:
         return list(self.facts.get("epochs", []))
 
     @property
+    def usual(self) -> dict[str, float]:
+        """For stories, the share of the voices that each of the log's common words had."""
+        return dict(self.facts.get("usual", {}))
+
+    @property
     def blind_buckets(self) -> int:
         """How many buckets at a log's start raise no alert, since the time before looks silent.
 

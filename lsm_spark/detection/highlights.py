@@ -12,9 +12,7 @@ from pyspark.sql import functions as F
 from lsm_spark.core.arrays import Floats
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.nearest import nearest_to
-from lsm_spark.runtime.resources import small
-from lsm_spark.settings.durations import DAY
-from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.rates import counts_near
 
 EACH = 40  # of the latest, and of the strongest
 HORIZONS_BEFORE = 4
@@ -24,27 +22,23 @@ _NEAREST, _TRENDS_NAMED = 30, 3  # a trend lends several references
 
 @dataclass(frozen=True)
 class Highlight:
-    """An alert or a story at `time`, in epoch seconds. The first `seen` `counts` came before it.
+    """An alert at `time`, in epoch seconds. The first `seen` `counts` came before it.
 
     `resembles` has each trend's topic and onset and, where the model knows them, before and peak.
-    A story has further `topics`, and perhaps a `chance`.
     """
 
     topic: str
     time: int
-    strength: float
+    log_ratio: float
     counts: Floats
     seen: int
     resembles: list[dict[str, Any]]
-    topics: Sequence[str] = ()
-    chance: float | None = None
 
     def as_json(self) -> dict[str, Any]:
         return vars(self) | {"counts": " ".join(f"{count:.10g}" for count in self.counts)}
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Self:
-        stored = {"strength" if k == "log_ratio" else k: v for k, v in stored.items()}  # format 2
         return replace(cls(**stored), counts=np.array(stored["counts"].split(), float))
 
 
@@ -55,19 +49,16 @@ def pick_highlights(
     last: int,
     earlier: Sequence[Highlight] = (),
 ) -> list[Highlight]:
-    """List them, the latest first. `alerts` are the headlines of `advance`, up to bucket `last`.
+    """List them, the latest first. `alerts` are those of `advance`, up to bucket `last`.
 
     `earlier` highlights compete with them. Of those, `rates` need hold only what is new.
     """
     settings, known = detector.settings, {(each.topic, each.time): each for each in earlier}
-    of_story = ["topics", "chance"] if settings.tells_stories else []
-    every = alerts.select(
-        "topic", F.unix_seconds("time").alias("second"), "strength", "values", *of_story
-    )
-    latest = every.orderBy(F.desc("second"), F.desc("strength"), "topic").limit(EACH)
-    strongest = every.orderBy(F.desc("strength"), F.desc("second"), "topic").limit(EACH)
+    every = alerts.select("topic", F.unix_seconds("time").alias("second"), "log_ratio", "values")
+    latest = every.orderBy(F.desc("second"), F.desc("log_ratio"), "topic").limit(EACH)
+    strongest = every.orderBy(F.desc("log_ratio"), F.desc("second"), "topic").limit(EACH)
     found = {tuple(row[:3]): row for row in latest.union(strongest).collect()}
-    if not (rows := {*found, *((each.topic, each.time, each.strength) for each in earlier)}):
+    if not (rows := {*found, *((each.topic, each.time, each.log_ratio) for each in earlier)}):
         return []
     best = _best(pd.DataFrame(list(rows), columns=every.columns[:3]))
     shown = list(best.itertuples(index=False, name=None))
@@ -78,44 +69,26 @@ def pick_highlights(
     resembles = dict(zip(new, trends, strict=True))
 
     horizon, width = settings.horizon(), settings.rates.seconds
-    before, bucket = HORIZONS_BEFORE * horizon, bucket_of("bucket_start", settings.rates)
+    before = HORIZONS_BEFORE * horizon
     starts = [second // width - before for _, second, _ in shown]
-    points = _counts_near(
-        rates.withColumn("bucket", bucket), best["topic"], starts, before + horizon
-    )
-
-    def highlight(number: int, topic: str, second: int, strength: float) -> Highlight:
-        counts, old = np.zeros(before + horizon), known.get((topic, second))
-        if old:
-            counts[: len(old.counts)] = old.counts[: len(counts)]
-        own = points[points["number"] == number]
-        counts[own["offset"].to_numpy(int)] = own["count"]
-        counts, key = counts[: last + 1 - starts[number]], (topic, second, strength)
-        if old:
-            return replace(old, counts=counts)
-        return Highlight(*key, counts, before, resembles[key], *found[key][4:])
-
-    return [highlight(number, *alert) for number, alert in enumerate(shown)]
-
-
-def _counts_near(
-    rates: DataFrame, topics: pd.Series, starts: list[int], length: int
-) -> pd.DataFrame:
-    """Fetch (number, offset, count) for so many buckets from each topic's start."""
-    plots = pd.DataFrame({"topic": topics, "start": starts}).reset_index()
-    wanted = rates.sparkSession.createDataFrame(plots, "number long, topic string, start long")
-    near = rates.where(F.col("topic").isin(*set(topics))).join(small(wanted), "topic", "inner")
-    offset = F.col("bucket") - F.col("start")
-    return (
-        near.where(offset.between(0, length - 1))
-        .select("number", offset.alias("offset"), "count")
-        .toPandas()
-    )
+    points = counts_near(rates, settings.rates, list(best["topic"]), starts, before + horizon)
+    highlights = []
+    for alert, start, counts in zip(shown, starts, points, strict=True):
+        if old := known.get(alert[:2]):
+            counts[: len(old.counts)] = np.maximum(
+                counts[: len(old.counts)], old.counts[: len(counts)]
+            )
+            highlights.append(replace(old, counts=counts[: last + 1 - start]))
+        else:
+            topic, second, log_ratio = alert
+            own = counts[: last + 1 - start], before, resembles[alert]
+            highlights.append(Highlight(topic, second, log_ratio, *own))
+    return highlights
 
 
 def _best(alerts: pd.DataFrame) -> pd.DataFrame:
-    """Keep the latest and the strongest of (topic, second, strength), the latest first."""
-    orders = ["second", "strength", "topic"], ["strength", "second", "topic"]
+    """Keep the latest and the strongest of (topic, second, log_ratio), the latest first."""
+    orders = ["second", "log_ratio", "topic"], ["log_ratio", "second", "topic"]
     heads = (alerts.sort_values(by, ascending=[False, False, True]).head(EACH) for by in orders)
     return (
         pd.concat(heads)
@@ -141,10 +114,8 @@ def _resembled(
     own = found.sort_values(["distance", "topic", "onset"]).drop_duplicates(
         ["number", "topic", "end"]
     )
-    known_at = own["onset"] + DAY * settings.tells_stories
-    past = own[known_at < np.array(times)[own["number"]]].drop_duplicates(
-        ["number", "topic"] if settings.tells_stories else ["number", "topic", "onset"]
-    )
+    is_past = own["onset"] < np.array(times)[own["number"]]
+    past = own[is_past].drop_duplicates(["number", "topic", "onset"])
     wanted = [name for name in ("topic", "onset", "before", "peak") if name in past]
     named = (past[past["number"] == n][wanted].head(_TRENDS_NAMED) for n in range(len(windows)))
     return [

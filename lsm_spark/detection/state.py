@@ -1,5 +1,6 @@
 """What one stretch of a log leaves for the next: only what later scores and alerts depend on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
+from lsm_spark.detection.cards import Card
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.signals import maker_for_scoring
@@ -20,8 +22,8 @@ class State:
 
     The `carried` rates were counted under `settings`. They go `lookback` buckets back, with older
     `totals` or without. For `nightly`, `until` is set while the day is unfinished, and
-    `fingerprint` changes with all that later days use. Stories need the latest `posts` too, and the
-    teller's `memory`.
+    `fingerprint` changes with all that later days use. Stories need the latest `posts` too, the
+    teller's `memory`, and their `cards`.
     """
 
     log: Coverage
@@ -36,6 +38,7 @@ class State:
     fingerprint: str = ""
     posts: DataFrame | None = None
     memory: dict[str, Any] | None = None
+    cards: Sequence[Card] = ()
 
     def is_enough_for(self, settings: Settings) -> bool:
         """Whether it carries all that a detector looks back on."""

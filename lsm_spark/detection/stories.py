@@ -1,6 +1,7 @@
 """From moments to stories: the vote gives each its chance, and one task tells the stories."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from itertools import islice
@@ -18,8 +19,8 @@ from lsm_spark.core.stories.moments import BASELINE_DAYS
 from lsm_spark.core.stories.telling import Story, Teller, Told
 from lsm_spark.core.voting.decisions import log_ratios_of
 from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.muting import Muter
 from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.alerts import with_nearest
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.engine.voting import vote
@@ -28,7 +29,7 @@ from lsm_spark.stages.packing import from_bytes
 from lsm_spark.stages.scores import vote_params_of
 
 _NEAREST = "array<struct<topic:string,label:int,end:timestamp,shift:long,distance:double>>"
-_TOLD = {"threshold": "double", "story": "string", "opens": "boolean", "memory": "string"}
+_TOLD = {"threshold": "double", "step": "string", "story": "string", "memory": "string"}
 
 
 def with_chances(detector: Detector, moments: DataFrame, log: Coverage) -> DataFrame:
@@ -72,23 +73,24 @@ def _strength(chance: Column) -> Column:
 
 
 def tell(
-    moments: DataFrame, settings: Settings, log: Coverage, memory: dict[str, Any] | None
+    moments: DataFrame, detector: Detector, log: Coverage, memory: dict[str, Any] | None
 ) -> DataFrame:
     """Add each moment's `time` and what it was `Told`. One last row holds the teller's `memory`.
 
     Stories build on each other, so one task does this. It gets at most a dozen rows a bucket.
     """
+    settings, is_muted = detector.settings, Muter(detector.settings.stories.mute, detector.usual)
     per_day, day, width = settings.stories.per_day, settings.rates.period, settings.rates.seconds
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         teller, last = Teller(per_day, day, log.first, memory), None
         for batch in filter(len, batches):
-            thresholds, names, opens = zip(*_told(teller, batch), strict=True)
+            thresholds, steps, names = zip(*_told(teller, is_muted, batch), strict=True)
             stories = pa.array([name and _story_id(name, width) for name in names], pa.string())
             more = [
-                pa.array(thresholds, pa.float64()),
+                pa.array(thresholds, pa.float64(), from_pandas=True),
+                pa.array(steps),
                 stories,
-                pa.array(opens),
                 pa.nulls(len(batch), pa.string()),
             ]
             yield (last := pa.record_batch([*batch.columns, *more], schema.names))
@@ -101,19 +103,26 @@ def tell(
     ).schema
     order = "bucket", F.desc("strength"), F.desc(F.length("topic")), "topic"
     told = moments.repartition(1).sortWithinPartitions(*order).mapInArrow(run, schema)
-    return cached(told.withColumn("time", end_of(F.col("bucket"), settings.rates)))
+    time, opens = end_of(F.col("bucket"), settings.rates), F.col("step") == "opened"
+    return cached(told.withColumns({"time": time, "opens": opens}))
 
 
-def _told(teller: Teller, moments: pa.RecordBatch) -> Iterator[Told]:
+def _told(teller: Teller, is_muted: Muter, moments: pa.RecordBatch) -> Iterator[Told]:
     """A tag and the word that it spells are always companions."""
     topics = moments["topic"].to_pylist()
     (hashes, sizes) = from_bytes(moments["companions"], np.uint32)
     twins = hashes_of(topic[1:] if topic[0] == "#" else f"#{topic}" for topic in topics).tolist()
     every = iter(hashes.tolist())
-    companions = ([*islice(every, size), twin] for size, twin in zip(sizes, twins, strict=True))
     surprises = (moments["surprise"].to_numpy() * moments["variety"].to_numpy()).tolist()
     buckets, strengths = moments["bucket"].to_pylist(), moments["strength"].to_pylist()
-    return map(teller.take, buckets, hashes_of(topics).tolist(), companions, strengths, surprises)
+    for n, topic in enumerate(hashes_of(topics).tolist()):
+        companions = list(islice(every, sizes[n]))
+        if is_muted(topic, companions):
+            yield Told(math.nan, "muted")
+        else:
+            yield teller.take(
+                buckets[n], topic, [*companions, twins[n]], strengths[n], surprises[n]
+            )
 
 
 def _story_id(story: Story, width: int) -> str:
@@ -126,14 +135,25 @@ def moments_in(told: DataFrame) -> DataFrame:
     return told.where(F.col("memory").isNull())
 
 
+def raised_in(told: DataFrame) -> DataFrame:
+    """Keep the moments that raised an alert."""
+    return moments_in(told).where(F.col("step").isin("opened", "joined"))
+
+
+def scores_in(told: DataFrame) -> DataFrame:
+    figures = "log_ratio", "chance", "variety", "strength", "threshold"
+    return moments_in(told).select("topic", "time", *figures, "step", "story")
+
+
 def memory_in(told: DataFrame) -> dict[str, Any] | None:
     return next((json.loads(row.memory) for row in told.select("memory").dropna().collect()), None)
 
 
 def alerts_in(told: DataFrame, detector: Detector) -> DataFrame:
-    """Give (topic, time, log_ratio, nearest, story, chance, strength, values)."""
-    columns = ["topic", "time", "log_ratio", "story", "chance", "strength", "values"]
-    alerts = moments_in(told).where(F.col("story").isNotNull()).select(*columns, "voter_id")
+    """Give (topic, time, log_ratio, nearest, story, chance, strength, count, values)."""
+    columns = ["topic", "time", "log_ratio", "story", "chance", "strength", "count", "values"]
+    counted = raised_in(told).withColumn("count", F.col("recent").cast("long"))
+    alerts = counted.select(*columns, "voter_id")
     is_voted = F.col("voter_id").isNotNull()
     explained = (
         alerts.where(~is_voted).withColumn("nearest", F.array().cast(_NEAREST)).drop("voter_id")
@@ -143,27 +163,3 @@ def alerts_in(told: DataFrame, detector: Detector) -> DataFrame:
             with_nearest(alerts.where(is_voted), detector.prepared, detector.settings, voters)
         )
     return explained.select(*columns[:3], "nearest", *columns[3:])
-
-
-def stories_in(told: DataFrame) -> DataFrame:
-    """Give a row for each story as it opened, which no later alert changes, with its `values`."""
-    alerts = moments_in(told).where(F.col("story").isNotNull())
-    ranked = F.array_sort(
-        F.collect_list(F.struct((-F.col("strength")).alias("order"), ~F.col("opens"), "topic"))
-    )
-    topics = alerts.groupBy("story", "time").agg(ranked["topic"].alias("topics"))
-    return (
-        alerts.where("opens")
-        .join(topics, ["story", "time"], "inner")
-        .select(
-            "story",
-            "time",
-            "topic",
-            "topics",
-            "chance",
-            "strength",
-            F.col("recent").cast("long").alias("count"),
-            "expected",
-            "values",
-        )
-    )

@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.detection.coverage import Coverage
 from lsm_spark.core.stories.moments import USUAL_DAYS
+from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.stories import moments_in, tell, unvoted
 from lsm_spark.evaluation.holdout import VOTE, measure_traces
 from lsm_spark.evaluation.metrics import wilson
@@ -50,12 +51,13 @@ class StoryFindings(NamedTuple):
 
 
 def measure_stories(
-    moments: DataFrame, told: DataFrame, log: Coverage, first: int, settings: Settings
+    moments: DataFrame, told: DataFrame, log: Coverage, first: int, detector: Detector
 ) -> StoryFindings:
     """Measure from bucket `first` on, up to the last story whose day is over."""
+    settings = detector.settings
     day, bucket = settings.rates.period, F.col("bucket")
     needed = moments.where(bucket >= first - (USUAL_DAYS + 2) * day)  # by the threshold
-    alone = moments_in(tell(unvoted(needed), settings, log, None))
+    alone = moments_in(tell(unvoted(needed), detector, log, None))
     tables = {
         name: each.where(bucket.between(first, log.last - day)).select(_FETCHED).toPandas()
         for name, each in {VOTE: told, SURPRISE: alone}.items()

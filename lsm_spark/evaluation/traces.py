@@ -9,9 +9,9 @@ import pandas as pd
 
 from lsm_spark.core.arrays import Floats, spans
 from lsm_spark.core.detection.episodes import follow
+from lsm_spark.settings.durations import HOUR
 from lsm_spark.stages.references import TREND
 
-HOUR = 3600
 FPR_GRID = (0, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.5, 0.75, 1)
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import spans, tallied
 from lsm_spark.core.stories.company import Posts, company_of
-from lsm_spark.core.stories.moments import CHANNELS, LONG, Totals, find_moments
+from lsm_spark.core.stories.moments import CHANNELS, LONG, TAG, Totals, find_moments
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.groups import Rows, map_tables
 from lsm_spark.stages.packing import as_bytes, from_bytes
@@ -22,7 +22,7 @@ PER_BUCKET = 12
 
 _RATES_AT_ONCE, _POSTS_AT_ONCE = 2**19, 2**15
 _SLICE = 64  # buckets, whose posts a worker holds together
-_FIGURES = ["surprise", "recent", "expected", "before", "after", "latest", "peak"]
+_FIGURES = ["usual", "surprise", "recent", "expected", "before", "after", "latest", "peak"]
 _FOUND = pa.schema(
     {"topic": pa.string(), "bucket": pa.int64(), **dict.fromkeys(_FIGURES, pa.float64())}
     | {"came_true": pa.bool_(), "values": pa.binary()}
@@ -35,6 +35,12 @@ _MOMENTS = pa.schema(
 def hashes_of(topics: Iterable[str]) -> np.ndarray:
     """Give the numbers that stand for topics in stored posts and states."""
     return np.array([zlib.crc32(topic.encode()) for topic in topics], np.uint32)
+
+
+def mark_of(topic: Column) -> Column:
+    """The four bytes that a stored post's `topics` contain if it holds a topic."""
+    digits = F.lpad(F.hex(F.crc32(topic)), 8, "0")
+    return F.unhex(F.concat(*(digits.substr(position, 2) for position in (7, 5, 3, 1))))
 
 
 def moments_of(rates: Rates, voices: DataFrame, volume: pd.Series, since: int) -> DataFrame:
@@ -56,7 +62,7 @@ def moments_of(rates: Rates, voices: DataFrame, volume: pd.Series, since: int) -
             numbers = numbers[order]
             buckets = buckets[order]
             counts = table["count"].to_numpy()[order]
-            is_tag = np.asarray(pc.match_substring_regex(topics.dictionary, "^[#$]"))[numbers]
+            is_tag = np.asarray(pc.match_substring_regex(topics.dictionary, TAG))[numbers]
             found = find_moments(numbers, buckets, counts.astype(float), is_tag, totals, log, day)
             rows, is_open = found.rows, buckets[found.rows] + day > log.last
             columns = [topics.dictionary.take(numbers[rows]), buckets[rows]]

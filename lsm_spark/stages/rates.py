@@ -1,8 +1,14 @@
 """Counting posts, or adding up counts, by topic and bucket."""
 
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.core.arrays import Floats
+from lsm_spark.runtime.resources import small
 from lsm_spark.settings.schema import RatesSettings
 from lsm_spark.stages.buckets import bucket_of, start_of
 
@@ -41,3 +47,25 @@ def sum_counts(counts: DataFrame, rates: RatesSettings) -> DataFrame:
     """
     bucket_start = start_of(bucket_of("time", rates), rates).alias("bucket_start")
     return counts.groupBy("topic", bucket_start).agg(F.sum("count").alias("count"))
+
+
+def counts_near(
+    rates: DataFrame,
+    settings: RatesSettings,
+    topics: Sequence[str],
+    starts: Sequence[int],
+    length: int,
+) -> Floats:
+    """Fetch counts[n,length]: those of topics[n] in the buckets from number starts[n] on."""
+    plots = pd.DataFrame({"topic": topics, "start": starts}).reset_index()
+    wanted = rates.sparkSession.createDataFrame(plots, "number long, topic string, start long")
+    bucket = bucket_of("bucket_start", settings)
+    near = rates.where((bucket >= min(starts)) & F.col("topic").isin(*set(topics)))
+    offset = (bucket - F.col("start")).alias("offset")
+    pairs = near.join(small(wanted), "topic", "inner").where(offset.between(0, length - 1))
+    points, counts = (
+        pairs.select("number", offset, "count").toPandas(),
+        np.zeros((len(topics), length)),
+    )
+    counts[points["number"].to_numpy(int), points["offset"].to_numpy(int)] = points["count"]
+    return counts

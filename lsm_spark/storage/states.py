@@ -3,10 +3,12 @@
 from dataclasses import replace
 from datetime import date, timedelta
 
+import msgspec
 import numpy as np
 import pandas as pd
 
 from lsm_spark.core.detection.coverage import Coverage
+from lsm_spark.detection.cards import Card
 from lsm_spark.detection.state import State, needs_of
 from lsm_spark.errors import InputError
 from lsm_spark.settings.schema import Settings
@@ -19,6 +21,7 @@ from lsm_spark.storage.tables import EPISODES, VOICES
 
 STALE = "state/stale.json"
 
+_CARDS = "cards.json"
 _TABLES = {"episodes": EPISODES, "posts": VOICES}
 _AS_THEY_ARE = ("settings", "shows_outages", "lookback", "totals", "until", "fingerprint", "memory")
 
@@ -31,12 +34,16 @@ def write_state(output: Output, name: str, state: State) -> None:
     for table in ("carried", "episodes", "posts"):
         if rows := getattr(state, table):
             save_table(rows, folder / table)
+    if state.cards:
+        folder.system.write((folder / _CARDS).path, msgspec.json.encode(state.cards))
 
 
 def read_state(folder: Folder) -> State | None:
     if not folder.exists():
         return None
-    facts = folder.facts()["night"]
+    manifest = folder.facts()
+    facts, has_cards = manifest["night"], _CARDS in manifest["files"]
+    cards = folder.system.read((folder / _CARDS).path) if has_cards else b"[]"
     recent = np.array(facts["recent"], np.int64).reshape(-1, 2)
     tables = {
         n: (folder / n).table(schema) for n, schema in _TABLES.items() if (folder / n).exists()
@@ -44,6 +51,7 @@ def read_state(folder: Folder) -> State | None:
     return State(
         episodes=tables.get("episodes"),
         posts=tables.get("posts"),
+        cards=msgspec.json.decode(cards, type=list[Card]),
         log=Coverage(facts["first"], facts["last"], tuple((a, b) for a, b in facts["outages"])),
         recent=pd.Series(recent[:, 1], recent[:, 0]),
         carried=read_rates([folder], "carried"),

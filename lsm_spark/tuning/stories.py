@@ -11,19 +11,34 @@ from lsm_spark.core.stories.chances import are_enough, learn_chances
 from lsm_spark.core.stories.moments import BASELINE_DAYS, CHANNELS
 from lsm_spark.counting.activity import Activity
 from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.naming import RAREST
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.references import NON_TREND, TREND
 
+METHOD = {
+    "signal.recipe": "stories",
+    "posts.count": "voices",
+    "topics.discover": False,
+    "rates.span": "log",
+    "references.length": 1,
+    "vote.window": 1,
+    "vote.gamma": 1.0,  # the weights take its place
+    "evaluate.horizon": "1d",
+    "evaluate.protocol": "time",
+}
+
+_COMMON_WORDS = 500
 _REFERENCES, _EPOCHS = 10_000, 8
 _AS_SURPRISING = 100  # a moment is drawn in proportion to its surprise, up to this
 
 
-def learn_stories(activity: Activity, settings: Settings, stop: int) -> Detector:
+def learn_stories(activity: Activity, settings: Settings, stop: int, common: DataFrame) -> Detector:
     """Learn from the moments whose day was over before bucket `stop`.
 
     If they are too few, the detector has no references, and surprise alone decides.
+    `common` are the log's `common_words`.
     """
     log, day, width = activity.rates.log, settings.rates.period, settings.rates.seconds
     moments = activity.moments.where(
@@ -61,6 +76,13 @@ def learn_stories(activity: Activity, settings: Settings, stop: int) -> Detector
     facts["references"] = {
         "trend": int(rows["came_true"].sum()),
         "non_trend": int((rows["label"] < 0).sum()),
+    }
+    voices, buckets = int(activity.volume.sum()), log.last - log.first + 1
+    words = common.orderBy(F.desc("posts"), "topic").take(_COMMON_WORDS)
+    facts |= {
+        "usual_day": {"count": voices * day / buckets, "alerts": settings.stories.per_day},
+        "training_buckets": buckets,
+        "usual": {word: round(n / voices, 5) for word, n in words if n > RAREST * voices},
     }
     return Detector(
         settings, known.select("topic", "label", "end", "values"), trends=trends, facts=facts
