@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import hypothesis
@@ -62,3 +63,29 @@ def real_data():
     if not folder.is_dir():
         pytest.skip("the real data, which cannot be redistributed, is not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    from tests.receiver import receiving
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with receiving() as running:
+        yield running
+
+
+@pytest.fixture
+def open_page():
+    """Open a file in Chromium at a phone's width. It may fetch nothing, and raise no error."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("there is no chromium on PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page, events = browser.new_page(viewport={"width": 360, "height": 700}), []
+        page.on("request", lambda request: events.append(request.url))
+        page.on("pageerror", events.append)
+        yield lambda path: page.goto(path.as_uri()) and page
+        assert events == [page.url]
+        browser.close()

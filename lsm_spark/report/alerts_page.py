@@ -1,17 +1,18 @@
 """alerts.html: one file that needs no network, of a size that the data does not change."""
 
-import math
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
 
+from lsm_spark.detection.cards import HOURS, IN_FULL, Card
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.highlights import EACH, Highlight
+from lsm_spark.report.chart import HEIGHT, WIDTH, chart_of
+from lsm_spark.report.headlines import headlines_of
 from lsm_spark.report.templates import render
-from lsm_spark.settings.durations import format_duration
-
-_BARS, _WIDTH, _HEIGHT = 70, 210, 40
+from lsm_spark.settings.durations import HOUR, duration_in_words
 
 
 def render_alerts(
@@ -22,45 +23,45 @@ def render_alerts(
     notices: Sequence[str],
 ) -> bytes:
     """`total` counts all the alerts of the `period`, which is in epoch seconds."""
-    settings = detector.settings
-    levels = detector.facts.get("validation", {}).get("reliability", [])
-    horizon, width = settings.horizon(), settings.rates.seconds
-
-    def row_of(alert: Highlight) -> dict[str, Any]:
-        reached = [level for level in levels if alert.strength >= level["log_ratio"] - 1e-9]
-        plot = _plot(alert, alert.seen + horizon)
-        return {"alert": alert, "level": reached[-1] if reached else None, **plot}
-
+    horizon, width = detector.settings.horizon(), detector.settings.rates.seconds
+    charts = (
+        chart_of(each.counts, np.empty(0), each.seen, each.seen + horizon, each.time, width)
+        for each in highlights
+    )
     return render(
         "alerts.html.j2",
-        rows=[row_of(alert) for alert in highlights],
+        rows=list(zip(highlights, headlines_of(highlights, detector), charts, strict=True)),
         total=total,
-        are_stories=settings.tells_stories,
         each=EACH,
         period=period,
-        model=detector.name,
-        is_validated=bool(levels),
-        bucket=settings.rates.bucket,
-        before=format_duration(highlights[0].seen * width) if highlights else None,
-        threshold=math.log(settings.vote.theta),
-        notices=notices,
-        size=(_WIDTH, _HEIGHT),
+        is_validated=bool(detector.facts.get("validation", {}).get("reliability")),
+        unit=f"in {duration_in_words(width)}",
+        **_shared(detector, notices),
     )
 
 
-def _plot(alert: Highlight, buckets: int) -> dict[str, Any]:
-    """Outline the counts before the alert and after it, as SVG paths. Bars are maxima."""
-    group, peak, scale = math.ceil(buckets / _BARS), alert.counts.max(), _WIDTH / buckets
+def render_stories(
+    cards: Sequence[Card], until: int, detector: Detector, notices: Sequence[str]
+) -> bytes:
+    """List the cards by day, the newest first. The log has been scored `until` that second."""
+    days: dict[str, list[Any]] = {}
+    newest = cards[::-1]
+    for card, headline in zip(newest, headlines_of(newest, detector), strict=True):
+        counts, expected = np.array(card.hourly, float), np.array(card.hourly_expected)
+        chart = (
+            chart_of(counts, expected, HOURS, 2 * HOURS, card.time, HOUR) if card.hourly else None
+        )
+        time = datetime.fromtimestamp(card.time, UTC)
+        days.setdefault(f"{time:%A} {time.day} {time:%B %Y}", []).append((card, headline, chart))
+    return render(
+        "stories.html.j2",
+        days=days,
+        total=len(cards),
+        in_full=IN_FULL,
+        until=until,
+        **_shared(detector, notices),
+    )
 
-    def outline(first: int, stop: int) -> str:
-        if stop <= first:
-            return ""
-        starts = np.arange(first, stop, group)
-        tops = _HEIGHT * (1 - np.maximum.reduceat(alert.counts[:stop], starts) / (peak or 1))
-        ends = np.minimum(starts + group, stop) * scale
-        steps = "".join(f"V{top:.0f}H{end:.0f}" for top, end in zip(tops, ends, strict=True))
-        return f"M{first * scale:.0f} {_HEIGHT}{steps}V{_HEIGHT}Z"
 
-    paths = outline(0, alert.seen), outline(alert.seen, len(alert.counts))
-    count = alert.counts[alert.seen - 1]
-    return {"paths": paths, "mark": round(alert.seen * scale), "peak": peak, "count": count}
+def _shared(detector: Detector, notices: Sequence[str]) -> dict[str, Any]:
+    return {"model": detector.name, "notices": notices, "size": (WIDTH, HEIGHT)}

@@ -1,13 +1,10 @@
 """The text summary of a nightly run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from datetime import date
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-
-from lsm_spark.report.text import printable
-from lsm_spark.settings.durations import format_time
+from lsm_spark.report.headlines import Headline
+from lsm_spark.report.text import one_line
 
 _LISTED = 20
 _FAR = 3
@@ -33,39 +30,24 @@ def drift_warnings(usual: Mapping[str, float], share: float, count: int, alerts:
 
 
 def render_digest(
-    marked: DataFrame,
-    day: date,
-    share: float,
-    count: int,
-    alerts: int,
-    new: int,
-    model: str,
-    warnings: Sequence[str],
+    day: date, share: float, facts: Sequence[str], lines: Sequence[str], model: str
 ) -> str:
-    """List the strongest of the `marked` headlines, those that are new (`is_new`) first."""
-    kind = "stories" if "topics" in marked.columns else "alerts"
+    """Put the `facts` of a `share` of a day above the `lines` of its stories or alerts."""
     minutes = round(share * 24 * 60)
     until = f" until {minutes // 60:02}:{minutes % 60:02}" if share < 1 else ""
-    lines = [
-        f"lsm-spark digest for {day}{until} (UTC), model {model}",
-        f"{alerts:,} {kind}, {new:,} of them new in this run. Total count: {count:,}.",
-        *(f"Warning: {warning}" for warning in warnings),
-        "",
-    ]
-    strongest = marked.orderBy(F.desc_nulls_last("is_new"), F.desc("strength"), "topic").limit(
-        _LISTED
+    title = f"lsm-spark digest for {day}{until} (UTC), model {model}"
+    return "\n".join([title, *facts, "", *lines]).rstrip() + "\n"
+
+
+def list_headlines(
+    headlines: Sequence[Headline], new: Container[tuple[str, int]], total: int
+) -> list[str]:
+    """List the strongest of so many, first those whose topic and time are `new`."""
+    ranked = sorted(
+        headlines, key=lambda each: ((each.topic, each.time) not in new, -each.strength)
     )
-    for row in strongest.withColumn("time", F.unix_seconds("time")).collect():
-        if kind == "stories":
-            what = ", ".join(row.topics)[:90] + (
-                "" if row.chance is None else f"  ({row.chance:.0%} chance)"
-            )
-        else:
-            what = (
-                f"{row.topic[:60]}  (like {', '.join(near.topic[:40] for near in row.nearest[:3])})"
-            )
-        mark, time = "new" if row.is_new else "", format_time(row.time)[11:16]
-        lines.append(printable(f"{mark:3} {time}  {row.strength:8.1f}  {what}"))
-    if alerts > _LISTED:
-        lines.append(f"… and {alerts - _LISTED:,} more in {kind}/day={day}")
-    return "\n".join(lines).rstrip() + "\n"
+    lines = []
+    for each in ranked[:_LISTED]:
+        lines.append(f"{'new' * ((each.topic, each.time) in new):3} {each.line}")
+        lines += [f"      “{one_line(example.text)}”" for example in each.examples[:1]]
+    return lines + [f"… and {total - _LISTED:,} more in the day's table"] * (total > _LISTED)

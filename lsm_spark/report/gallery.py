@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from lsm_spark.evaluation.gallery import Example
-from lsm_spark.evaluation.traces import HOUR
 from lsm_spark.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, RED, new_figure, styled
+from lsm_spark.settings.durations import HOUR
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import TREND
 

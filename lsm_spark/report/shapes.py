@@ -8,8 +8,8 @@ from sklearn.cluster import KMeans
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.detection.signals import Recipe, paper_steps
 from lsm_spark.evaluation.gallery import Gallery
-from lsm_spark.evaluation.traces import HOUR
 from lsm_spark.report.drawing import BLUE, GREY, INK, ORANGE, new_figure, styled
+from lsm_spark.settings.durations import HOUR
 from lsm_spark.settings.schema import Settings
 
 _MAX_CLUSTERS = 6

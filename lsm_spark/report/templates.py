@@ -8,7 +8,7 @@ from typing import Any
 import jinja2
 
 from lsm_spark import __version__
-from lsm_spark.report.text import printable
+from lsm_spark.report.text import one_line, printable
 from lsm_spark.settings.durations import format_time
 
 
@@ -30,5 +30,6 @@ def render(name: str, **values: Any) -> bytes:
         "time": lambda time: "–" if math.isnan(time) else format_time(time)[:16].replace("T", " "),
         "setting": lambda value: json.dumps(value, ensure_ascii=False),
         "printable": printable,
+        "line": one_line,
     }
     return environment.get_template(name).render(version=__version__, **values).encode()

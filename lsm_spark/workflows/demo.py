@@ -33,8 +33,6 @@ def main(job: Job, _: Namespace) -> Settings:
     ):
         inner.summary.show(data=_GENERATED)
         summary = inner.publish(run_all(inner, Inputs(posts=[posts.path]), [_GENERATED]))
-    strongest = "; ".join(", ".join(story["topics"][:3]) for story in summary["top_alerts"])
-    job.summary.show(
-        stories=f"{summary['verdict']} See {_FOLDER}/alerts.html.", strongest_stories=strongest
-    )
+    job.summary.show(stories=f"{summary['verdict']} See {_FOLDER}/alerts.html.")
+    job.summary.lines |= inner.summary.lines
     return settings

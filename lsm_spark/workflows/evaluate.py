@@ -46,9 +46,7 @@ def write_story_report(
     """Measure a `result` from bucket `first` on."""
     assert result.told
     with job.timed("test"):
-        found = measure_stories(
-            labelled.activity.moments, result.told, result.log, first, detector.settings
-        )
+        found = measure_stories(labelled.activity.moments, result.told, result.log, first, detector)
     tables = {
         "stories": found.figures,
         "calibration": found.calibration,

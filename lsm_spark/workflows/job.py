@@ -21,11 +21,15 @@ from lsm_spark.workflows.summary import Summary
 
 
 class Audience(NamedTuple):
-    """Who is told of a job's stages and, while a watch runs, of its warnings and new alerts."""
+    """Who is told of a job's steps and, while a watch runs, of its warnings and its news.
+
+    News comes as the table of new alerts, and as a line for each story or alert.
+    """
 
     announce: Callable[[str], None]
     warn: Callable[[str], object]
-    alert: Callable[[DataFrame], object]
+    alert: Callable[[DataFrame], object] | None = None
+    tell: Callable[[str], object] = lambda _: None
 
 
 @dataclass(frozen=True)
@@ -69,12 +73,19 @@ class Job:
         self.summary.read[kind] = figures
         return figures
 
-    def write_page(self, name: str, content: bytes) -> None:
-        """Stage a page, unless the user's own has its name: results matter more than their page."""
+    def write_page(self, name: str, content: bytes | None) -> None:
+        """Stage a page or, with no content, its removal.
+
+        A user's own file of that name stays, since results matter more than their page.
+        """
         try:
-            self.output.write_file(name, content)
+            if content is None:
+                self.output.stage_removal(name)
+            else:
+                self.output.write_file(name, content)
         except InputError:
-            self.summary.warn(f"{name} was left as it is, since lsm-spark did not write it.")
+            if content is not None:
+                self.summary.warn(f"{name} was left as it is, since lsm-spark did not write it.")
 
     def publish(self, settings: Settings) -> dict[str, Any]:
         """Make all that was staged visible. Returns the summary, with the `settings` in force."""

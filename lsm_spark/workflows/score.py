@@ -1,7 +1,7 @@
 """Score activity with a model, and raise alerts."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
@@ -10,19 +10,18 @@ from pyspark.sql import functions as F
 from lsm_spark.counting.activity import Activity
 from lsm_spark.detection.advance import Advanced, advance
 from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.highlights import Highlight, pick_highlights
+from lsm_spark.detection.highlights import pick_highlights
+from lsm_spark.detection.openings import STORY_COLUMNS
 from lsm_spark.detection.state import State
-from lsm_spark.report.alerts_page import render_alerts
-from lsm_spark.settings.durations import format_time
+from lsm_spark.report.headlines import Headline
 from lsm_spark.settings.loading import Choices
 from lsm_spark.settings.schema import Settings
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.labels import read_labels
 from lsm_spark.storage.models import load_model
 from lsm_spark.workflows.job import Job
+from lsm_spark.workflows.pages import show_alerts, show_stories
 from lsm_spark.workflows.rates import Inputs, report_outages, whole_activity
-
-_TOP = 5
 
 
 class OutputPaths(NamedTuple):
@@ -34,11 +33,11 @@ class OutputPaths(NamedTuple):
 
 
 class Written(NamedTuple):
-    """What `advance` gave, with its numbers of alerts and of headlines."""
+    """What `advance` gave, with its numbers of alerts and of stories."""
 
     result: Advanced
     alerts: int
-    headlines: int
+    stories: int
 
 
 def main(job: Job, arguments: Namespace) -> Settings:
@@ -65,20 +64,10 @@ def score_whole_log(
 ) -> Written:
     """Stage scores, alerts, any stories, and their page."""
     paths = OutputPaths(*OutputPaths._fields)
-    written = result, alerts, headlines = write_scores(
-        job, detector, activity, None, paths, final=True
-    )
+    written = result, alerts, _ = write_scores(job, detector, activity, None, paths, final=True)
     job.summary.show(model=detector.name, alerts=alerts)
-    with job.timed("page"):
-        highlights = pick_highlights(detector, result.headlines, activity.table, result.log.last)
-    write_alerts_page(
-        job,
-        detector,
-        highlights,
-        headlines,
-        (result.log.first, result.log.last),
-        [*notices, *detector.limits(result.log.first, result.since)],
-    )
+    job.summary.warn(*result.warnings)
+    show_stretch(job, detector, written, lambda: activity.table, notices)
     if not (job.output.written["scores"] or result.stories):
         job.summary.warn(
             "Nothing was scored: no topic has signal.smooth + vote.window buckets of log behind "
@@ -103,9 +92,10 @@ def write_scores(
     with job.timed("score"):
         result = advance(detector, activity, state, final)
         save(paths.scores, result.scores)
-        alerts = headlines = save(paths.alerts, result.alerts)
+        alerts, stories = save(paths.alerts, result.alerts), 0
         if result.stories:
-            job.summary.show(stories=(headlines := save(paths.stories, result.stories)))
+            stories = save(paths.stories, result.stories.select(*STORY_COLUMNS))
+            job.summary.show(stories=stories)
         else:
             job.output.stage_removal(paths.stories)
     if not final:
@@ -115,29 +105,27 @@ def write_scores(
         )
     if notices := detector.limits(result.log.first, result.since):
         job.summary.show(warm_up=" ".join(notices))
-    return Written(result, alerts, headlines)
+    return Written(result, alerts, stories)
 
 
 def as_stored(table: DataFrame, detector: Detector) -> DataFrame:
     return table.drop("values").withColumn("model", F.lit(detector.name))
 
 
-def write_alerts_page(
+def show_stretch(
     job: Job,
     detector: Detector,
-    highlights: Sequence[Highlight],
-    total: int,
-    buckets: tuple[int, int],
+    written: Written,
+    rates: Callable[[], DataFrame],
     notices: Sequence[str] = (),
-) -> None:
-    """`total` counts the alerts from the first of the `buckets` to the last."""
-    (first, last), width = buckets, detector.settings.rates.seconds
-    top = [
-        {"topic": alert.topic, "time": format_time(alert.time), "log_ratio": alert.strength}
-        | ({"topics": alert.topics, "chance": alert.chance} if alert.topics else {})
-        for alert in sorted(highlights, key=lambda alert: -alert.strength)[:_TOP]
-    ]
-    job.summary.record(top_alerts=top)
-    said = [each for each in (*notices, detector.facts.get("labels")) if each]
-    page = render_alerts(highlights, total, (first * width, (last + 1) * width), detector, said)
-    job.write_page("alerts.html", page)
+) -> list[Headline]:
+    """Stage the page of a stretch. Alerts need `rates` as far back as their charts go."""
+    result, last = written.result, written.result.log.last
+    buckets = min(result.since, last), last
+    recent = last - detector.settings.rates.period if result.stories else result.since
+    notices = [*notices, *detector.limits(result.log.first, max(recent, result.since))]
+    with job.timed("page"):
+        if result.stories:
+            return show_stories(job, detector, result.state.cards, buckets, notices)
+        highlights = pick_highlights(detector, result.alerts, rates(), last)
+        return show_alerts(job, detector, highlights, written.alerts, buckets, notices)

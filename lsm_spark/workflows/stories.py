@@ -8,28 +8,16 @@ from lsm_spark.detection.detector import Detector
 from lsm_spark.errors import InputError
 from lsm_spark.evaluation.history import History
 from lsm_spark.labels.came_true import DESCRIPTION, stays_of
-from lsm_spark.settings.durations import parse_time
+from lsm_spark.settings.durations import HOUR, parse_time
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.onsets import Labels
 from lsm_spark.storage.labels import OWN_LIST, own_list_settings, read_labels
-from lsm_spark.tuning.stories import learn_stories
+from lsm_spark.tuning.stories import METHOD, learn_stories
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.onsets import Labelled
 from lsm_spark.workflows.rates import Inputs, stored_rate_settings, whole_activity
 
-_METHOD = {
-    "signal.recipe": "stories",
-    "posts.count": "voices",
-    "topics.discover": False,
-    "rates.span": "log",
-    "references.length": 1,
-    "vote.window": 1,
-    "vote.gamma": 1.0,  # the weights take its place
-    "evaluate.horizon": "1d",
-    "evaluate.protocol": "time",
-}
-_OF_TREND_LISTS = ("trends.", "signal.", "vote.", "tune.", "references.ratio", *_METHOD)
-_LONGEST_BUCKET = 3600
+_OF_TREND_LISTS = ("trends.", "signal.", "vote.", "tune.", "references.ratio", *METHOD)
 
 
 def wants_stories(job: Job, inputs: Inputs) -> bool:
@@ -39,11 +27,11 @@ def wants_stories(job: Job, inputs: Inputs) -> bool:
         return False
     counted = {"posts.count": "voices"} if inputs.posts else stored_rate_settings(root)[0]
     settings = job.choices.inheriting(counted).settings
-    if settings.posts.count != "voices" or _LONGEST_BUCKET % settings.rates.seconds:
+    if settings.posts.count != "voices" or HOUR % settings.rates.seconds:
         return False
     given = {**own_list_settings(root), **job.choices.given}
     others = (
-        key for key, value in given.items() if key.startswith("vote.") or value != _METHOD.get(key)
+        key for key, value in given.items() if key.startswith("vote.") or value != METHOD.get(key)
     )
     return settings.tells_stories or not any(key.startswith(_OF_TREND_LISTS) for key in others)
 
@@ -56,7 +44,7 @@ def learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[Detector, Labelled
         for key, value in job.choices.given.items()
         if not key.startswith(_OF_TREND_LISTS) or key == "vote.explain"
     }
-    choices = replace(job.choices, given=kept).inheriting(_METHOD)
+    choices = replace(job.choices, given=kept).inheriting(METHOD)
     activity, choices = whole_activity(job, inputs, choices, None, makes_labels=True)
     settings = choices.settings
     stop = _test_from(activity, settings) if with_test else activity.rates.log.last + 1
@@ -64,12 +52,13 @@ def learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[Detector, Labelled
         listed = job.output.write_table("listed", stays_of(activity.moments, settings.rates))
         onsets = listed.select("topic", "onset")
         size = job.output.save_table("onsets", onsets, **{OWN_LIST: {}})
+        common = common_words(activity.table, settings.topics)
         if inputs.posts:
-            job.output.save_table("discovered", common_words(activity.table, settings.topics))
+            common = job.output.write_table("discovered", common)
     job.summary.show(chosen_from_log=choices.chosen, labels=DESCRIPTION)
     job.summary.record(listed=size, onsets=size)
     with job.timed("train", "learning chances"):
-        detector = learn_stories(activity, settings, stop)
+        detector = learn_stories(activity, settings, stop, common)
     history = History.of(activity.rates, Labels(onsets))
     return detector, Labelled(activity, history, choices, size, DESCRIPTION), stop
 

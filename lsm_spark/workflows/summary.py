@@ -19,7 +19,10 @@ _LAYOUTS_NAMED = 3
 
 @dataclass
 class Summary:
-    """`results` are shown on the terminal too. `read` and `understood` go by the kind of input."""
+    """`results` are shown on the terminal too, and `lines` only there, under their titles.
+
+    `read` and `understood` go by the kind of input.
+    """
 
     results: dict[str, Any] = field(default_factory=dict)
     details: dict[str, Any] = field(default_factory=dict)
@@ -27,6 +30,7 @@ class Summary:
     read: dict[str, dict[str, Any]] = field(default_factory=dict)
     understood: dict[str, str] = field(default_factory=dict)
     seconds: dict[str, float] = field(default_factory=dict)
+    lines: dict[str, list[str]] = field(default_factory=dict)
     kernel: str | None = None
 
     def show(self, **results: Any) -> None:
@@ -36,7 +40,7 @@ class Summary:
         self.details |= details
 
     def warn(self, *warnings: str) -> None:
-        self.warnings += warnings
+        self.warnings += [each for each in warnings if each not in self.warnings]
 
     def note_understood(self, kind: str, scan: Scan) -> None:
         self.warn(*scan.warnings)

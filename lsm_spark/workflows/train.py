@@ -74,8 +74,6 @@ def write_model(job: Job, detector: Detector, labelled: Labelled) -> Detector:
     buckets, vocabulary = history.log.last - history.log.first + 1, activity.vocabulary
     days = buckets * settings.rates.seconds / DAY
     usual_day = {"count": int(activity.volume.sum()) / days, "onsets": labelled.onsets / days}
-    if settings.tells_stories:
-        usual_day["alerts"] = settings.stories.per_day
     facts = {
         "usual_day": usual_day,
         "training_buckets": buckets,

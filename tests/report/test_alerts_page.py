@@ -1,10 +1,7 @@
-import shutil
-
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
-from tests.helpers import SMALL, command, small_world, summary_of, write_world
+from tests.helpers import SMALL, command, small_world, summary_of, table_of, write_world
 
 HOSTILE = [
     "</script><script>window.hacked=1</script>",
@@ -29,18 +26,8 @@ def folder(spark, tmp_path_factory):
 
 
 @pytest.fixture
-def page(folder):
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        pytest.skip("there is no chromium on PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        opened, events = browser.new_page(viewport={"width": 360, "height": 700}), []
-        opened.on("request", lambda request: events.append(request.url))
-        opened.on("pageerror", events.append)
-        opened.goto((folder / "alerts.html").as_uri())
-        yield opened
-        assert events == [(folder / "alerts.html").as_uri()]
-        browser.close()
+def page(folder, open_page):
+    return open_page(folder / "alerts.html")
 
 
 def shown(page, key):
@@ -52,6 +39,7 @@ def shown(page, key):
 def test_the_page_is_bounded(folder):
     assert summary_of(folder, "score")["alerts"] > 80
     assert 40 <= (folder / "alerts.html").read_text().count("<svg") <= 80
+    assert ">1 Jan<" in (folder / "alerts.html").read_text()  # on a time axis
     assert (folder / "alerts.html").stat().st_size < 200_000
 
 
@@ -79,3 +67,15 @@ def test_a_users_own_page_is_left_alone(folder, tmp_path):
     assert command("score", tmp_path, "--model", folder, "--counts", folder / "in/counts.csv") == 0
     assert (tmp_path / "alerts.html").read_text() == "mine"
     assert "left as it is" in summary_of(tmp_path, "score")["warnings"][0]
+
+
+def test_why_names_the_alert_or_the_vote_that_was_too_low(folder, capsys):
+    assert command("why", folder, HOSTILE[0], "--at", "2024-01-01T20:00") == 0
+    said = capsys.readouterr().out
+    assert "peaked at 2024-01-01 20:00 UTC, with 90 in 10 minutes" in said
+    assert "It alerted at 2024-01-01 19:" in said
+    quiet = min(
+        set(table_of(folder / "scores")["topic"]) - set(table_of(folder / "alerts")["topic"])
+    )
+    assert command("why", folder, quiet.upper()) == 0
+    assert "No alert. It stopped at the vote" in capsys.readouterr().out
