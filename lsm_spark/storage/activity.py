@@ -12,7 +12,7 @@ from pyspark.sql.types import DoubleType
 
 from lsm_spark.counting.activity import Activity, without_ignored
 from lsm_spark.settings.loading import refuse_conflicts
-from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.storage.folders import MANIFEST, Folder, read_tables
 from lsm_spark.storage.output import Output
@@ -42,12 +42,17 @@ def write_activity(
         activity = replace(activity, posts=output.write_table(named("voices"), activity.posts))
     else:
         output.stage_removal(named("voices"))
-    starts = pd.to_datetime(activity.volume.index * settings.rates.seconds, unit="s", utc=True)
-    volume = pd.DataFrame({"bucket_start": starts, "count": activity.volume.array})
-    output.write_small_table(named("volume"), "", volume)
+    write_volume(output, named("volume"), activity.volume, settings.rates)
     facts = {"settings": settings.for_rates(), "shows_outages": activity.shows_outages}
     facts |= rate_facts(activity.table)
     return replace(activity, table=output.write_table(named("rates"), activity.table, **facts))
+
+
+def write_volume(output: Output, name: str, volume: pd.Series, settings: RatesSettings) -> None:
+    starts = pd.to_datetime(volume.index * settings.seconds, unit="s", utc=True)
+    output.write_small_table(
+        name, "", pd.DataFrame({"bucket_start": starts, "count": volume.array})
+    )
 
 
 def read_activity(root: Folder, days: Sequence[date], settings: Settings) -> Activity:

@@ -95,8 +95,12 @@ class Output:
                 staged.append(name)
         self._confirm()
         self._journal.commit(list(self._facts), replaced, staged)
-        self.published = staged
+        self.published = [*dict.fromkeys(self.published + [n.split("/")[0] for n in staged])]
         self._begin()
+
+    def publish_alone(self, name: str, content: dict[str, Any]) -> None:
+        """Swap in one JSON file now, whatever else is staged."""
+        Output(self.root, self._confirm).publish(name, content)
 
     def recover(self) -> None:
         """Undo what any job left unfinished, this one included."""

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from data import START, run_quietly, write_model
+from story_log import DAYS_LEARNED, Webhook, assert_same, write_story_log
 
 from lsm_spark.runtime.session import start_session
 from lsm_spark.settings.loading import load_settings
@@ -75,6 +76,7 @@ def wait_for_any(watch: psutil.Popen, folder: Path, *patterns: str) -> None:
 
 def latency(root: Path, topics: int = 10_000, batches: int = 205) -> None:
     """A file a bucket. Then the rest of the day at once, and `nightly --until` on that day."""
+    write_detector(root)
     watch, rows = start_watch(root), []
     try:
         for batch in range(batches):
@@ -111,11 +113,22 @@ def latency(root: Path, topics: int = 10_000, batches: int = 205) -> None:
 
 
 def kills(root: Path, count: int = 20) -> None:
-    """Kill it in a batch: at a random moment, while it publishes, or just after, by turns."""
+    """Kill a watch of stories in a batch: at a random moment, while it publishes, or just after, by turns."""
     random.seed(0)
-    for number in range(count):
-        deliver(root / "in", range(10 * number, 10 * number + 10), 50)
-        watch = start_watch(root)
+    with Webhook() as webhook:
+        _kill_each(root, write_story_log(root, DAYS_LEARNED + count)[DAYS_LEARNED:], webhook.url)
+        given = "--model", root / "model", "--posts", root / "in"
+        run_quietly("watch", *given, "--once", "--notify", webhook.url, "--out", root / "live")
+        run_quietly("score", *given, "--out", root / "batch")
+        until = json.loads((root / "live/summary/watch.json").read_text())["closed_until"]
+        assert_same(root / "live", root / "batch", webhook, until)
+
+
+def _kill_each(root: Path, days: list[Path], url: str) -> None:
+    (root / "in").mkdir()
+    for number, day in enumerate(days):
+        day.rename(root / "in" / day.name)
+        watch = start_watch(root, "--notify", url)
         wait_for_any(watch, root / "live", f"checkpoint/offsets/{number}")
         if number % 3 == 0:
             time.sleep(random.uniform(0, 6))
@@ -129,26 +142,8 @@ def kills(root: Path, count: int = 20) -> None:
         is_swapping = any(root.glob("live/_staging/*/journal.json"))
         print(f"kill {number + 1}, in the swap: {is_swapping}", flush=True)
 
-    given = "--model", root / "model", "--posts", root / "in"
-    run_quietly("watch", *given, "--once", "--out", root / "live")
-    run_quietly("score", *given, "--out", root / "batch")
-    until = pd.Timestamp(START + _WIDTH * (10 * count - 3), unit="s", tz="UTC")
-    for name in ("scores", "alerts"):
-        found, whole = (
-            pd.read_parquet(root / out / name)
-            .iloc[:, :3]
-            .query("time <= @until", local_dict={"until": until})
-            for out in ("live", "batch")
-        )
-        found, whole = (
-            each.sort_values(["topic", "time"], ignore_index=True) for each in (found, whole)
-        )
-        pd.testing.assert_frame_equal(found, whole, rtol=1e-8)
-        print(f"{len(found):,} {name}, none lost or doubled")
-
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        write_detector(Path(scratch))
         benchmark = latency if sys.argv[1] == "latency" else kills
         benchmark(Path(scratch), *map(int, sys.argv[2:]))

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 import pandas as pd
 from pyspark.sql import DataFrame
 
+from lsm_spark.core.stories.moments import USUAL_DAYS
 from lsm_spark.counting.activity import Activity
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.highlights import HORIZONS_BEFORE
@@ -57,8 +58,9 @@ def activity_of_day(
 
 
 def recent_rates(root: Folder, day: date, settings: Settings) -> DataFrame:
-    """The stored rates of the days before, as far back as an alert's plot goes."""
+    """The stored rates of the days before, as far back as an alert's chart or `why` goes."""
     reach = timedelta(days=2, seconds=HORIZONS_BEFORE * settings.horizon() * settings.rates.seconds)
+    reach = timedelta(days=USUAL_DAYS + 1) if settings.tells_stories else reach
     days = [each for each in DAYS.keys(root / "rates") if day - reach < each < day]
     return (
         read_rates(DAYS.folders(root / "rates", days))

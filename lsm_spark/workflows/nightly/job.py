@@ -11,6 +11,7 @@ from lsm_spark.storage.live import OPEN
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import dated, days_named, end_named
 from lsm_spark.workflows.nightly.one_day import score_day
+from lsm_spark.workflows.notify import Notifier
 from lsm_spark.workflows.rates import Inputs
 from lsm_spark.workflows.score import open_detector
 
@@ -27,7 +28,7 @@ def main(job: Job, arguments: Namespace) -> Settings:
     detector, _ = open_detector(job, arguments.model)
     if DAY % detector.settings.rates.seconds:
         raise InputError("The model's rates.bucket does not divide a day. Train one whose does.")
-    last = days[-1]
+    last, notifier = days[-1], Notifier(arguments.notify, job.output, detector.settings)
     end = end_named(arguments.until, last) if arguments.until else None
     _ = detector.prepared  # broadcast now, so that it outlives each day
 
@@ -39,7 +40,7 @@ def main(job: Job, arguments: Namespace) -> Settings:
         job.audience.announce(str(day))
         with resource_scope():
             stale, new_alerts = score_day(
-                job, detector, own, day, end if day == last else None, new_alerts
+                job, detector, notifier, own, day, end if day == last else None, new_alerts
             )
         done.append(day)
         if arguments.redo_stale and not days:
@@ -53,6 +54,9 @@ def main(job: Job, arguments: Namespace) -> Settings:
             f"{stale[0]} to {stale[-1]} are stale: they were scored before an earlier day changed. "
             f"Redo them with --date {stale[0]}..{stale[-1]}, or pass --redo-stale."
         )
+    if arguments.notify:
+        job.publish(detector.settings)  # no message goes before its story is stored
+        job.summary.warn(*notifier.deliver())
     return detector.settings
 
 

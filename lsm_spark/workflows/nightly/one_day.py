@@ -7,8 +7,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.highlights import pick_highlights
-from lsm_spark.report.digest import drift_warnings, render_digest
+from lsm_spark.report.digest import drift_warnings, list_headlines, render_digest
+from lsm_spark.report.headlines import Headline
 from lsm_spark.settings.durations import DAY, format_time, parse_time
 from lsm_spark.storage.folders import fingerprint_of
 from lsm_spark.storage.output import Output
@@ -19,14 +19,27 @@ from lsm_spark.storage.tables import REPORTED
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import midnight
 from lsm_spark.workflows.nightly.inputs import activity_of_day, recent_rates
+from lsm_spark.workflows.notify import Notifier
 from lsm_spark.workflows.rates import Inputs
-from lsm_spark.workflows.score import OutputPaths, as_stored, write_alerts_page, write_scores
+from lsm_spark.workflows.score import (
+    OutputPaths,
+    Written,
+    as_stored,
+    show_stretch,
+    write_scores,
+)
 
 _KEYS = ["topic", "time"]
 
 
 def score_day(
-    job: Job, detector: Detector, inputs: Inputs | None, day: date, end: int | None, new_before: int
+    job: Job,
+    detector: Detector,
+    notifier: Notifier,
+    inputs: Inputs | None,
+    day: date,
+    end: int | None,
+    new_before: int,
 ) -> tuple[list[date], int]:
     """Stage a day's partitions, up to `end` if that is given.
 
@@ -42,7 +55,7 @@ def score_day(
     with job.timed("rates"):
         today = activity_of_day(job, detector, inputs, day, stop)
     paths = OutputPaths(*(DAYS.name(table, day) for table in OutputPaths._fields))
-    result, raised, total = write_scores(job, detector, today, previous, paths)
+    written = result, raised, _ = write_scores(job, detector, today, previous, paths)
     with job.timed("state"):
         content = today.table.agg(F.bit_xor(F.xxhash64("*"))).collect()[0][0]
         used = {name: settings.for_fingerprint(name) for name in ("rates", "vote")}
@@ -62,26 +75,45 @@ def score_day(
         )
     job.summary.show(model=detector.name, alerts=raised, new_alerts=new_so_far)
 
-    share, count = (stop - midnight(day)) / DAY, int(today.volume.sum())
-    warnings = drift_warnings(detector.facts["usual_day"], share, count, total)
-    job.summary.warn(*(f"{day}: {warning}" for warning in warnings))
-    marked = result.headlines.join(fresh.select(*_KEYS, F.lit(True).alias("is_new")), _KEYS, "left")
-    new = marked.where("is_new").count() if result.stories else new_so_far - new_before
-    digest = render_digest(marked, day, share, count, total, new, detector.name, warnings)
-    job.output.write_file(f"digests/{day}.txt", digest.encode())
-    with job.timed("page"):
-        drawn, last = today.table.unionByName(recent_rates(root, day, settings)), result.log.last
-        highlights = pick_highlights(detector, result.headlines, drawn, last)
-    write_alerts_page(
-        job,
-        detector,
-        highlights,
-        total,
-        (min(result.since, last), last),
-        detector.limits(result.log.first, result.since),
+    headlines = show_stretch(
+        job, detector, written, lambda: today.table.unionByName(recent_rates(root, day, settings))
     )
+    notifier.queue(headlines, result.since * width)
+    job.summary.warn(*result.warnings)
+    share = (stop - midnight(day)) / DAY
+    _write_digest(job, detector, written, headlines, fresh, day, share, int(today.volume.sum()))
     is_changed = not replaced or replaced.fingerprint != fingerprint
     return _write_stale_days(job, day, is_changed), new_so_far
+
+
+def _write_digest(
+    job: Job,
+    detector: Detector,
+    written: Written,
+    headlines: list[Headline],
+    fresh: DataFrame,
+    day: date,
+    share: float,
+    count: int,
+) -> None:
+    """Tell of a `share` of a day, which had a total `count`. Its `fresh` alerts are marked new."""
+    stories, start = written.result.stories, written.result.since * detector.settings.rates.seconds
+    kind, total = ("stories", written.stories) if stories else ("alerts", written.alerts)
+    warnings = drift_warnings(detector.facts["usual_day"], share, count, total)
+    job.summary.warn(*(f"{day}: {warning}" for warning in warnings))
+    own = [each for each in headlines if each.time > start]
+    fresh = fresh.join(stories, _KEYS, "left_semi") if stories else fresh
+    shown = fresh.where(F.col("topic").isin([each.topic for each in own]))
+    new = {(topic, time) for topic, time in shown.select("topic", F.unix_seconds("time")).collect()}
+    facts = [
+        f"{total:,} {kind}, {fresh.count():,} of them new in this run. Total count: {count:,}."
+    ]
+    lines = list_headlines(own, new, total)
+    if settled := [each for each in headlines if start - DAY < each.time <= start and each.outcome]:
+        lines += ["", "The day before:", *(f"    {each.line}" for each in settled)]
+    facts += [f"Warning: {warning}" for warning in warnings]
+    digest = render_digest(day, share, facts, lines, detector.name)
+    job.output.write_file(f"digests/{day}.txt", digest.encode())
 
 
 def _write_new_alerts(

@@ -24,7 +24,9 @@ _FILES_REVISITED = 100
 def main(job: Job, arguments: Namespace) -> Settings:
     kind = "posts" if arguments.posts else "counts"
     source = _source(job, kind, arguments.posts or arguments.counts)
-    watcher = Watcher(job, source, arguments.model, arguments.topics, arguments.start)
+    watcher = Watcher(
+        job, source, arguments.model, arguments.topics, arguments.start, arguments.notify
+    )
     with _stop_signal() as asked_to_stop, watcher.running(arguments.once) as query:
         job.audience.announce(f"watching {source.name}")
         while not (query.awaitTermination(1) or asked_to_stop.is_set()):

@@ -26,7 +26,7 @@ from lsm_spark.storage.live import CLOSED, OPEN, Progress
 from lsm_spark.storage.states import read_state, write_state
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.score import OutputPaths, write_scores
-from lsm_spark.workflows.watch.parts import add_rates, next_part, rates_since
+from lsm_spark.workflows.watch.parts import add_rates, add_volume, next_part, rates_since
 
 _AHEAD = DAY  # of the machine's time. A row beyond that is not kept open.
 
@@ -39,9 +39,10 @@ class Batch:
     detector: Detector
     progress: Progress
 
-    def take(self, found: Scan) -> str | None:
-        """Returns the part that holds the batch's alerts, if it has any."""
+    def take(self, found: Scan) -> Advanced | None:
+        """Returns the results of the buckets that the batch closes, if there are any."""
         output, settings, progress = self.job.output, self.detector.settings, self.progress
+        progress.new_alerts = None
         width, now = settings.rates.seconds, int(time.time())
         state, held = read_state(output.root / CLOSED), (output.root / OPEN).facts()["rows"]
         with self.job.timed("rates"):
@@ -61,6 +62,8 @@ class Batch:
         if late or future:
             reason = F.when(bucket < first, "late").otherwise("future").alias("reason")
             unscored = rows.where(~bucket.between(first, limit)).select(*columns, reason)
+            if settings.tells_stories and not settings.stories.examples:
+                unscored = unscored.withColumn("text", F.lit(None).cast("string"))
             output.save_table(next_part(output, "unscored"), unscored)
         duplicates = found.used + held - int(volume["rows"].sum())
         progress.count(counted=found.used - duplicates - late - future, duplicate=duplicates)
@@ -112,24 +115,28 @@ class Batch:
                 "source's clock."
             )
 
-    def _score(self, closed: Activity, state: State | None) -> str | None:
+    def _score(self, closed: Activity, state: State | None) -> Advanced:
         job, output, progress = self.job, self.job.output, self.progress
         with job.timed("rates"):
             stored = add_rates(output, closed.table, int(closed.volume.index[-1]) + 1)
             paths = OutputPaths(*(next_part(output, table) for table in OutputPaths._fields))
-        result, count, headlines = write_scores(
+        result, count, stories = write_scores(
             job, self.detector, replace(closed, table=stored), state, paths
         )
         with job.timed("state"):
             write_state(output, CLOSED, result.state)
         job.summary.show(new_alerts=count)
         progress.alerts, progress.last = progress.alerts + count, result.log.last
-        progress.stories += headlines if result.stories else 0
+        progress.stories += stories
+        progress.new_alerts = paths.alerts if count else None
         progress.limits = self.detector.limits(result.log.first, result.since)
         progress.since = result.since if progress.since is None else progress.since
-        with job.timed("page"):
-            self._update_highlights(result, stored, has_new=bool(count))
-        return paths.alerts if count else None
+        if result.stories:
+            add_volume(output, closed.volume, closed.settings)
+        else:
+            with job.timed("page"):
+                self._update_highlights(result, stored, has_new=bool(count))
+        return result
 
     def _update_highlights(self, result: Advanced, rates: DataFrame, has_new: bool) -> None:
         earlier = [Highlight.from_json(each) for each in self.progress.highlights]
@@ -138,6 +145,6 @@ class Batch:
             first = result.since - has_new * HORIZONS_BEFORE * horizon
             rates = reduce(DataFrame.union, rates_since(self.job.output, first), rates)
             highlights = pick_highlights(
-                self.detector, result.headlines, rates, result.log.last, earlier
+                self.detector, result.alerts, rates, result.log.last, earlier
             )
             self.progress.highlights = [each.as_json() for each in highlights]

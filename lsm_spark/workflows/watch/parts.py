@@ -1,9 +1,11 @@
 """Adding to a watch's tables, a part at a time, and merging the small parts."""
 
+import pandas as pd
 from pyspark.sql import DataFrame
 
 from lsm_spark.runtime.filesystem import for_reading
-from lsm_spark.storage.activity import rate_facts, read_rates
+from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.storage.activity import rate_facts, read_rates, write_volume
 from lsm_spark.storage.folders import MANIFEST
 from lsm_spark.storage.live import parts_to_merge
 from lsm_spark.storage.output import Output
@@ -25,7 +27,7 @@ def next_part(output: Output, table: str) -> str:
             rows = root.spark.read.parquet(*(for_reading(folder.path) for folder in folders))
         for name in names:
             output.stage_removal(name)
-        files = 1 + sum(each["rows"] for each in facts) // _ROWS_PER_FILE
+        files = 1 + sum(each.get("rows", 0) for each in facts) // _ROWS_PER_FILE
         kept = {"stop": facts[-1]["stop"], **rate_facts(rows)} if table == "rates" else {}
         output.save_table(names[-1], rows.coalesce(files), **kept)
     return PARTS.name(table, parts[-1] + 1 if parts else 0)
@@ -34,6 +36,10 @@ def next_part(output: Output, table: str) -> str:
 def add_rates(output: Output, rates: DataFrame, stop: int) -> DataFrame:
     """Stage the rates of the buckets before number `stop`, and return them as stored."""
     return output.write_table(next_part(output, "rates"), rates, stop=stop, **rate_facts(rates))
+
+
+def add_volume(output: Output, volume: pd.Series, settings: RatesSettings) -> None:
+    write_volume(output, next_part(output, "volume"), volume, settings)
 
 
 def rates_since(output: Output, bucket: int) -> list[DataFrame]:

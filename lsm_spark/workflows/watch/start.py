@@ -15,7 +15,7 @@ from lsm_spark.storage.states import night_for, read_state, write_state
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import midnight
 from lsm_spark.workflows.nightly.inputs import recent_rates
-from lsm_spark.workflows.watch.parts import add_rates
+from lsm_spark.workflows.watch.parts import add_rates, add_volume
 
 
 def starting_point(job: Job, settings: Settings, kind: str, nightly: str | None) -> Progress:
@@ -59,5 +59,7 @@ def _take_over(output: Output, nightly: Folder, settings: Settings) -> int:
         parse_time(state.until) if state.until else midnight(next_day)
     ) // settings.rates.seconds
     write_state(output, CLOSED, replace(state, until=None, fingerprint=""))
-    add_rates(output, recent_rates(nightly, next_day, settings), stop)  # for the plots
+    add_rates(output, recent_rates(nightly, next_day, settings), stop)  # for charts and `why`
+    if settings.tells_stories:
+        add_volume(output, state.recent, settings.rates)
     return stop

@@ -7,7 +7,7 @@ number shows whether it has been scored.
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -23,19 +23,23 @@ from lsm_spark.ingest.files.reader import Reader
 from lsm_spark.ingest.files.scan import check_settings, read_table
 from lsm_spark.ingest.phrases import read_phrases
 from lsm_spark.ingest.posts import post_reader
+from lsm_spark.report.headlines import Headline
 from lsm_spark.runtime.filesystem import for_reading, for_writing
 from lsm_spark.runtime.resources import cached, resource_scope
 from lsm_spark.settings.durations import format_time
-from lsm_spark.storage.live import CHECKPOINT, OPEN
+from lsm_spark.storage.live import CHECKPOINT, CLOSED, OPEN
 from lsm_spark.storage.parquet import save_small_table
+from lsm_spark.storage.states import read_state
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.score import open_detector, write_alerts_page
+from lsm_spark.workflows.notify import Notifier
+from lsm_spark.workflows.pages import show_alerts, show_stories
+from lsm_spark.workflows.score import open_detector
 from lsm_spark.workflows.watch.one_batch import Batch
 from lsm_spark.workflows.watch.parts import next_part
 from lsm_spark.workflows.watch.start import starting_point
 
-_TICK = 1  # seconds between looks for a stall
-_WARNINGS_KEPT = 20
+_TICK = 1  # seconds between looks for a stall, and for messages to send
+_WARNINGS_KEPT, _LINES_TOLD = 20, 100
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,16 @@ def table_source(stream: DataFrame, kind: str, name: str) -> Source:
 
 class Watcher:
     def __init__(
-        self, job: Job, source: Source, model: str | None, topics: str | None, nightly: str | None
+        self,
+        job: Job,
+        source: Source,
+        model: str | None,
+        topics: str | None,
+        nightly: str | None,
+        urls: Sequence[str] = (),
     ) -> None:
         job = replace(job, audience=job.audience._replace(announce=lambda _: None))
-        self._job, self._source = job, source
+        self._job, self._source, self._is_once = job, source, False
         self._busy, self._failure = threading.Lock(), list[Exception]()
         self.detector = detector = open_detector(job, model)[0]
         for table in filter(None, (detector.references, detector.trends)):
@@ -68,17 +78,21 @@ class Watcher:
             else count_reader(detector.settings.input)
         )
         check_settings(self._reader)
+        self._notifier = Notifier(urls, job.output, detector.settings)
         self._progress = starting_point(job, detector.settings, source.kind, nightly)
         _ = detector.prepared  # broadcast now, so that it outlives each batch
         self._calm_since, self._is_stalled = time.time(), False
         if not (job.output.root / OPEN).exists():
             nothing = self._reader.row_schema.empty_table()
             save_small_table(nothing, job.output.stage(OPEN, rows=0, **self._progress.as_facts()))
+        state = read_state(job.output.root / CLOSED) if detector.settings.tells_stories else None
+        self._cards, self._has_scored = state.cards if state else (), False
         self._publish(is_first=True)
 
     @contextmanager
     def running(self, once: bool) -> Iterator[StreamingQuery]:
         """Run the query. On leaving, the batch in hand is finished, and its error is raised."""
+        self._is_once = once
         checkpoint = for_writing((self._job.output.root / CHECKPOINT).path)
         writer = self._source.stream.writeStream.option("checkpointLocation", checkpoint)
         writer = (
@@ -101,9 +115,10 @@ class Watcher:
                 raise self._failure[0] from None
         if once and self._progress.closed_at:
             self._look_for_stall(self._progress.closed_at)
+        self._job.summary.warn(*self._notifier.deliver())
 
-    def summarise(self) -> None:
-        """Fill the summary and, once a bucket has been scored, the page."""
+    def summarise(self) -> list[Headline]:
+        """Fill the summary and, once a bucket has been scored, the page. Returns its headlines."""
         summary = self._job.summary
         progress = self._progress
         width = self.detector.settings.rates.seconds
@@ -117,13 +132,14 @@ class Watcher:
         summary.read[progress.kind] = {"read": sum(progress.read.values()), **progress.read}
         if progress.limits:
             summary.show(warm_up=" ".join(progress.limits))
-        if (last := progress.last) is not None and progress.since is not None:
-            shown = [Highlight.from_json(e) for e in progress.highlights]
-            buckets = (min(progress.since, last), last)
-            total = progress.stories if self.detector.settings.tells_stories else progress.alerts
-            write_alerts_page(
-                self._job, self.detector, shown, total, buckets, [*notices, *progress.limits]
-            )
+        if progress.last is None or progress.since is None:
+            return []
+        buckets = min(progress.since, progress.last), progress.last
+        notices += progress.limits
+        if self.detector.settings.tells_stories:
+            return show_stories(self._job, self.detector, self._cards, buckets, notices)
+        shown = [Highlight.from_json(each) for each in progress.highlights]
+        return show_alerts(self._job, self.detector, shown, progress.alerts, buckets, notices)
 
     def _post_reader(self, topics: str | None) -> Reader:
         """A stream discovers no phrases. It counts the model's, and those of --topics."""
@@ -147,9 +163,11 @@ class Watcher:
             try:
                 if number != self._progress.batch:
                     self._score(batch, number)
-                if part := self._progress.new_alerts:
+                if (part := self._progress.new_alerts) and (alert := self._job.audience.alert):
                     path = for_reading((self._job.output.root / part).path)
-                    self._job.audience.alert(self._job.spark.read.parquet(path))
+                    alert(self._job.spark.read.parquet(path))
+                if not self._is_once:  # which sends at its end
+                    self._send()
             except Exception as error:  # Spark would wrap it in a page of Java
                 self._failure.append(error)
                 raise
@@ -171,20 +189,32 @@ class Watcher:
         if found.rejected:
             job.output.save_table(next_part(job.output, f"rejected/{progress.kind}"), found.rejects)
         progress.batch = number
-        progress.new_alerts = Batch(job, self.detector, progress).take(found)
+        if result := Batch(job, self.detector, progress).take(found):
+            if not self._has_scored:
+                job.summary.warn(*result.warnings)
+            self._cards, self._has_scored = result.state.cards, True
         progress.warnings = [*progress.warnings, *job.summary.warnings][-_WARNINGS_KEPT:]
         job.output.stage(OPEN, **progress.as_facts())
         if progress.stop != self._progress.stop:
             self._calm_since, self._is_stalled = time.time(), False
         self._progress = progress
-        self._publish()
+        self._publish(since=result.since if result else None)
 
-    def _publish(self, is_first: bool = False) -> None:
-        """The first summary's warnings include the settings that have no effect."""
-        self.summarise()
-        summary = self._job.publish(self.detector.settings)
-        for warning in summary["warnings"] if is_first else self._job.summary.warnings:
-            self._job.audience.warn(warning)
+    def _publish(self, is_first: bool = False, since: int | None = None) -> None:
+        """Publish, and tell of the news from bucket `since` on, if any was scored.
+
+        The first summary's warnings include the settings that have no effect.
+        """
+        job, headlines, news = self._job, self.summarise(), []
+        if since is not None:
+            start = since * self.detector.settings.rates.seconds
+            self._notifier.queue(headlines, start)
+            news = sorted(each.line for each in headlines if each.time > start)
+        summary = job.publish(self.detector.settings)
+        for warning in summary["warnings"] if is_first else job.summary.warnings:
+            job.audience.warn(warning)
+        for line in news[-_LINES_TOLD:]:
+            job.audience.tell(line)
         self._begin_again()
 
     def _begin_again(self) -> None:
@@ -196,6 +226,12 @@ class Watcher:
             with self._busy:
                 if not self._failure:
                     self._look_for_stall(self._calm_since)
+                    self._send()
+
+    def _send(self) -> None:
+        if warnings := self._notifier.deliver():
+            self._job.summary.warn(*warnings)
+            self._publish()
 
     def _look_for_stall(self, since: float) -> None:
         if not self._is_stalled and time.time() - since > self.detector.settings.stall():
