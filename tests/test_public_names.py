@@ -17,6 +17,8 @@ RELEASED = {
     ),
     "lsm_spark.ml.LatentSourceClassificationModel": "references classes",
     "lsm_spark.ml.LatentSourceClassifier": "params",
+    "lsm_spark.ml.StoryDetector": "params",
+    "lsm_spark.ml.StoryDetectorModel": None,
     "lsm_spark.streaming.watch": (
         "stream kind model out on_alerts on_warning overrides topics start_from once"
     ),

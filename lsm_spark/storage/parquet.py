@@ -29,9 +29,19 @@ def write_table(table: DataFrame, folder: Folder) -> tuple[DataFrame, int]:
     rows, fetched = _save(table, folder)
     if fetched is None:
         return folder.table(table.schema), rows
-    items = [(pickle.dumps(batch),) for batch in fetched.to_batches()]
-    held = folder.spark.createDataFrame(items, "item binary").mapInArrow(_unpickled, table.schema)
-    return cached(held), rows
+    return cached(_from_driver(fetched, table)), rows
+
+
+def held_by_driver(table: DataFrame) -> DataFrame:
+    """Compute a small table now, and give a copy that depends on no file, cache or executor."""
+    return _from_driver(_fetched(table), table)
+
+
+def _from_driver(rows: pa.Table, like: DataFrame) -> DataFrame:
+    items = [(pickle.dumps(batch),) for batch in rows.to_batches()]
+    return like.sparkSession.createDataFrame(items, "item binary").mapInArrow(
+        _unpickled, like.schema
+    )
 
 
 def _save(table: DataFrame, folder: Folder) -> tuple[int, pa.Table | None]:
@@ -46,7 +56,7 @@ def _save(table: DataFrame, folder: Folder) -> tuple[int, pa.Table | None]:
         sizes = cached(table).mapInArrow(_sizes, "rows long, bytes long")
         rows, size = sizes.agg(F.sum("rows"), F.sum("bytes")).collect()[0]
         if (size or 0) <= SMALL_BYTES:
-            save_small_table(fetched := _fetched(table) if rows else _empty_like(table), folder)
+            save_small_table(fetched := _fetched(table), folder)
             return len(fetched), fetched
         table.write.parquet(for_writing(folder.path))
     if (found := folder.rows()) != rows:
@@ -70,7 +80,7 @@ def _unpickled(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 def _fetched(table: DataFrame) -> pa.Table:
     batches = [pickle.loads(row.item) for row in pickled(table, lambda some: some).collect()]
-    return pa.Table.from_batches(batches)
+    return pa.Table.from_batches(batches) if batches else _empty_like(table)
 
 
 def _empty_like(table: DataFrame) -> pa.Table:

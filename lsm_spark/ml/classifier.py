@@ -2,12 +2,11 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any
 
 from pyspark.ml import Estimator, Model
 from pyspark.ml.functions import array_to_vector, vector_to_array
 from pyspark.ml.linalg import VectorUDT
-from pyspark.ml.param import Param, Params
 from pyspark.ml.param import TypeConverters as To
 from pyspark.ml.param.shared import (
     HasFeaturesCol,
@@ -40,15 +39,16 @@ from lsm_spark.core.views.votes import ViewVote
 from lsm_spark.core.voting.series_checks import MAX_CLASSES
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
+from lsm_spark.ml.params import NamedParams, param, with_accessors
+from lsm_spark.runtime.filesystem import for_writing
 from lsm_spark.runtime.resources import checkpointed
 from lsm_spark.settings.loading import Choices, estimator_settings
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages import classification
 from lsm_spark.stages.series import check_series, depth_of, interleaved, longest_query
-from lsm_spark.storage.classifiers import Learned, load_references, save_classifier
+from lsm_spark.storage.classifiers import Learned, load_references, write_classifier
 from lsm_spark.storage.folders import Folder
-
-__all__ = ["LatentSourceClassificationModel", "LatentSourceClassifier"]
+from lsm_spark.storage.replacing import replacing
 
 _DRIVER_BYTES = 64 * 2**20
 _SETTINGS = (
@@ -57,41 +57,35 @@ _SETTINGS = (
 )
 
 
-def _param(name: str, doc: str, convert: Any = None) -> Param[Any]:
-    return Param(Params._dummy(), name, doc, convert)
-
-
+@with_accessors
 class _LatentSourceParams(
-    HasFeaturesCol, HasLabelCol, HasPredictionCol, HasProbabilityCol, HasRawPredictionCol
+    NamedParams,
+    HasFeaturesCol,
+    HasLabelCol,
+    HasPredictionCol,
+    HasProbabilityCol,
+    HasRawPredictionCol,
 ):
-    rule = _param("rule", "vote, nearest, knn or density", To.toString)
-    gamma = _param("gamma", "γ: a reference at distance d weighs exp(-γd)", To.toFloat)
-    maxShift = _param("maxShift", 'Δmax, or "all" for every chunk inside a reference')
-    edges = _param("edges", "a reference beyond its ends: repeat or mean", To.toString)
-    differences = _param("differences", "compare steps, not values", To.toBoolean)
-    window = _param("window", "T: use only this many first steps of a query", To.toInt)
-    theta = _param("theta", "θ: the greater of two labels needs this ratio of votes", To.toFloat)
-    k = _param("k", "the references that vote under the knn rule", To.toInt)
-    normalise = _param("normalise", "z-normalise queries and chunks", To.toBoolean)
-    explain = _param("explain", "how many nearest references to list", To.toInt)
-    tune = _param("tune", "choose gamma, maxShift, edges and differences if unset", To.toBoolean)
-    views = _param("views", "auto, to choose and weigh views of a series, or none", To.toString)
-    idCol = _param("idCol", "integer column that names training rows in nearestCol", To.toString)
-    indexBy = _param("indexBy", "position in classes, or label as in MLlib", To.toString)
-    logVotesCol = _param("logVotesCol", "output column: each class's log vote", To.toString)
-    nearestCol = _param("nearestCol", "output column: the nearest references", To.toString)
+    rule = param("rule", "vote, nearest, knn or density", To.toString)
+    gamma = param("gamma", "γ: a reference at distance d weighs exp(-γd)", To.toFloat)
+    maxShift = param("maxShift", 'Δmax, or "all" for every chunk inside a reference')
+    edges = param("edges", "a reference beyond its ends: repeat or mean", To.toString)
+    differences = param("differences", "compare steps, not values", To.toBoolean)
+    window = param("window", "T: use only this many first steps of a query", To.toInt)
+    theta = param("theta", "θ: the greater of two labels needs this ratio of votes", To.toFloat)
+    k = param("k", "the references that vote under the knn rule", To.toInt)
+    normalise = param("normalise", "z-normalise queries and chunks", To.toBoolean)
+    explain = param("explain", "how many nearest references to list", To.toInt)
+    tune = param("tune", "choose gamma, maxShift, edges and differences if unset", To.toBoolean)
+    views = param("views", "auto, to choose and weigh views of a series, or none", To.toString)
+    idCol = param("idCol", "integer column that names training rows in nearestCol", To.toString)
+    indexBy = param("indexBy", "position in classes, or label as in MLlib", To.toString)
+    logVotesCol = param("logVotesCol", "output column: each class's log vote", To.toString)
+    nearestCol = param("nearestCol", "output column: the nearest references", To.toString)
 
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(logVotesCol="logVotes", nearestCol="nearest", indexBy="position")
-
-    def setParams(self, **params: Any) -> Self:
-        """Set params by name. An output column named "" is left out."""
-        for name in params:
-            if not self.hasParam(name):
-                known = ", ".join(param.name for param in self.params)
-                raise InputError(f"There is no param {name}. Use one of {known}.")
-        return self._set(**{name: value for name, value in params.items() if value is not None})
 
     def _choices(self) -> Choices:
         given = (name for name in _SETTINGS if self.isDefined(name))
@@ -135,23 +129,6 @@ class _LatentSourceParams(
         check_series(series, F.col("location"), labelled, channels, window, longest)
 
 
-def _add_accessors(name: str) -> None:
-    """Give a param pyspark.ml's usual setter and getter. One that is unset gives None."""
-
-    def setter(self: _LatentSourceParams, value: Any) -> _LatentSourceParams:
-        return self.setParams(**{name: value})
-
-    def getter(self: _LatentSourceParams) -> Any:
-        return self.getOrDefault(name) if self.isDefined(name) else None
-
-    for verb, method in {"set": setter, "get": getter}.items():
-        setattr(_LatentSourceParams, f"{verb}{name[0].upper()}{name[1:]}", method)
-
-
-for _each in _LatentSourceParams().params:
-    _add_accessors(_each.name)
-
-
 class LatentSourceClassifier(
     Estimator["LatentSourceClassificationModel"],
     _LatentSourceParams,
@@ -160,7 +137,8 @@ class LatentSourceClassifier(
 ):
     """Classifies arrays or Vectors by the votes of the training rows, which stay partitioned.
 
-    Takes its params as keywords; `explainParams()` lists them.
+    Takes its params as keywords; `explainParams()` lists them. An output column named "" is left
+    out.
     """
 
     def __init__(self, **params: Any) -> None:
@@ -305,18 +283,14 @@ class _Writer(MLWriter):
         """Spark's own `save` deletes first, and with that the references of a loaded model."""
         model, spark = self._model, self._model._references.sparkSession
 
-        def write_params(folder: str) -> None:
-            DefaultParamsWriter.saveMetadata(model, folder, spark.sparkContext)
-
         target = Folder.at(spark, path)
-        save_classifier(
-            model._references,
-            model.classes,
-            model._learned,
-            write_params,
-            target,
-            self.shouldOverwrite,
-        )
+        with replacing(target, self.shouldOverwrite) as new:
+            DefaultParamsWriter.saveMetadata(
+                model, for_writing(new.folder.path), spark.sparkContext
+            )
+            new.facts |= write_classifier(
+                model._references, model.classes, model._learned, new.folder
+            )
         model._references.unpersist()
         model._references, _, _ = load_references(target)
 
