@@ -1,9 +1,15 @@
 """The jobs and their arguments."""
 
+import os
+import re
 from argparse import ArgumentParser, Namespace, _MutuallyExclusiveGroup
 from collections.abc import Callable, Sequence
+from typing import NoReturn
 
 from lsm_spark import __version__
+from lsm_spark.report.text import printable
+
+NOTIFY = "LSM_SPARK_NOTIFY"
 
 
 def _paths(group: _MutuallyExclusiveGroup, name: str, text: str) -> None:
@@ -35,6 +41,16 @@ def _days(parser: ArgumentParser) -> None:
     parser.add_argument("--redo-stale", action="store_true", help="redo the later days if need be")
 
 
+def _notify(parser: ArgumentParser) -> None:
+    text = f"send each story or alert to an Apprise URL (default: those in ${NOTIFY})"
+    parser.add_argument("--notify", action="append", metavar="URL", help=text)
+
+
+def _word(parser: ArgumentParser) -> None:
+    parser.add_argument("word", metavar="WORD", help="a word, a tag or a topic")
+    parser.add_argument("--at", metavar="TIME", help="look only at a UTC day, or around a time")
+
+
 def _live(parser: ArgumentParser) -> None:
     parser.add_argument("--once", action="store_true", help="take what has arrived, and exit")
     parser.add_argument(
@@ -54,10 +70,13 @@ _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
     "train": ("cut references from labelled activity, and save a model", [_activity, _labels]),
     "score": ("score activity with a model, and raise alerts", [_model, _activity]),
     "evaluate": ("measure the detector, and write report.html", [_activity, _labels]),
-    "nightly": ("score one day, from its logs and the stored history", [_days, _model, _activity]),
+    "nightly": (
+        "score one day, from its logs and the stored history",
+        [_days, _model, _activity, _notify],
+    ),
     "watch": (
         "follow a folder, and score each bucket as it closes",
-        [_model, lambda p: _activity(p, required=True), _live],
+        [_model, lambda p: _activity(p, required=True), _live, _notify],
     ),
     "classify": (
         "classify series by the votes of labelled ones",
@@ -74,8 +93,14 @@ _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
 }
 
 
+class _Parser(ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """Quote no URL, since that of a misplaced --notify is a secret."""
+        super().error(printable(re.sub(r"://\S+", "://…", message)))
+
+
 def parse_arguments(argv: Sequence[str] | None) -> Namespace:
-    parser = ArgumentParser(
+    parser = _Parser(
         prog="lsm-spark",
         description="Classify time series and detect trends early, by weighted majority voting.",
         epilog="Without raw input, a job reads what earlier jobs left in its --out folder. With no "
@@ -93,7 +118,14 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
         job.add_argument(
             "--set", action="append", default=[], metavar="section.key=value", help="one setting"
         )
+    purpose = "say why a word raised an alert in a finished or running job, or why not"
+    why = jobs.add_parser("why", help=purpose, description=purpose, allow_abbrev=False)
+    why.add_argument("--out", required=True, metavar="DIR", help="the folder of that job's results")
+    why.set_defaults(topics=None)
+    _word(why)
     arguments = parser.parse_args(argv)
+    if "notify" in arguments:
+        arguments.notify = arguments.notify or os.environ.get(NOTIFY, "").split()
     if arguments.topics and not arguments.posts:
         parser.error("--topics names phrases to find in posts. Give --posts too, or leave it out.")
     if not arguments.out.strip():

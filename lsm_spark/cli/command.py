@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from lsm_spark.cli.arguments import inputs_of, model_of, parse_arguments
 from lsm_spark.errors import InputError
+from lsm_spark.report.text import printable
 
 if TYPE_CHECKING:
     from lsm_spark.settings.loading import ConfigFile
@@ -22,11 +23,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a job. Returns 0 when it is done and 2 for bad input; anything else raises."""
     arguments = parse_arguments(argv)
     try:
-        _run(arguments)
+        (_why if arguments.job == "why" else _run)(arguments)
     except InputError as error:
-        print(f"lsm-spark {arguments.job}: {error}", file=sys.stderr)
+        print(printable(f"lsm-spark {arguments.job}: {error}"), file=sys.stderr)
         return 2
     return 0
+
+
+def _why(arguments: Namespace) -> None:
+    from lsm_spark.workflows.why import explain
+
+    for line in explain(arguments.word, arguments.out, arguments.at):
+        print(printable(line))
 
 
 def _run(arguments: Namespace) -> None:
@@ -43,10 +51,13 @@ def _run(arguments: Namespace) -> None:
         workflow = pool.submit(import_module, f"lsm_spark.workflows.{arguments.job}")
         spark = start_session(arguments.job, inputs_of(arguments), model_of(arguments))
 
-    from lsm_spark.cli.console import TERMINAL, show_summary
+    from lsm_spark.cli.console import show_summary, terminal
     from lsm_spark.workflows.job import open_job
 
-    with open_job(arguments.job, spark, arguments.out, choices, TERMINAL) as job:
+    with (
+        terminal(spark) as audience,
+        open_job(arguments.job, spark, arguments.out, choices, audience) as job,
+    ):
         summary = job.publish(workflow.result().main(job, arguments))
     show_summary(job, summary)
     keep_archive()

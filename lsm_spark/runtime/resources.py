@@ -17,7 +17,7 @@ from pyspark.sql import functions as F
 
 Value = TypeVar("Value")
 
-_MOST_TASKS = 20_000
+_MOST_TASKS, _MOST_ROUNDS = 20_000, 8
 _SCOPE: ContextVar[ExitStack | None] = ContextVar("resources", default=None)
 
 
@@ -59,12 +59,16 @@ def checkpointed(table: DataFrame) -> DataFrame | None:
 
 
 def task_count(spark: SparkSession, full_tasks: Callable[[], float]) -> int:
-    """Cut work for the cores present and, on a cluster, into as many tasks as it would fill.
+    """Cut work for the cores present and, if there is much, into as many tasks as it would fill.
 
-    Under dynamic allocation, only waiting tasks bring more executors.
+    Under dynamic allocation, only waiting tasks bring more executors. On one machine a few rounds
+    of tasks show how far the work has come. A session for small inputs does not stop to ask.
     """
     cores = spark.sparkContext.defaultParallelism if can_broadcast(spark) else 1
-    return cores if is_local(spark) else max(cores, min(math.ceil(full_tasks()), _MOST_TASKS))
+    if not is_local(spark):
+        return max(cores, min(math.ceil(full_tasks()), _MOST_TASKS))
+    rounds = math.ceil(full_tasks() / cores) if broadcasts_joins(spark) else 1
+    return cores * min(max(rounds, 1), _MOST_ROUNDS)
 
 
 def broadcasts_joins(spark: SparkSession) -> bool:

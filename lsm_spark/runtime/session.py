@@ -91,7 +91,6 @@ def _local_settings(inputs: Sequence[str] | None, model: str | None) -> dict[str
         "spark.driver.extraJavaOptions": f"{compiler} -XX:+UseParallelGC {logging}",
         "spark.python.daemon.module": "lsm_spark.runtime.daemon",
         "spark.sql.shuffle.partitions": str(cores),
-        "spark.ui.showConsoleProgress": str(sys.stderr.isatty()).lower(),
     }
 
 

@@ -179,3 +179,10 @@ def test_no_activity_is_not_advised_where_one_path_of_two_is_missing(released, t
 def test_drift_is_judged_against_the_share_of_the_day(count, alerts, words):
     warnings = drift_warnings({"count": 1000, "onsets": 1, "alerts": 40}, 0.5, count, alerts)
     assert [warning[: len(word)] for warning, word in zip(warnings, words, strict=True)] == words
+
+
+def test_a_pattern_that_lacks_its_extension_is_pointed_out(spark, tmp_path, capsys):
+    write_days(tmp_path / "in", three_days())
+    given = *make_model(spark, tmp_path / "model"), "--counts", tmp_path / "in/{date}"
+    assert command("nightly", tmp_path / "out", "--date", DAYS[0], *given) == 2
+    assert f"{DAYS[0]}.csv does. Add .csv to it." in capsys.readouterr().err

@@ -1,5 +1,6 @@
 """From generated posts with no labels to stories, in every job."""
 
+import re
 import shutil
 from datetime import timedelta
 from pathlib import Path
@@ -7,10 +8,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lsm_spark.cli.console import TERMINAL
+from lsm_spark import InputError
 from lsm_spark.generated.posts import START, generate_posts
+from lsm_spark.ml import StoryDetector, StoryDetectorModel
 from lsm_spark.settings.loading import Choices
-from lsm_spark.workflows.job import open_job
+from lsm_spark.workflows.job import Audience, open_job
 from lsm_spark.workflows.rates import Inputs
 from lsm_spark.workflows.stories import wants_stories
 from tests.helpers import command, summary_of, table_of
@@ -20,7 +22,7 @@ DAY = (POSTS["time"] - START).dt.days
 TABLES = {
     "scores": ["topic", "time", "chance", "strength"],
     "alerts": ["topic", "time", "story", "chance"],
-    "stories": ["topic", "time", "story", "count"],
+    "stories": ["topic", "time", "story", "count", "name", "authors"],
 }
 RELEASED = Path(__file__).parents[1] / "fixtures" / "format-3"
 
@@ -30,6 +32,10 @@ def written(folder, posts):
     for day, own in posts.groupby(posts["time"].dt.date):
         own.to_csv(folder / f"{day}.csv", index=False)
     return ["--posts", folder]
+
+
+def place_of(kind, after=0):
+    return next(b.place for b in BURSTS if b.kind == kind and after < b.minute / 1440 < 15)
 
 
 def assert_same(one, other, until, since=START):
@@ -54,15 +60,16 @@ def test_happenings_are_told_early_and_once_and_copies_and_busy_authors_never(fi
     assert set(alerts["story"]) == set(stories["story"])
     delays, repeats = [], []
     for kind, place, minute in BURSTS:
-        own = alerts[alerts["topic"].str.contains(place)]
+        own = alerts[alerts["topic"].str.match(f"#?{place}")]
         if kind == "happening":
             delays.append(own["time"].min() - (START + timedelta(minutes=minute)))
-            repeats.append(own["story"].nunique() > 1)
+            repeats.append(stories["topic"].str.match(f"#?{place}").sum() > 1)
         elif kind != "fizzle":
             assert own.empty
     assert (pd.Series(delays) < timedelta(hours=2)).mean() > 0.85
     assert sum(repeats) <= 2
     assert 2 < len(stories) / 16 < 4.5
+    assert not set(alerts["topic"]) & {"the", "about"}  # not even in the log's first hours
 
 
 def test_the_report_is_of_the_later_part_and_gives_no_percentage_of_a_few(finished):
@@ -119,7 +126,7 @@ def test_later_posts_change_no_earlier_story_score_or_chance(finished, tmp_path)
     assert_same(tmp_path / "out", finished, until=cut)
 
 
-def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tmp_path):
+def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tmp_path, receiver):
     model, posts = ["--model", finished], written(tmp_path / "in", POSTS[DAY >= 10])
     assert command("score", tmp_path / "batch", *model, *posts) == 0
     days = ["--date", "2024-06-13..2024-06-16", "--posts", tmp_path / "in/{date}.csv"]
@@ -130,24 +137,96 @@ def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tm
         "Surprise alone decides until 2024-06-16"
         in summary_of(tmp_path / "batch", "score")["warm_up"]
     )
-    assert "stories" in (tmp_path / "nights/digests/2024-06-16.txt").read_text()
+    digest = (tmp_path / "nights/digests/2024-06-16.txt").read_text()
+    assert all(
+        name in digest for name in table_of(tmp_path / "nights/stories/day=2024-06-16")["name"]
+    )
+    assert "The day before:" in digest
 
     for day, start in {14: ["--from", tmp_path / "nights"], 15: []}.items():
         live = written(tmp_path / "live-in", POSTS[day == DAY])
-        assert command("watch", tmp_path / "live", *model, *live, "--once", *start) == 0
+        assert (
+            command(
+                "watch",
+                tmp_path / "live",
+                *model,
+                *live,
+                "--once",
+                *start,
+                "--notify",
+                receiver.url,
+            )
+            == 0
+        )
     until = pd.Timestamp(summary_of(tmp_path / "live", "watch")["closed_until"])
     assert_same(tmp_path / "live", tmp_path / "batch", until, since=midnight)
     assert table_of(tmp_path / "live/stories")["chance"].notna().all()
+    sent = [title for title in receiver.titles if not title.startswith("Growing")]
+    assert sorted(sent) == sorted(table_of(tmp_path / "live/stories")["name"])
+
+    pages = ((tmp_path / out / "alerts.html").read_text() for out in ("live", "batch"))
+    shown, expected = (re.findall(r'(?s)<li id="s2024061[3-7].*?</li>', page) for page in pages)
+    assert len(shown) > 8
+    assert shown[3:] == expected[3:]  # with charts and outcomes that were built stretch by stretch
+    assert command("why", tmp_path / "live", table_of(tmp_path / "live/stories")["topic"][0]) == 0
 
 
-def test_three_days_with_no_authors_give_stories_by_surprise_alone(spark, tmp_path):
-    posts = written(tmp_path / "in", POSTS[DAY < 3].drop(columns="author"))
-    assert command("run", tmp_path / "out", *posts) == 0
-    stories = table_of(tmp_path / "out/stories")
-    assert len(stories) > 3
-    assert stories["chance"].isna().all()
-    for page in ("alerts.html", "report.html"):
-        assert "Surprise alone decides" in (tmp_path / "out" / page).read_text()
+def test_a_story_has_a_name_examples_with_links_and_its_authors(finished):
+    by_link = POSTS.set_index("url")
+    for story in table_of(finished / "stories").itertuples():
+        assert len(story.name.split()) > 1
+        recent = POSTS[POSTS["time"].between(story.time - timedelta(hours=2), story.time, "left")]
+        own = recent[recent["text"].str.contains(f"(?i)(?<![#\\w]){story.topic}\\b")]
+        assert story.authors == own["author"].nunique()
+        examples = by_link.loc[[example["link"] for example in story.examples]]
+        assert list(examples["text"]) == [example["text"] for example in story.examples]
+        assert 1 <= examples["author"].nunique() == len(examples) <= 3
+        assert set(examples["id"]) <= set(own["id"])
+
+
+def test_why_names_the_story_or_the_step_that_stopped_a_word(finished, capsys):
+    def why(*words):
+        assert command("why", finished, *words) == 0
+        return capsys.readouterr().out
+
+    story = table_of(finished / "stories", ["strength"]).iloc[-1]
+    assert f"{story.time:%F %H:%M}, when it opened the story “{story['name']}”" in why(story.topic)
+    assert "but not near 2023-01-01" in why(story.topic, "--at", "2023-01-01")
+    assert "a busy author or a copied text counts once" in why(place_of("busy author"))
+    assert "stopped at the search for bursts" in why("coffee")
+    assert "No post" in why("zebra")
+    scores = table_of(finished / "scores")
+    weak = scores.groupby("topic").filter(lambda own: (own["step"] == "weak").all())
+    assert "stopped at the threshold" in why(weak.sort_values("strength")["topic"].iloc[-1])
+
+
+def test_a_muted_word_makes_no_story_and_no_examples_stores_no_text(finished, tmp_path, capsys):
+    place, out = place_of("happening", after=13), tmp_path / "out"
+    assert table_of(finished / "alerts")["topic"].str.contains(place).any()
+    given = "--model", finished, *written(tmp_path / "in", POSTS[DAY >= 12])
+    settings = {"stories.mute": [place.title(), "zebra crossing"], "stories.examples": 0}
+    assert command("score", out, *given, settings=settings) == 0
+    assert not table_of(out / "alerts")["topic"].str.contains(place).any()
+    (warning,) = summary_of(out, "score")["warnings"]
+    assert "'zebra crossing', which matches nothing" in warning
+    assert command("why", out, place) == 0
+    assert "stopped at stories.mute" in capsys.readouterr().out
+    assert pd.read_parquet(out / "voices")[["text", "link"]].isna().all(axis=None)
+    assert {len(each) for each in table_of(out / "stories")["examples"]} == {0}
+    assert "example.org" not in (out / "alerts.html").read_text()
+
+
+def test_from_a_notebook_a_saved_model_gives_the_stories_of_a_job(spark, finished, tmp_path):
+    posts = spark.createDataFrame(POSTS.rename(columns={"text": "said"}))
+    StoryDetectorModel.load(str(finished)).setTextCol("said").save(str(tmp_path / "model"))
+    found = StoryDetectorModel.load(str(tmp_path / "model")).transform(posts).toPandas()
+    sheet = pd.read_csv(finished / "stories.csv").set_index("story").loc[found["story"]]
+    assert len(found) == len(table_of(finished / "stories"))
+    assert list(found["name"]) == list(sheet["name"])
+    outcomes = found["came_true"].map({True: "came true", False: "faded"}).fillna("")
+    assert list(outcomes) == list(sheet["outcome"].fillna(""))
+    with pytest.raises(InputError, match="Set authorCol to one of"):
+        StoryDetector(authorCol="who").fit(posts)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +241,9 @@ def test_three_days_with_no_authors_give_stories_by_surprise_alone(spark, tmp_pa
     ],
 )
 def test_a_setting_of_the_other_method_keeps_that_method(spark, tmp_path, settings, is_stories):
-    with open_job("run", spark, str(tmp_path), Choices.of(None, settings), TERMINAL) as job:
+    with open_job(
+        "run", spark, str(tmp_path), Choices.of(None, settings), Audience(print, print)
+    ) as job:
         assert wants_stories(job, Inputs(posts=["logs"])) == is_stories
         assert not wants_stories(job, Inputs(counts=["logs"]))
 

@@ -21,7 +21,7 @@ from lsm_spark.ingest.files.json_records import json_layout
 from lsm_spark.ingest.files.ledger import PACKED, Scan, packed
 from lsm_spark.ingest.files.reader import Reader
 from lsm_spark.ingest.files.times.parser import TimeParser
-from lsm_spark.runtime.filesystem import File, locate
+from lsm_spark.runtime.filesystem import File, FileSystem, locate
 from lsm_spark.runtime.relay import Relay, start_relays
 
 PIECE_BYTES = 32 * 2**20
@@ -51,6 +51,8 @@ def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
             found = committed(system, name, list(system.find(name)))
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
+        if not found and (longer := _with_extension(system, name)):
+            raise InputError(f"{path} does not exist, but {path}{longer} does. Add {longer} to it.")
         if not found:
             problems.append(
                 f"{path} {'holds no files' if system.exists(name) else 'does not exist'}"
@@ -60,6 +62,14 @@ def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
         kind = InputError if files else NothingThereError
         raise kind(f"{problems[0]}. Give a file, a folder of files or a glob.")
     return sorted(files)
+
+
+def _with_extension(system: FileSystem, path: str) -> str | None:
+    """Find an extension, such as ".csv", with which a missing path would name a file."""
+    if system.exists(path):
+        return None
+    folder, _, name = path.rpartition("/")
+    return next((n[len(name) :] for n in system.names(folder) if n.startswith(f"{name}.")), None)
 
 
 def is_table(spark: SparkSession, path: str) -> bool:
