@@ -113,7 +113,7 @@ def latency(root: Path, topics: int = 10_000, batches: int = 205) -> None:
 
 
 def kills(root: Path, count: int = 20) -> None:
-    """Kill a watch of stories in a batch: at a random moment, while it publishes, or just after, by turns."""
+    """Kill a watch of stories in a batch: at random, while it publishes, or just after."""
     random.seed(0)
     with Webhook() as webhook:
         _kill_each(root, write_story_log(root, DAYS_LEARNED + count)[DAYS_LEARNED:], webhook.url)
