@@ -147,6 +147,7 @@ class VoteSettings(Section, frozen=True):
     views: Literal["none", "auto"] = "none"
     rule: Rule = "vote"
     k: Annotated[int, Meta(ge=1, le=1000)] = 5
+    shortlist: Annotated[int, Meta(ge=1, le=1000)] | Literal["auto", "none"] = "auto"
     differences: bool = False
     normalise: bool = False
     window: Count | None = None
@@ -326,6 +327,11 @@ class Settings(Section, frozen=True):
 
     def vote_params(self, labels: int, neighbours: int = 0, channels: int = 1) -> VoteParams:
         vote = self.vote
+        shortlist = vote.shortlist if isinstance(vote.shortlist, int) else 0
+        if shortlist and vote.rule in ("knn", "density"):
+            raise InputError(
+                f'vote.shortlist does not go with the rule "{vote.rule}". Leave it out.'
+            )
         options = vote.rule, vote.k, vote.max_shift, vote.edges, vote.differences, vote.normalise
         return VoteParams(
             labels,
@@ -335,6 +341,7 @@ class Settings(Section, frozen=True):
             self.engine.kernel,
             self.engine.prune,
             self._metric(channels),
+            shortlist,
         )
 
     def view_vote(self, views: Views, neighbours: int = 0) -> ViewVote:
@@ -429,4 +436,4 @@ class Settings(Section, frozen=True):
     def for_fingerprint(self, section: str) -> dict[str, Any]:
         """A section without what format 1 lacked and is unused. Its fingerprints then hold."""
         values = self.as_dict()[section].items()
-        return {key: value for key, value in values if value != () and key != "views"}
+        return {key: value for key, value in values if value not in ((), "auto") and key != "views"}

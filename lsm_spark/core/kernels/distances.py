@@ -28,6 +28,7 @@ _CANCELLED = 1e-7
 # Sums below this size leave an error under 1e-9 however much cancels.
 HARMLESS_SIZE = 1e6
 _CELLS_PER_REPAIR = 2**18
+_FEW_SHIFTS = 8  # With fewer, one product in float64 beats one in float32 and a sum for each pair.
 
 
 def shift_distances(
@@ -51,7 +52,7 @@ def separate_distances(queries: Floats, references: Floats, kernel: Kernel) -> F
     if not queries.size or not references.size:
         return np.empty((len(queries), len(references)))
 
-    if usable_kernel(kernel) == "numba":
+    if usable_kernel(kernel) == "numba" and references.shape[1] - queries.shape[1] >= _FEW_SHIFTS:
         from lsm_spark.core.kernels.product_numba import least_distances
 
         return least_distances(queries, references)

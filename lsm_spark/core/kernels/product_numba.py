@@ -12,7 +12,7 @@ from lsm_spark.core.arrays import Floats, channels_in, flat, flat_chunks, square
 from lsm_spark.core.kernels.compiled import compiled
 from lsm_spark.core.kernels.product import bracket_tiles
 
-_UNDERFLOW = 1e-30  # more than float32 can lose to underflow, of values that are at most 1
+UNDERFLOW = 1e-30  # more than float32 can lose to underflow, of values that are at most 1
 
 
 @compiled
@@ -50,7 +50,7 @@ def _refine(
         for q in range(width):
             distance = _exact(queries[q], references[n], best_shift[q] * channels)
             size = chunk_norms[n] * (chunk_norms[n] + 2 * query_norms[q])
-            bar = best[q] + rounding * size + _UNDERFLOW
+            bar = best[q] + rounding * size + UNDERFLOW
             if second[q] <= bar:
                 for shift in range(shifts):
                     if brackets[n, shift, q] <= bar:

@@ -1,7 +1,7 @@
 """References of any lengths, and how they are lined up with a window."""
 
 from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self, cast
 
@@ -47,7 +47,16 @@ class References:
         lengths = np.array([len(values) for values in series])
         starts, ids = np.cumsum(lengths) - lengths, np.arange(len(series))
         log_weights = np.zeros(len(series)) if weights is None else np.log(weights)
-        return cls(np.concatenate(series), starts, lengths, ids, np.asarray(labels), log_weights)
+        values = (
+            series.reshape(-1, *series.shape[2:])
+            if isinstance(series, np.ndarray)
+            else np.concatenate(series)
+        )
+        return cls(values, starts, lengths, ids, np.asarray(labels), log_weights)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is cached, which can be several times the size."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __getitem__(self, rows: slice | Ints) -> "References":
         starts, lengths, ids = self.starts[rows], self.lengths[rows], self.ids[rows]
@@ -64,6 +73,18 @@ class References:
         """What has been made of these references, and serves all the queries to come."""
         return {}
 
+    @cached_property
+    def in_order(self) -> "References":
+        """The same references as ties rank them: the greater label first, and then the lower id."""
+        return self[np.lexsort((self.ids, -self.labels))]
+
+    def series(self, window: int | None = None) -> Sequence[Floats] | Floats:
+        """Each one's first `window` steps: an array [N,L(,C)] if they are equally many."""
+        lengths = np.minimum(self.lengths, window or self.lengths.max())
+        if np.ptp(lengths) == 0:
+            return steps_from(self.values, self.starts, int(lengths[0]))
+        return [self.values[start:][:n] for start, n in zip(self.starts, lengths, strict=True)]
+
     def embedded(self, metric: Metric) -> "References":
         """Apply `Metric.embed`."""
         if metric not in self.memo:
@@ -76,9 +97,13 @@ class References:
 
     def differenced(self) -> "References":
         """Replace each series by the steps between its values. A lone value makes a step of 0."""
-        steps = np.diff(self.values, axis=0, append=self.values[-1:])
-        steps[self.starts[self.lengths == 1]] = 0.0
-        return replace(self, values=steps, lengths=np.maximum(self.lengths - 1, 1))
+        if "differences" not in self.memo:
+            steps = np.diff(self.values, axis=0, append=self.values[-1:])
+            steps[self.starts[self.lengths == 1]] = 0.0
+            self.memo["differences"] = replace(
+                self, values=steps, lengths=np.maximum(self.lengths - 1, 1)
+            )
+        return cast(References, self.memo["differences"])
 
     def tiles(self, window: int, max_shift: MaxShift, edges: Edges, size: int) -> Iterator[Tile]:
         """Yield `size` references at a time, each cut or extended to hold just its allowed chunks.

@@ -6,9 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from lsm_spark.core.voting.queries import Queries
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.sliding_numba import sliding_votes
-from lsm_spark.core.voting.votes import Queries, VoteParams
+from lsm_spark.core.voting.votes import VoteParams
 from tests import naive
 
 
@@ -93,3 +94,40 @@ def test_pruned_votes_agree_with_the_oracle_and_skip_most_cells():
     expected = [naive.log_vote(series[n : n + 16], values, 10.0) for n in (0, 17, 34)]
     assert_allclose(votes[[0, 17, 34], 0], expected, **naive.TOLERANCE)
     assert share < 0.6
+
+
+@pytest.mark.parametrize("kernel", ["numba", "numpy"])
+@settings(max_examples=30)
+@given(
+    seed=st.integers(0, 999),
+    rule=st.sampled_from(["vote", "nearest"]),
+    size=st.integers(1, 30),
+    shifts=st.integers(1, 4),
+    scale=st.sampled_from([(1, 0), (1, 1e6), (2**-100, 0), (0, 7)]),
+    cut=st.integers(1, 59),
+)
+def test_a_shortlist_is_each_labels_nearest_however_they_are_split(
+    kernel, seed, rule, size, shifts, scale, cut
+):
+    random = np.random.default_rng(seed)
+    values = scale[1] + scale[0] * random.integers(3, size=(60, 8 + shifts)).astype(
+        float
+    )  # with ties
+    labels, own = random.integers(3, size=60), np.arange(5)
+    references, queries = References.of(values, labels), Queries.of(values[:5, :9], 9, own)
+    voter = VoteParams(4, (0.5,), rule, neighbours=3, kernel=kernel, shortlist=size)
+    parts = (voter.tally(queries, references[part]) for part in (slice(cut, 60), slice(cut)))
+    found = voter.finish(voter.merge(parts))
+    for q, query in enumerate(queries.windows):
+        pairs = [
+            (min(naive.distances_by_shift(query, values[n])), -labels[n], n)
+            for n in range(60)
+            if n != q
+        ]
+        assert found.nearest["id"][q].tolist() == [n for _, _, n in sorted(pairs)[:3]]
+        for label in range(4):
+            nearest = sorted(d for d, other, _ in pairs if other == -label)[
+                : 1 if rule == "nearest" else size
+            ]
+            expected = np.logaddexp.reduce([-np.inf, *(-0.5 * d for d in nearest)])
+            assert_allclose(found.log_votes[q, 0, label], expected, **naive.TOLERANCE)

@@ -1,0 +1,49 @@
+"""Voting on whole series in one process, with as many threads as NumPy may use."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from lsm_spark.core.arrays import Floats, Ints
+from lsm_spark.core.voting.queries import Queries
+from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.votes import Tally, Voter
+
+_WORTH_THREADS = 10**7  # queries times references
+
+
+def vote_in_memory(
+    voter: Voter,
+    queries: Sequence[Floats] | Floats,
+    references: References,
+    own_ids: Ints | None = None,
+) -> Tally:
+    """Vote on blocks of queries of one length, and put the answers back in order."""
+    lengths = np.array([len(query) for query in queries])
+    order = np.argsort(lengths, kind="stable")
+    is_full = np.arange(1, len(order)) % voter.windows_per_block == 0
+    blocks = np.split(order, np.flatnonzero((np.diff(lengths[order]) > 0) | is_full) + 1)
+
+    def vote(rows: Ints) -> Tally:
+        own = None if own_ids is None else own_ids[rows]
+        alike = Queries.of([queries[row] for row in rows], int(lengths[rows[0]]), own)
+        return voter.finish(voter.tally(alike, references))
+
+    if len(blocks) == 1 or len(order) * len(references.ids) < _WORTH_THREADS:
+        tallies = list(map(vote, blocks))
+    else:
+        vote(blocks[0][:1])  # which prepares the references, once for all threads
+        threads = min((library["num_threads"] for library in _blas().info()), default=1)
+        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+            tallies = list(pool.map(vote, blocks))
+    back = np.argsort(order)
+    log_votes = np.concatenate([tally.log_votes for tally in tallies])
+    return Tally(log_votes[back], np.concatenate([tally.nearest for tally in tallies])[back])
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
