@@ -11,14 +11,15 @@ from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from lsm_spark.core.arrays import Floats, Ints
-from lsm_spark.core.views.choosing import choose_views, sample_key, sample_size
+from lsm_spark.core.arrays import Floats
+from lsm_spark.core.views.choosing import Sample, Size, choose_views, sample_key, sample_size
 from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.decisions import decide, probabilities_of
 from lsm_spark.core.voting.leave_one_out import MAX_QUERIES, tune
+from lsm_spark.core.voting.local import vote_in_memory
 from lsm_spark.core.voting.references import Edges, MaxShift, References
-from lsm_spark.core.voting.votes import Queries, Rule, Tally, VoteParams, Voter
+from lsm_spark.core.voting.votes import Rule, Tally, VoteParams
 from lsm_spark.errors import InputError
 from lsm_spark.settings.loading import estimator_settings
 
@@ -53,10 +54,15 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         normalise: bool = False,
         tune: bool = False,
         views: Literal["none", "auto"] = "none",
+        shortlist: Size = "auto",
     ) -> None:
         self.rule, self.gamma, self.max_shift, self.window = rule, gamma, max_shift, window
         self.edges, self.differences, self.views = edges, differences, views
         self.theta, self.k, self.normalise, self.tune = theta, k, normalise, tune
+        self.shortlist = shortlist
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({"shortlist": "auto", **state})  # which an earlier pickle lacks
 
     def fit(self, X: Series, y: ArrayLike) -> Self:
         choices = estimator_settings(self.get_params())
@@ -129,7 +135,8 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         for row, query in enumerate(queries):
             if len(query) > longest and self._terms.views == "none":
                 raise InputError(f"X, row {row}: {checks.TOO_LONG.format(len(query), longest)}")
-        return _vote(replace(self._vote_params, neighbours=neighbours), queries, self._references)
+        voter = replace(self._vote_params, neighbours=neighbours)
+        return vote_in_memory(voter, queries, self._references)
 
     def _in_order(self, X: Series) -> Any:
         """Put a DataFrame's columns in the order that `fit` saw them in."""
@@ -143,10 +150,22 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return X
 
     def _chosen_views(self, series: list[Floats]) -> Views:
-        cut, labels = [values[: self._terms.window] for values in series], self._references.labels
-        keys = [sample_key(values, label) for values, label in zip(cut, labels, strict=True)]
-        rows = np.argsort(keys)[: sample_size(max(values.size for values in cut))]
-        return choose_views([cut[row] for row in rows], labels[rows], len(self.classes_), "numba")
+        """Learn the views, and drop the references that are not to vote."""
+        window, every = self._terms.window, self._references
+        cut = [values[:window] for values in series]
+        keys = np.array([*map(sample_key, cut, every.labels)])
+        rows = np.argsort(keys, kind="stable")[: sample_size(max(values.size for values in cut))]
+        drawn = [cut[row] for row in rows]
+
+        def ask(voter: ViewVote) -> Floats:
+            return vote_in_memory(replace(voter, window=window), drawn, every, rows).log_votes
+
+        sample = Sample(drawn, every.labels[rows], len(cut), ask)
+        views, thinned = choose_views(sample, len(self.classes_), "numba", self.shortlist)
+        if thinned:
+            is_kept = (keys <= keys[rows[-1]]) | ~np.isin(every.labels, thinned)
+            self._references = every[np.flatnonzero(is_kept)]
+        return views
 
     def _tuned(self, series: list[Floats], given: VoteParams, fixed: set[str]) -> VoteParams:
         rows = np.random.default_rng(0).permutation(len(series))[:MAX_QUERIES]
@@ -154,32 +173,10 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         def leave_one_out(param_sets: Sequence[VoteParams], count: int) -> list[Floats]:
             asked = queries[:count], self._references, rows
-            return [_vote(vote_params, *asked).log_votes for vote_params in param_sets]
+            return [vote_in_memory(vote_params, *asked).log_votes for vote_params in param_sets]
 
         window = int(np.median([len(query) for query in queries]))
         return tune(leave_one_out, self._references.labels[rows], given, window, fixed).vote_params
-
-
-def _vote(
-    voter: Voter,
-    queries: list[Floats],
-    references: References,
-    own_ids: Ints | None = None,
-) -> Tally:
-    """Vote on queries of each length in turn, and put the answers back in order."""
-    lengths = np.array([len(query) for query in queries])
-    order = np.argsort(lengths, kind="stable")
-    is_cut = (np.diff(lengths[order]) > 0) | (
-        np.arange(1, len(order)) % voter.windows_per_block == 0
-    )
-    tallies = []
-    for rows in np.split(order, np.flatnonzero(is_cut) + 1):
-        own = None if own_ids is None else own_ids[rows]
-        alike = Queries.of([queries[row] for row in rows], int(lengths[rows[0]]), own)
-        tallies.append(voter.finish(voter.tally(alike, references)))
-    back = np.argsort(order)
-    log_votes = np.concatenate([tally.log_votes for tally in tallies])
-    return Tally(log_votes[back], np.concatenate([tally.nearest for tally in tallies])[back])
 
 
 def _rows_of(table: Any) -> Iterable[Any]:
@@ -199,6 +196,14 @@ def _rows_of(table: Any) -> Iterable[Any]:
 
 def _checked(table: Any, channels: int | None = None) -> list[Floats]:
     """Give each series as [L(,C)]. All must have so many `channels`, or as many as the first."""
+    is_plain = isinstance(table, np.ndarray) and table.ndim == 2 and table.dtype.kind in "iuf"
+    if (
+        is_plain
+        and table.size
+        and channels in (None, 1)
+        and np.abs(table).max() <= np.float64(checks.MAX_VALUE)
+    ):
+        return list(np.asarray(table, float))
     series = []
     for row, given in enumerate(_rows_of(table)):
         try:

@@ -121,7 +121,7 @@ def with_nearest(
         prepared,
         [vote_params_of(settings, settings.vote.explain)] * voters,
     )
-    every = prepared.table.where(F.col("voter_id") == 0)
+    every = prepared.table if prepared.is_nested else prepared.table.where(F.col("voter_id") == 0)
     names = every.select("id", F.struct("topic", "end").alias("name"))
     near = F.struct("name.*", "near.label", "near.shift", "near.distance").alias("near")
     return (

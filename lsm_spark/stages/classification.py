@@ -15,13 +15,13 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from lsm_spark.core.arrays import Floats, by_step
-from lsm_spark.core.views.choosing import choose_views, sample_key, sample_size
+from lsm_spark.core.views.choosing import Sample, choose_views, sample_key, sample_size
 from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.decisions import decide, log_odds_of, probabilities_of
 from lsm_spark.core.voting.leave_one_out import MAX_QUERIES, Tuned, tune
 from lsm_spark.core.voting.votes import VoteParams
-from lsm_spark.runtime.resources import cached, resource_scope
+from lsm_spark.runtime.resources import cached, resource_scope, small
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.engine.blocks import EVERY_VOTER, as_lists, shards_of
 from lsm_spark.stages.engine.prepared import PreparedReferences
@@ -113,21 +113,43 @@ def tune_vote(
     return tune(leave_one_out, labels, vote_params, int(np.median(windows)), fixed)
 
 
-def learn_views(references: DataFrame, labels: int, channels: int, settings: Settings) -> Views:
-    """Choose and weigh views on the driver, from a sample of bounded size."""
+def learn_views(
+    references: DataFrame, labels: int, channels: int, settings: Settings
+) -> tuple[Views, DataFrame]:
+    """Choose views on the driver, from a sample of bounded size. Returns who is to vote too."""
 
     def with_keys(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         for batch in batches:
             rows = zip(batch["values"], batch["label"].to_pylist(), strict=True)
             keys = [sample_key(values.values.to_numpy(), label) for values, label in rows]
-            yield batch.append_column("key", pa.array(keys, pa.int64()))
+            yield pa.record_batch([batch["row"], pa.array(keys, pa.int64())], ["row", "key"])
 
-    cut = references.select("label", first_steps(settings.vote.window, channels).alias("values"))
-    count = sample_size(cut.agg(F.max(F.size("values"))).collect()[0][0])
-    keyed = cut.mapInArrow(with_keys, "label long, values array<double>, key long")
-    sample = keyed.orderBy("key").limit(count).toPandas().sort_values("key")
-    series = [by_step(np.asarray(values), channels) for values in sample["values"]]
-    return choose_views(series, sample["label"].to_numpy(np.int64), labels, settings.engine.kernel)
+    window, spark = settings.vote.window, references.sparkSession
+    cut = references.select("row", "label", first_steps(window, channels).alias("values"))
+    total, most_values = cut.agg(F.count("*"), F.max(F.size("values"))).collect()[0]
+    first = cut.mapInArrow(with_keys, "row long, key long").orderBy("key", "row")
+    rows = first.limit(sample_size(most_values)).toPandas()["row"].rename("row").reset_index()
+    drawn = small(spark.createDataFrame(rows, "position long, row long"))
+    placed = cut.join(drawn, "row", "inner").dropDuplicates(["position"])
+    table = placed.toPandas().sort_values("position")
+
+    def ask(voter: ViewVote) -> Floats:
+        with resource_scope():
+            asked = _as_queries(cached(placed), settings, channels, "position")
+            asked = asked.withColumnRenamed("row", "own_id").withColumn("voter_id", F.lit(0))
+            prepared = PreparedReferences.of(_for_engine(references), settings.engine)
+            votes = vote(asked, prepared, [replace(voter, window=window)])
+            found = votes.select("position", "log_votes").toPandas().sort_values("position")
+        return np.stack(list(found["log_votes"])).reshape(len(found), -1, labels)
+
+    series = [by_step(np.asarray(values), channels) for values in table["values"]]
+    sample = Sample(series, table["label"].to_numpy(np.int64), total, ask)
+    views, thinned = choose_views(sample, labels, settings.engine.kernel, settings.vote.shortlist)
+    if not thinned:
+        return views, references
+    is_thinned = F.col("label").isin(list(thinned))
+    kept = references.where(is_thinned).join(drawn, "row", "left_semi")
+    return views, kept.unionByName(references.where(~is_thinned))
 
 
 def find_gap(

@@ -24,8 +24,9 @@ from lsm_spark.core import shift_distances, sliding_distances
 from lsm_spark.core.arrays import Floats, chunks_of
 from lsm_spark.core.detection.channels import OWN_CHANNELS, ChannelRecipe
 from lsm_spark.core.kernels.product import least_distances
+from lsm_spark.core.voting.queries import Queries
 from lsm_spark.core.voting.references import References
-from lsm_spark.core.voting.votes import Queries, VoteParams
+from lsm_spark.core.voting.votes import VoteParams
 
 Work = dict[str, tuple[float, Callable[[], object]]]  # cells, and what does them
 

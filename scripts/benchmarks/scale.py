@@ -137,29 +137,25 @@ def tuning(spark: SparkSession, root: Path) -> None:
 
 
 def views(spark: SparkSession, root: Path) -> None:
-    """Noise of 32 steps with a bump somewhere, whose width is the label."""
+    """Noisy copies of 5,000 smooth shapes of 128 steps, in five classes."""
     random = np.random.default_rng(0)
+    shapes = random.normal(0, 0.2, (5000, 128)).cumsum(axis=1)
 
     def write(name: str, count: int) -> Path:
-        labels = random.integers(2, size=count)
-        apart = (np.arange(32) - random.uniform(6, 26, (count, 1))) / (1.5 + labels[:, None])
-        values = np.exp(-(apart**2)) + random.normal(0, 0.2, (count, 32))
-        pd.DataFrame({"label": labels, "values": list(values)}).to_parquet(
-            root / name, row_group_size=10_000
-        )
+        (root / name).mkdir()
+        for part in range(-(-count // 50_000)):
+            which = random.integers(len(shapes), size=min(count, 50_000))
+            values = shapes[which] + random.normal(0, 1, (len(which), 128))
+            table = pd.DataFrame({"label": which % 5, "values": list(values)})
+            table.to_parquet(root / name / f"{part}.parquet", row_group_size=10_000)
         return root / name
 
-    terms = "--test", write("test", 1000), "--set=vote.views=auto", "--set=engine.broadcast=queries"
-    for count in (20_000, 200_000):
-        measure(
-            f"classify by views, {count:,} references",
-            "classify",
-            root / "out",
-            "--train",
-            write("train", count),
-            *terms,
-        )
-        print("  error", json.loads((root / "out/summary/classify.json").read_text())["error_rate"])
+    train, test = write("train", 1_000_000), write("test", 10_000)
+    given = "--train", train, "--set=vote.views=auto"
+    measure("fit and save 1,000,000 references", "classify", root / "out", *given)
+    measure("apply them to 10,000 series", "classify", root / "out", "--test", test)
+    summary = json.loads((root / "out/summary/classify.json").read_text())
+    print({key: summary[key] for key in ("error_rate", "nearest_neighbour_error_rate", "seconds")})
 
 
 if __name__ == "__main__":

@@ -21,8 +21,9 @@ from pyspark.sql.pandas.functions import pandas_udf
 from timing import best_seconds, show_rates
 
 from lsm_spark.core.arrays import Floats, by_step, chunks_of
+from lsm_spark.core.voting.queries import Queries
 from lsm_spark.core.voting.references import References
-from lsm_spark.core.voting.votes import Queries, VoteParams
+from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.runtime.session import start_session
 from lsm_spark.settings.loading import Choices, load_settings
 from lsm_spark.settings.schema import Settings

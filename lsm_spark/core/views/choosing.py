@@ -1,11 +1,16 @@
 """Learning the views' weights from a bounded sample of the training series.
 
-Each series of the sample is voted on by all the others. The weights are those of a multinomial
+Each series of the sample is voted on by the others. The weights are those of a multinomial
 logistic regression on the views' log shares, kept non-negative, so most views end with none.
+
+If the series are many, their time must be bounded: either a shortlist of them all votes on each
+query, or the sample alone does. The sample's own errors decide which.
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,18 +20,47 @@ from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.views.forms import Form, forms_for
 from lsm_spark.core.views.layout import BANDS, layout_of
-from lsm_spark.core.views.votes import Views, Weighted, log_shares
+from lsm_spark.core.views.shortlist import Shortlist
+from lsm_spark.core.views.votes import Views, ViewVote, Weighted
 from lsm_spark.core.views.windows import sum_votes
+from lsm_spark.core.voting.local import vote_in_memory
+from lsm_spark.core.voting.references import References
 
-_MOST_SERIES, _MOST_VALUES = 1000, 8_000_000
-_QUERIES_FOR_UNITS, _QUERIES_PER_PASS = 16, 64
+Size = int | Literal["auto", "none"]  # of a shortlist, for each label
+
+_MOST_DRAWN, _MOST_LEARNED, _MOST_VALUES = 4000, 1000, 8_000_000
+_FOR_A_GLANCE = 400  # series. A shortlist with a third of their errors needs no closer look.
+_SHORTLISTED, _SHORTLIST_BANDS = 64, 3  # references in all, if there are 4 to 16 of each label
+_RARE = 5  # A label with fewer series in the sample keeps all its references.
+_QUERIES_FOR_UNITS = 16
 _LEAST_UNIT = 1e-6
-_PENALTY, _BIAS_PENALTY = 0.1, 0.3
+# On the weights and the biases. Among many series each has near copies, which later ones will lack,
+# so a shortlist's views are held close to equal weights and no bias.
+_PENALTIES, _SHORTLIST_PENALTIES = (0.1, 0.3), (1.0, 1000.0)
+
+
+class Sample(NamedTuple):
+    """Series [L(,C)] in the order of their keys, their labels, and the `total` drawn from.
+
+    `ask` lets all the references vote on each of them, but for itself: log_votes[N,G,K].
+    """
+
+    series: Sequence[Floats]
+    labels: Ints
+    total: int
+    ask: Callable[[ViewVote], Floats]
+
+
+class Chosen(NamedTuple):
+    """If there are `thinned` labels, only those of their references vote that are in the sample."""
+
+    views: Views
+    thinned: Sequence[int] = ()
 
 
 def sample_size(most_values: int) -> int:
-    """How many series are learned from, if the largest has so many values."""
-    return int(np.clip(_MOST_VALUES // most_values, 20, _MOST_SERIES))
+    """How many series are drawn, if the largest has so many values."""
+    return int(np.clip(_MOST_VALUES // most_values, 20, _MOST_DRAWN))
 
 
 def sample_key(values: Floats, label: int) -> int:
@@ -35,58 +69,102 @@ def sample_key(values: Floats, label: int) -> int:
     return int.from_bytes(digest)
 
 
-def choose_views(series: Sequence[Floats], labels: Ints, label_count: int, kernel: Kernel) -> Views:
-    """Learn from the sample: series [L(,C)] and their labels, counted from 0."""
+def choose_views(sample: Sample, label_count: int, kernel: Kernel, shortlist: Size) -> Chosen:
+    """Labels are counted from 0. A `shortlist` of "none" lets every reference vote."""
+    few = min(len(sample.series), _MOST_LEARNED)
+    series, labels = sample.series[:few], sample.labels[:few]
     forms = forms_for(series)
+    if shortlist == "none" or (shortlist == "auto" and sample.total <= few):
+        return Chosen(_exact(forms, series, labels, label_count, kernel)[0])
+
+    size = int(np.clip(_SHORTLISTED // label_count, 4, 16)) if shortlist == "auto" else shortlist
+    listed, is_wrong = _shortlisted(forms, sample, few, size, label_count, kernel)
+    glance = series[:_FOR_A_GLANCE], labels[:_FOR_A_GLANCE]
+    if (
+        shortlist != "auto"
+        or 3 * is_wrong.mean() <= _exact(forms, *glance, label_count, kernel)[1].mean()
+    ):
+        return Chosen(listed)
+
+    exact = _exact(forms, series, labels, label_count, kernel)[0]
+    drawn = References.of(sample.series, sample.labels)
+    scores = vote_in_memory(ViewVote(exact, kernel=kernel), series, drawn, drawn.ids).log_votes
+    worse = is_wrong[:few].astype(int) - (scores[:, 0].argmax(axis=1) != labels)
+    if worse.sum() <= np.sqrt(np.abs(worse).sum()):  # within a standard error
+        return Chosen(listed)
+    counts = np.bincount(sample.labels, minlength=label_count)
+    return Chosen(exact, np.flatnonzero(counts >= _RARE).tolist() * (sample.total > counts.sum()))
+
+
+def _exact(
+    forms: list[Form], series: Sequence[Floats], labels: Ints, label_count: int, kernel: Kernel
+) -> tuple[Views, np.ndarray]:
+    """Learn from the series' votes on each other. Returns which of them come out wrong too."""
+    blank = Views(_unweighted(forms, series, len(BANDS), kernel), np.zeros(label_count))
+    references, voter = References.of(series, labels), ViewVote(blank, kernel=kernel, by_view=True)
+    return _weighed(
+        blank, vote_in_memory(voter, series, references, references.ids).log_votes, labels
+    )
+
+
+def _shortlisted(
+    forms: list[Form], sample: Sample, few: int, size: int, label_count: int, kernel: Kernel
+) -> tuple[Views, np.ndarray]:
+    """Do as `_exact`, with the votes of the whole sample's shortlists."""
+    series = sample.series[:few]
+    shortlist = Shortlist.learned(size, forms[::2], series)
+    unweighted = _unweighted(forms, series, _SHORTLIST_BANDS, kernel)
+    blank = Views(unweighted, np.zeros(label_count), shortlist)
+    return _weighed(blank, sample.ask(ViewVote(blank, kernel=kernel, by_view=True)), sample.labels)
+
+
+def _unweighted(
+    forms: list[Form], series: Sequence[Floats], bands: int, kernel: Kernel
+) -> list[Weighted]:
+    """Find each view's unit: its median nearest distance."""
+    found, some = [], np.arange(min(len(series), _QUERIES_FOR_UNITS))
+    for form in forms:
+        values, layout, alike = form.of(series), layout_of(form.steps), np.zeros(len(series), int)
+        ones = np.ones((bands, layout.pooling.shape[1]))
+        nearest = sum_votes(values[some], values, alike, some, ones, 1, kernel).distances[..., 0]
+        levels = (nearest[:, :, layout.levels == level] for level in range(ones.shape[1]))
+        units = np.column_stack([np.median(each, axis=(0, 2)) for each in levels])
+        found.append(Weighted(form, np.maximum(units, _LEAST_UNIT), 0 * ones))
+    return found
+
+
+def _weighed(blank: Views, features: Floats, labels: Ints) -> tuple[Views, np.ndarray]:
+    """Fit the weights to each view's scores[N,B·V,K]. Returns which series come out wrong too."""
     known, own, counts = np.unique(labels, return_inverse=True, return_counts=True)
-    measured = [_leave_one_out(form, series, own, counts, kernel) for form in forms]
-    features = np.concatenate([scores for _, scores in measured], axis=2)
-
-    # A series that is alone in its class has no other to be recognised by.
-    is_shared = counts > 1
-    weights = np.full(features.shape[1:3], 1 / features[0, ..., 0].size)
-    biases = np.zeros(label_count)
+    weights, biases = np.full(features.shape[1], 1 / features.shape[1]), blank.biases.copy()
+    is_shared = counts > 1  # a series that is alone in its class has no other to be known by
     if is_shared.sum() > 1:
-        rows = is_shared[own]
-        usable = features[rows][..., is_shared].reshape(rows.sum(), weights.size, -1)
-        learned, offsets = _regress(usable, np.cumsum(is_shared)[own[rows]] - 1)
-        weights, biases[:] = learned.reshape(weights.shape), offsets.min()
+        usable = features[is_shared[own]][..., known[is_shared]]
+        penalties = _SHORTLIST_PENALTIES if blank.shortlist else _PENALTIES
+        weights, offsets = _regress(
+            usable, np.cumsum(is_shared)[own[is_shared[own]]] - 1, *penalties
+        )
+        biases[:] = offsets.min()
         biases[known[is_shared]] = offsets
+    is_wrong = (weights @ features + biases).argmax(axis=1) != labels
 
-    parts = np.split(weights, np.cumsum([units.shape[1] for units, _ in measured])[:-1], axis=1)
-    weighted = [Weighted(f, m[0], w) for f, m, w in zip(forms, measured, parts, strict=True)]
-    return Views([each for each in weighted if each.weights.any()] or weighted[:1], biases)
+    ends = np.cumsum([each.units.shape[1] for each in blank.forms])
+    parts = np.split(weights.reshape(-1, ends[-1]), ends[:-1], axis=1)
+    weighted = [each._replace(weights=w) for each, w in zip(blank.forms, parts, strict=True)]
+    kept = [each for each in weighted if each.weights.any()] or weighted[:1]
+    return replace(blank, forms=kept, biases=biases), is_wrong
 
 
-def _leave_one_out(
-    form: Form, series: Sequence[Floats], labels: Ints, counts: Ints, kernel: Kernel
+def _regress(
+    features: Floats, labels: Ints, penalty: float, bias_penalty: float
 ) -> tuple[Floats, Floats]:
-    """Give a form's units[B,V], its median nearest distances, and its scores[N,B,V,K]."""
-    values, layout, rows = form.of(series), layout_of(form.steps), np.arange(len(series))
-    units = np.ones((len(BANDS), layout.pooling.shape[1]))
-    some, alike = rows[:_QUERIES_FOR_UNITS], np.zeros_like(labels)
-    nearest = sum_votes(values[some], values, alike, some, units, 1, kernel).distances[..., 0]
-    for level in range(units.shape[1]):
-        median = np.median(nearest[:, :, layout.levels == level], axis=(0, 2))
-        units[:, level] = np.maximum(median, _LEAST_UNIT)
-
-    scores = []
-    for some in np.array_split(rows, -(-len(rows) // _QUERIES_PER_PASS)):
-        votes = sum_votes(values[some], values, labels, some, units, len(counts), kernel).votes
-        voters = counts - (labels[some, None] == np.arange(len(counts)))
-        logs = log_shares(votes, voters[:, None, None])
-        scores.append(np.einsum("qbwk,wv->qbvk", logs, layout.pooling, optimize=True))
-    return units, np.concatenate(scores)
-
-
-def _regress(features: Floats, labels: Ints) -> tuple[Floats, Floats]:
     """Fit weights[V] and biases[K] to features[N,V,K]."""
     count, views, classes = features.shape
     centred = features - features.mean(axis=2, keepdims=True)
     spreads = np.sqrt((centred**2).mean(axis=(0, 2))) + 1e-6
     design = (centred / spreads[:, None]).transpose(0, 2, 1).reshape(-1, views)
     truth = np.eye(classes)[labels]
-    penalties = np.r_[np.full(views, _PENALTY * views), np.full(classes, _BIAS_PENALTY)]
+    penalties = np.r_[np.full(views, penalty * views), np.full(classes, bias_penalty)]
 
     def loss(coefficients: Floats) -> tuple[float, Floats]:
         logs = log_softmax(

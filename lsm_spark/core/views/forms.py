@@ -1,13 +1,16 @@
 """The forms in which series are compared. Series of any length come to one number of steps."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsm_spark.core.arrays import Floats
 
+Series = Sequence[Floats] | Floats  # each [L(,C)]
+
 _LEAST_STEPS = 8
+_SERIES_AT_ONCE = 512  # which stay in the cache
 _ROUNDING = 1e-12  # of a size. A spread below it is no spread.
 
 # name: (the most steps, the share of those that is kept)
@@ -29,12 +32,19 @@ class Form(NamedTuple):
     steps: int
     scales: tuple[float, ...] = (1.0,)
 
-    def of(self, series: Sequence[Floats]) -> Floats:
-        """Map series, each [L(,C)], to [N,steps,C]."""
-        values = self._unscaled(series) / np.array(self.scales)
-        return np.ascontiguousarray(np.tanh(values) if self.name == "differences" else values)
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Form":
+        return cls(stored["name"], stored["steps"], tuple(stored["scales"]))
 
-    def scaled_for(self, series: Sequence[Floats]) -> "Form":
+    def of(self, series: Series) -> Floats:
+        """Map series, each [L(,C)], to [N,steps,C]."""
+        values = np.empty((len(series), self.steps, len(self.scales)))
+        for first in range(0, len(series), _SERIES_AT_ONCE):
+            some = slice(first, first + _SERIES_AT_ONCE)
+            np.divide(self._unscaled(series[some]), self.scales, out=values[some])
+        return np.tanh(values, out=values) if self.name == "differences" else values
+
+    def scaled_for(self, series: Series) -> "Form":
         values = self._unscaled(series)
         scales = values.std(axis=(0, 1))
         if self.name == "differences":
@@ -44,7 +54,7 @@ class Form(NamedTuple):
         scales = np.where(scales > _ROUNDING * sizes, scales, np.maximum(sizes, 1.0))
         return self._replace(scales=tuple(scales.tolist()))
 
-    def _unscaled(self, series: Sequence[Floats]) -> Floats:
+    def _unscaled(self, series: Series) -> Floats:
         values = resampled(series, self.steps)
         if self.name == "values":
             return values
@@ -53,7 +63,7 @@ class Form(NamedTuple):
         return np.diff(values, axis=1, prepend=2 * values[:, :1] - values[:, 1:2])
 
 
-def forms_for(series: Sequence[Floats]) -> list[Form]:
+def forms_for(series: Series) -> list[Form]:
     """List the forms that suit some training series."""
     length = np.median([len(values) for values in series])
     return [
@@ -62,20 +72,24 @@ def forms_for(series: Sequence[Floats]) -> list[Form]:
     ]
 
 
-def resampled(series: Sequence[Floats], steps: int) -> Floats:
+def resampled(series: Series, steps: int) -> Floats:
     """Stretch each of some series [L(,C)] linearly, or shrink it by averaging: [N,steps,C]."""
+    if isinstance(series, np.ndarray):
+        return _resampled_alike(series.reshape(*series.shape[:2], -1), steps)
     lengths = np.array([len(values) for values in series])
     result = np.empty((len(series), steps, series[0].size // lengths[0]))
     for length in np.unique(lengths).tolist():
         rows = np.flatnonzero(lengths == length)
-        alike = np.array([series[row] for row in rows.tolist()]).reshape(len(rows), length, -1)
-        if length > steps:
-            totals = np.cumsum(np.pad(alike - alike[:, :1], ((0, 0), (1, 0), (0, 0))), axis=1)
-            means = np.diff(_interpolated(totals, steps + 1), axis=1) * steps / length
-            result[rows] = means + alike[:, :1]
-        else:
-            result[rows] = _interpolated(alike, steps)
+        result[rows] = resampled(np.array([series[row] for row in rows.tolist()]), steps)
     return result
+
+
+def _resampled_alike(series: Floats, steps: int) -> Floats:
+    if (length := series.shape[1]) <= steps:
+        return series if length == steps else _interpolated(series, steps)
+    totals = np.cumsum(np.pad(series - series[:, :1], ((0, 0), (1, 0), (0, 0))), axis=1)
+    means = np.diff(_interpolated(totals, steps + 1), axis=1) * steps / length
+    return np.asarray(means + series[:, :1])
 
 
 def _interpolated(values: Floats, steps: int) -> Floats:

@@ -49,10 +49,6 @@ class Sums(NamedTuple):
     rows: Ints
     distances: Floats
 
-    @property
-    def shift_numbers(self) -> Ints:
-        return self.distances.view(np.int64) & SHIFT_BITS
-
 
 @cache
 def layout_of(steps: int) -> Layout:

@@ -11,8 +11,9 @@ import numpy as np
 import pyarrow as pa
 
 from lsm_spark.core.arrays import Floats, Ints, by_step, spans
+from lsm_spark.core.voting.queries import Queries
 from lsm_spark.core.voting.references import References
-from lsm_spark.core.voting.votes import Queries, Tally, Voter
+from lsm_spark.core.voting.votes import Tally, Voter
 from lsm_spark.stages.packing import from_bytes
 
 EVERY_VOTER = -1
@@ -85,7 +86,7 @@ def unpack(
 
 
 def shards_of(
-    batches: Iterable[pa.RecordBatch], max_bytes: int, channels: int = 1
+    batches: Iterable[pa.RecordBatch], max_bytes: float, channels: int = 1
 ) -> Iterator[dict[int, References]]:
     """Gather rows of references' rows into shards of about `max_bytes`, each by voter."""
     shard: list[pa.RecordBatch] = []

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 from lsm_spark.runtime.resources import broadcast, task_count
 from lsm_spark.settings.schema import EngineSettings
 
-_SMALL_BYTES = 64 * 2**20
+_SMALL_BYTES = 96 * 2**20
 _BYTES_PER_TASK = 16 * 2**20
 
 
@@ -21,13 +21,15 @@ _BYTES_PER_TASK = 16 * 2**20
 class PreparedReferences:
     """A `table` of (voter_id, id, label, values[, weight, …]), with labels counted from 0.
 
-    If it was broadcast, `broadcast_rows` gives its rows, of `size` bytes, on any executor.
+    If it was broadcast, `broadcast_rows` gives its rows, of `size` bytes, on any executor. If it
+    `is_nested`, a voter has the references of the later voters too.
     """
 
     table: DataFrame
     engine: EngineSettings
     broadcast_rows: Callable[[], Iterable[pa.RecordBatch]] | None = None
     size: int = 0
+    is_nested: bool = False
 
     @classmethod
     def of(

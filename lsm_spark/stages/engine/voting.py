@@ -7,6 +7,9 @@ an Arrow UDF, and emits a partial vote for each block; a shuffle brings a block'
 Broadcast the references, where they are small: each task then votes in full on its own queries. A
 task that has just made them needs no shuffle for that, and calls `LocalVote`.
 
+Views with a shortlist take the first plan only to search. A join then brings each group of queries
+the references that it needs.
+
 Blocks and tallies are pickled between the tasks of one job. They are never stored.
 """
 
@@ -19,8 +22,10 @@ from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import (
     ArrayType,
     BinaryType,
@@ -33,7 +38,7 @@ from pyspark.sql.types import (
 
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.voting.references import References
-from lsm_spark.core.voting.votes import Tally, Voter
+from lsm_spark.core.voting.votes import Searcher, Tally, Voter
 from lsm_spark.runtime.resources import broadcast, can_broadcast, task_count
 from lsm_spark.stages.engine.blocks import (
     EVERY_VOTER,
@@ -44,10 +49,12 @@ from lsm_spark.stages.engine.blocks import (
     unpack,
 )
 from lsm_spark.stages.engine.prepared import PreparedReferences, pickled
+from lsm_spark.stages.groups import map_tables
 
 Batches = Iterable[pa.RecordBatch]
 
 _SHARD_BYTES = 64 * 2**20  # of references, tallied at a time
+_GROUP_BYTES = 128 * 2**20  # of references, if no two queries of a group share one
 _CELLS_PER_TASK = 3e10  # a query's step against a reference's value: some seconds of work
 _TYPES = {"i": LongType(), "f": DoubleType(), "U": StringType()}
 
@@ -58,20 +65,17 @@ class LocalVote:
     def __init__(self, prepared: PreparedReferences, voters: Sequence[Voter]) -> None:
         assert prepared.broadcast_rows
         self.rows, self._batch_bytes = prepared.broadcast_rows, prepared.engine.batch_bytes
-        self._voters = voters
+        self._voters, self._is_nested = voters, prepared.is_nested
 
     @cached_property
-    def _shards(self) -> list[dict[int, References]]:
-        return list(shards_of(self.rows(), _SHARD_BYTES, self._voters[0].channels))
+    def _references(self) -> dict[int, References]:
+        return next(shards_of(self.rows(), math.inf, self._voters[0].channels), {})
 
     def on_batches(self, queries: Batches, conclude: Conclusion) -> Iterator[pa.RecordBatch]:
         """Take and give the rows that `vote` does."""
         for block in pack(queries, self._batch_bytes, self._voters[0]):
             voter = self._voters[block.voter_id]
-            if tallies := [
-                each for shard in self._shards for each in _tallies(block, shard, voter)
-            ]:
-                yield from unpack(block.origins, voter.merge(tallies), voter, conclude)
+            yield from _in_full(block, self._references, voter, conclude, self._is_nested)
 
     def in_order(self, stretches: Sequence[Floats], window: int, conclude: Conclusion) -> pa.Table:
         """Give voter 0's (log_votes, nearest) for each stretch."""
@@ -107,6 +111,8 @@ def vote(
     keys = [field for field in queries.schema if field.name not in ("voter_id", "window", "values")]
     channels, schema = voters[0].channels, StructType([*keys, *_result(voters[0])])
     queries = queries.where(_size_of(queries) >= F.col("window") * channels)
+    if prepared.broadcast_rows is None and (searcher := voters[0].searcher):
+        return _fetch_shortlists(queries, prepared, voters[0], searcher, conclude, schema)
     if prepared.broadcast_rows is None:
         return _broadcast_queries(queries, prepared, voters, conclude, schema)
 
@@ -125,7 +131,7 @@ def _broadcast_queries(
     conclude: Conclusion,
     schema: StructType,
 ) -> DataFrame:
-    spark, channels = queries.sparkSession, voters[0].channels
+    spark, channels, is_nested = queries.sparkSession, voters[0].channels, prepared.is_nested
     shared = (
         broadcast(spark, batch)
         for batch in _batches(queries, prepared.engine.batch_bytes, voters[0])
@@ -137,7 +143,7 @@ def _broadcast_queries(
             for shard in shards_of(rows, _SHARD_BYTES, channels):
                 for number, batch in some:
                     for position, block in enumerate(map(pickle.loads, batch())):
-                        for tally in _tallies(block, shard, voters[block.voter_id]):
+                        for tally in _tallies(block, shard, voters[block.voter_id], is_nested):
                             partial = pickle.dumps((block.voter_id, block.origins, tally))
                             yield pa.record_batch(
                                 {"block": [number << 32 | position], "partial": [partial]}
@@ -168,6 +174,59 @@ def _broadcast_queries(
     )
 
 
+def _fetch_shortlists(
+    queries: DataFrame,
+    prepared: PreparedReferences,
+    voter: Voter,
+    searcher: Searcher,
+    conclude: Conclusion,
+    schema: StructType,
+) -> DataFrame:
+    """Find the references that a group of queries needs, and bring both into one task.
+
+    There the voter finds the same shortlists again, since nothing nearer was left behind.
+    """
+    spark, batch_bytes = queries.sparkSession, prepared.engine.batch_bytes
+    values = queries.agg(F.sum(_size_of(queries))).collect()[0][0] or 0
+    wanted_bytes = 8 * values * searcher.listed
+    groups = max(math.ceil(wanted_bytes / _GROUP_BYTES), task_count(spark, lambda: 1))
+    grouped = queries.withColumn("group", F.pmod(F.xxhash64("values"), F.lit(groups)))
+    keys = [name for name in ("group", "own_id") if name in grouped.columns]
+    found = vote(grouped.select(*keys, "voter_id", "window", "values"), prepared, [searcher])
+    wanted = found.select("group", F.explode("nearest.id").alias("id")).distinct()
+    fetched = prepared.table.join(wanted, "id", "inner")
+
+    def work(tables: Iterator[pa.Table]) -> Iterator[pa.RecordBatch]:
+        for table in tables:
+            for group in table["group"].unique():
+                own = table.filter(pc.equal(table["group"], group))
+                asked, known = (_rows_in(own[name]) for name in ("query", "reference"))
+                references = next(shards_of(known, math.inf, voter.channels), {})
+                for block in pack(asked, batch_bytes, voter):
+                    yield from _in_full(block, references, voter, conclude)
+
+    both = grouped.select("group", F.struct(*queries.columns).alias("query")).unionByName(
+        fetched.select("group", F.struct(*prepared.table.columns).alias("reference")),
+        allowMissingColumns=True,
+    )
+    return map_tables(both, "group", work, to_arrow_schema(schema), groups)
+
+
+def _rows_in(column: pa.ChunkedArray) -> list[pa.RecordBatch]:
+    return [pa.RecordBatch.from_struct_array(chunk.drop_null()) for chunk in column.chunks]
+
+
+def _in_full(
+    block: Block,
+    references: dict[int, References],
+    voter: Voter,
+    conclude: Conclusion,
+    is_nested: bool = False,
+) -> Iterator[pa.RecordBatch]:
+    if tallies := _tallies(block, references, voter, is_nested):
+        yield from unpack(block.origins, voter.merge(tallies), voter, conclude)
+
+
 def _result(voter: Voter) -> list[StructField]:
     shown = [StructField(name, _TYPES[voter.shown[name].kind]) for name in voter.shown.names or ()]
     return [
@@ -176,10 +235,13 @@ def _result(voter: Voter) -> list[StructField]:
     ]
 
 
-def _tallies(block: Block, shard: dict[int, References], voter: Voter) -> list[Tally]:
-    return [
-        voter.tally(block.queries, shard[g]) for g in (block.voter_id, EVERY_VOTER) if g in shard
-    ]
+def _tallies(
+    block: Block, shard: dict[int, References], voter: Voter, is_nested: bool
+) -> list[Tally]:
+    own = (
+        g for g in shard if g in (block.voter_id, EVERY_VOTER) or (is_nested and g > block.voter_id)
+    )
+    return [voter.tally(block.queries, shard[group]) for group in own]
 
 
 def _size_of(queries: DataFrame) -> Column:

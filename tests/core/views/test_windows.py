@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsm_spark.core.views.forms import resampled
-from lsm_spark.core.views.layout import BANDS, layout_of
+from lsm_spark.core.views.layout import BANDS, SHIFT_BITS, layout_of
 from lsm_spark.core.views.windows import sum_votes
 from tests import naive
 
@@ -30,7 +30,7 @@ def test_windows_vote_as_the_oracle_does(kernel, seed, steps, channels):
         cell = 0, band, window, label
         assert_allclose([sums.votes[cell], sums.distances[cell]], expected, **naive.TOLERANCE)
     assert (sums.rows[0, 1:, :, 2] == 5).all()
-    assert (layout.shifts[sums.shift_numbers[0, 1:, :, 2]] == 1).all()
+    assert (layout.shifts[sums.distances[0, 1:, :, 2].view(int) & SHIFT_BITS] == 1).all()
     assert not sums.votes[..., 3].any()
 
 
