@@ -1,7 +1,7 @@
 """A detector: one immutable value with all that scoring needs. Stored, it is a model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -38,18 +38,19 @@ class Detector:
     @cached_property
     def prepared(self) -> PreparedReferences:
         count = sum(self.facts.get("references", {}).values()) or None
-        references, voters = self.references, max(len(self.epochs), 1)
-        if voters > 1:
-            starts = F.array(*map(F.lit, [self.epochs[-1], *self.epochs[:-1]]))
-            copies = references.select("*", F.posexplode(starts).alias("detector_id", "start"))
-            references = copies.where(F.unix_seconds("end") + DAY <= F.col("start"))
-        return prepare_references(references, [self.settings] * voters, count and count * voters)
+        if len(self.epochs) < 2:
+            return prepare_references(self.references, [self.settings], count)
+        is_over = (F.unix_seconds("end") + DAY <= start for start in self.epochs[:-1])
+        last_voter = sum((each.cast("int") for each in is_over), F.lit(0))
+        numbered = self.references.withColumn("detector_id", last_voter)
+        prepared = prepare_references(numbered, [self.settings] * len(self.epochs), count)
+        return replace(prepared, is_nested=True)
 
     @property
     def epochs(self) -> list[int]:
         """For stories, the seconds at which more references begin to vote: those whose day is over.
 
-        From the last on, all vote, as voter 0. Voter n has those of the nth epoch.
+        From the last on, all vote, as voter 0. Voter n has those of the nth epoch before it.
         """
         return list(self.facts.get("epochs", []))
 

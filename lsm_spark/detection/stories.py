@@ -40,7 +40,7 @@ def with_chances(detector: Detector, moments: DataFrame, log: Coverage) -> DataF
     second, start = (F.col("bucket") + 1) * settings.rates.seconds, detector.facts["learned_from"]
     epoch = F.size(F.filter(F.array(*map(F.lit, epochs)), lambda each: each <= second))
     has_baseline = F.col("bucket") >= log.first + BASELINE_DAYS * settings.rates.period
-    voter_id = F.when((second < start) | (epoch == len(epochs)), 0).when(epoch > 0, epoch)
+    voter_id = F.when(second < start, 0).when(epoch > 0, len(epochs) - epoch)
     rows = moments.withColumn("voter_id", F.when(has_baseline, voter_id))
     calibration = Calibration(*detector.facts["calibration"])
 

@@ -101,9 +101,8 @@ class StoryDetector(
             activity, choices = self._count(dataset, choices, TAGS_ONLY, not self.isSet("bucket"))
             settings, stop = choices.settings, activity.rates.log.last + 1
             common = common_words(activity.table, settings.topics)
-            return self._copyValues(
-                StoryDetectorModel(learn_stories(activity, settings, stop, common))
-            )
+            detector = _held(learn_stories(activity, settings, stop, common))
+        return self._copyValues(StoryDetectorModel(detector))
 
 
 class StoryDetectorModel(Model, _StoryParams, MLReadable["StoryDetectorModel"], MLWritable):
@@ -162,13 +161,17 @@ class _Reader(MLReader[StoryDetectorModel]):
     def load(self, path: str) -> StoryDetectorModel:
         recover(folder := Folder.at(self.sparkSession, path))
         detector = load_model(folder, Choices({}))
-        if not (detector.settings.tells_stories and detector.trends):
+        if not detector.settings.tells_stories:
             raise InputError(f"The model in {path} tells no stories. Train one on posts alone.")
-        # Held, so that the folder may be retrained or saved onto.
-        references, trends = map(held_by_driver, (detector.references, detector.trends))
-        model = StoryDetectorModel(replace(detector, references=references, trends=trends))
+        model = StoryDetectorModel(_held(detector))
         if (folder / "metadata").exists():
             metadata = DefaultParamsReader.loadMetadata(path, self.sc)
             model._resetUid(metadata["uid"])
             DefaultParamsReader.getAndSetParams(model, metadata)
         return model
+
+
+def _held(detector: Detector) -> Detector:
+    """Copy its tables, so that nothing that happens to the posts or a folder changes it."""
+    trends = detector.trends and held_by_driver(detector.trends)
+    return replace(detector, references=held_by_driver(detector.references), trends=trends)
