@@ -12,7 +12,7 @@ from lsm_spark.report.text import printable
 NOTIFY = "LSM_SPARK_NOTIFY"
 
 
-def _paths(group: _MutuallyExclusiveGroup, name: str, text: str) -> None:
+def _paths(group: ArgumentParser | _MutuallyExclusiveGroup, name: str, text: str) -> None:
     group.add_argument(name, nargs="+", action="extend", metavar="PATH", help=text)
 
 
@@ -58,8 +58,11 @@ def _live(parser: ArgumentParser) -> None:
     )
 
 
-def _series(name: str, text: str, required: bool = True) -> Callable[[ArgumentParser], object]:
-    return lambda parser: parser.add_argument(name, required=required, metavar="FILE", help=text)
+def _classifier(parser: ArgumentParser) -> None:
+    either = parser.add_mutually_exclusive_group()
+    _paths(either, "--train", "labelled series: UCR .tsv, .ts, CSV or Parquet; saves DIR/model")
+    either.add_argument("--model", metavar="PATH", help="a saved classifier (default: DIR/model)")
+    _paths(parser, "--test", "the series to classify; with labels, the error rate is measured")
 
 
 _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
@@ -79,16 +82,13 @@ _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
         [_model, lambda p: _activity(p, required=True), _live, _notify],
     ),
     "classify": (
-        "classify series by the votes of labelled ones",
-        [
-            _series("--train", "labelled series: UCR .tsv, .ts, CSV or Parquet"),
-            _series("--test", "the series to classify; with labels, the error rate is measured"),
-        ],
+        "learn from labelled series, classify others by their votes, or both",
+        [_classifier],
     ),
     "synthetic": ("run the paper's synthetic experiment", []),
     "bounds": (
         "work out the paper's bounds",
-        [_series("--train", "labelled series, whose gap is measured", required=False)],
+        [lambda p: _paths(p, "--train", "labelled series, whose gap is measured")],
     ),
 }
 
@@ -128,6 +128,8 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
         arguments.notify = arguments.notify or os.environ.get(NOTIFY, "").split()
     if arguments.topics and not arguments.posts:
         parser.error("--topics names phrases to find in posts. Give --posts too, or leave it out.")
+    if arguments.job == "classify" and not (arguments.train or arguments.test):
+        parser.error("classify needs --train to learn from, or --test to classify, or both.")
     if not arguments.out.strip():
         parser.error("--out is empty. Give a folder.")
     return arguments
@@ -137,7 +139,7 @@ def inputs_of(arguments: Namespace) -> list[str]:
     """List the paths of the rows that a job reads, with what it takes from its output folder."""
     given = vars(arguments)
     paths = [path for name in ("posts", "counts", "trends", "onsets") for path in given[name] or []]
-    paths += [given[name] for name in ("train", "test") if given.get(name)]
+    paths += [path for name in ("train", "test") for path in given.get(name) or []]
     needs_rates = _activity in _JOBS[arguments.job][1] and not (arguments.job == "onsets" and paths)
     if needs_rates and not (arguments.posts or arguments.counts):
         paths.append(f"{arguments.out}/rates")
@@ -148,6 +150,6 @@ def inputs_of(arguments: Namespace) -> list[str]:
 
 def model_of(arguments: Namespace) -> str | None:
     """The path of the model that a job reads, if it reads one."""
-    if _model not in _JOBS[arguments.job][1]:
+    if "model" not in arguments or getattr(arguments, "train", None):
         return None
     return arguments.model or f"{arguments.out}/model"

@@ -100,7 +100,10 @@ def examine(
         metric=Metric(channels),
     )
     plain = settings.changed({"vote.rule": "nearest", "vote.theta": 1.0, "vote.explain": 1})
-    baseline = classify(queries.dropna(subset="label"), references, nearest, plain)
+    labelled = queries.dropna(subset="label")
+    baseline = (
+        votes.limit(0) if labelled.isEmpty() else classify(labelled, references, nearest, plain)
+    )
     bins = F.least(F.floor(F.col("confidence") * _BINS), F.lit(_BINS - 1)).alias("bin")
     outcomes = (
         scored.join(baseline.select("row", F.col("winner").alias("other")), "row", "inner")

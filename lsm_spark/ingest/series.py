@@ -1,5 +1,7 @@
 """Files of time series, in three shapes: an array a row, a column a step, or a row a step."""
 
+from collections.abc import Sequence
+
 from msgspec.structs import replace
 from pyspark.ml.functions import vector_to_array
 from pyspark.ml.linalg import VectorUDT
@@ -28,26 +30,35 @@ _DECIMAL = r"^[+-]?\d+\.\d*([eE][+-]?\d+)?$"
 
 
 def load_series(
-    spark: SparkSession, path: str, settings: InputSettings
+    spark: SparkSession, paths: Sequence[str], settings: InputSettings
 ) -> tuple[DataFrame, list[str], str]:
-    """Give (row, id, location, label, values, channels), warnings, and how the file was understood.
+    """Give (row, id, location, label, values, channels), warnings, and how the files were read.
 
-    Rows with no id are numbered from 0. `channels` has the name of each, or "".
+    Rows with no id are numbered from 0, on through the files in the order of their names.
+    `channels` has the name of each, or "".
     """
-    files = find_files(spark, [path])
-    if head_of(spark, files[0]).startswith(b"PAR1"):
-        series, understood = _from_parquet(spark, path, settings)
+    files, path = find_files(spark, paths), ", ".join(paths)
+    kinds = {file.path.rpartition(".")[2][-8:]: file for file in files}
+    are_parquet = {head_of(spark, file).startswith(b"PAR1") for file in [*kinds.values()][:20]}
+    if len(are_parquet) > 1:
+        raise InputError(f"{path} mixes Parquet with other files. Give files of one kind.")
+    if are_parquet.pop():
+        series, understood = _from_parquet(spark, paths, settings)
         return series, [], understood
-    if len(files) > 1:
-        raise InputError(f"{path} is {len(files)} files. Give one text file, or a Parquet table.")
-    found = scan(spark, [path], series_reader(replace(settings, max_broken=0)))
+    found = scan(spark, paths, series_reader(replace(settings, max_broken=0)))
     rows = found.rows.withColumn("location", F.format_string("line %d", "line"))
+    if len(files) > 1:
+        location = F.concat_ws(", ", F.substring_index("file", "/", -1), "location")
+        rows = _numbered_on(rows, "row", F.col("file")).withColumn("location", location)
+    rows = rows.withColumn(
+        "id", F.when(F.col("has_id"), F.col("id")).otherwise(F.col("row").cast("string"))
+    )
     first = rows.head()
     assert first is not None  # a scan with no rows has raised
     rows = rows.withColumn("id", _typed(rows, "id", decimals=False))
     rows = rows.withColumn("label", _typed(rows, "label", decimals=True))
     return (
-        (rows if first.step is None else _gathered(rows, path)),
+        (rows.drop("file", "has_id") if first.step is None else _gathered(rows, path)),
         found.warnings,
         found.understood[0],
     )
@@ -64,9 +75,13 @@ def _typed(rows: DataFrame, name: str, decimals: bool) -> Column:
     return text
 
 
-def _from_parquet(spark: SparkSession, path: str, settings: InputSettings) -> tuple[DataFrame, str]:
-    system, name = locate(spark, path)
-    table = spark.read.parquet(for_reading(name) if system.exists(name) else name)
+def _from_parquet(
+    spark: SparkSession, paths: Sequence[str], settings: InputSettings
+) -> tuple[DataFrame, str]:
+    located, path = (locate(spark, each) for each in paths), ", ".join(paths)
+    table = spark.read.parquet(
+        *(for_reading(n) if system.exists(n) else n for system, n in located)
+    )
     found = SERIES_COLUMNS.with_settings(settings).find_named(table.columns, settings, path)
     found = with_value(table.columns, found)
     column = {role: column_named(name) for role, name in found.items()}
@@ -92,7 +107,10 @@ def _from_parquet(spark: SparkSession, path: str, settings: InputSettings) -> tu
         steps = step_columns(table.columns, found)
         values = _without_padding(_numbers(table, steps, path))
 
-    rows = _numbered(table).select(
+    placed = table.withColumns(
+        {"_row": F.col("_metadata.row_index"), "_file": F.col("_metadata.file_path")}
+    )
+    rows = _numbered_on(placed, "_row", F.col("_file")).select(
         F.col("_row").alias("row"),
         column.get("id", F.col("_row")).alias("id"),
         column.get("label", F.lit(None).cast("string")).alias("label"),
@@ -113,16 +131,17 @@ def _numbers(table: DataFrame, names: list[str], path: str) -> Column:
     return F.array(*(column_named(name).cast("double") for name in names))
 
 
-def _numbered(table: DataFrame) -> DataFrame:
-    """Add `_row`, counting on through the files in the order of their names."""
-    file = F.col("_metadata.file_path")
+def _numbered_on(table: DataFrame, row: str, file: Column) -> DataFrame:
+    """Make the column `row` count on through the files, in the order of their names."""
     offsets, total = [], 0
     for name, count in sorted(table.groupBy(file).count().collect()):
         offsets.append((name, total))
         total += count
-    starts = F.broadcast(table.sparkSession.createDataFrame(offsets, "_file string, _start long"))
-    placed = table.withColumns({"_file": file, "_row": F.col("_metadata.row_index")})
-    return placed.join(starts, "_file", "inner").withColumn("_row", F.col("_row") + F.col("_start"))
+    if len(offsets) == 1:
+        return table
+    starts = F.broadcast(table.sparkSession.createDataFrame(offsets, "_name string, _start long"))
+    placed = table.join(starts, file == F.col("_name"), "inner")
+    return placed.withColumn(row, F.col(row) + F.col("_start")).drop("_name", "_start")
 
 
 def _gathered(steps: DataFrame, path: str) -> DataFrame:

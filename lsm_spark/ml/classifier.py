@@ -35,26 +35,19 @@ from pyspark.sql.types import (
     StringType,
 )
 
-from lsm_spark.core.views.votes import ViewVote
 from lsm_spark.core.voting.series_checks import MAX_CLASSES
-from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
 from lsm_spark.ml.params import NamedParams, param, with_accessors
 from lsm_spark.runtime.filesystem import for_writing
 from lsm_spark.runtime.resources import checkpointed
 from lsm_spark.settings.loading import Choices, estimator_settings
-from lsm_spark.settings.schema import Settings
 from lsm_spark.stages import classification
 from lsm_spark.stages.series import check_series, depth_of, interleaved, longest_query
-from lsm_spark.storage.classifiers import Learned, load_references, write_classifier
+from lsm_spark.storage.classifiers import PARAMS, Learned, load_references, write_classifier
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.replacing import replacing
 
 _DRIVER_BYTES = 64 * 2**20
-_SETTINGS = (
-    *("rule", "gamma", "maxShift", "edges", "differences", "window", "theta", "k", "normalise"),
-    *("explain", "tune", "views"),
-)
 
 
 @with_accessors
@@ -78,6 +71,7 @@ class _LatentSourceParams(
     explain = param("explain", "how many nearest references to list", To.toInt)
     tune = param("tune", "choose gamma, maxShift, edges and differences if unset", To.toBoolean)
     views = param("views", "auto, to choose and weigh views of a series, or none", To.toString)
+    shortlist = param("shortlist", "how many of each label vote: a number, auto or none")
     idCol = param("idCol", "integer column that names training rows in nearestCol", To.toString)
     indexBy = param("indexBy", "position in classes, or label as in MLlib", To.toString)
     logVotesCol = param("logVotesCol", "output column: each class's log vote", To.toString)
@@ -88,7 +82,7 @@ class _LatentSourceParams(
         self._setDefault(logVotesCol="logVotes", nearestCol="nearest", indexBy="position")
 
     def _choices(self) -> Choices:
-        given = (name for name in _SETTINGS if self.isDefined(name))
+        given = (name for name in (*PARAMS, "tune") if self.isDefined(name))
         return estimator_settings(
             {name.replace("Shift", "_shift"): self.getOrDefault(name) for name in given}
         )
@@ -168,7 +162,9 @@ class LatentSourceClassifier(
 
         learned = Learned(channels)
         if settings.vote.views == "auto":
-            views = classification.learn_views(references, len(classes), channels, settings)
+            views, references = classification.learn_views(
+                references, len(classes), channels, settings
+            )
             learned = Learned(channels, views)
         model = self._copyValues(LatentSourceClassificationModel(references, classes, learned))
         if settings.tune.enabled:
@@ -218,7 +214,8 @@ class LatentSourceClassificationModel(
 
         numbered = dataset.withColumn("_row", F.monotonically_increasing_id())
         numbered = checkpointed(numbered) or numbered.persist()
-        settings, channels = self._choices().settings, self._learned.channels
+        settings = self._choices().inheriting(self._learned.metric).settings
+        channels = self._learned.channels
         longest = longest_query(self._references, channels, settings.vote.views)
         self._check(numbered, labelled=False, channels=channels, longest=longest)
         # Rows meet their answers by a hash of their values: a retried task may number them anew.
@@ -226,18 +223,11 @@ class LatentSourceClassificationModel(
         key = F.format_string("%x/%x", F.xxhash64(values), F.xxhash64(F.lit(1), values))
         queries = numbered.select(key.alias("row"), values.alias("values")).dropDuplicates(["row"])
         answers = classification.classify(
-            queries, self._references, self._voter(settings), settings
+            queries, self._references, self._learned.voter(settings, len(self.classes)), settings
         )
         packed = answers.select(F.col("row").alias("_key"), F.struct("*").alias("_votes"))
         joined = numbered.withColumn("_key", key).join(packed, "_key", "left").orderBy("_row")
         return joined.withColumns(outputs).drop("_row", "_key", "_votes")
-
-    def _voter(self, settings: Settings) -> VoteParams | ViewVote:
-        if settings.vote.views == "none":
-            return settings.vote_params(len(self.classes), channels=self._learned.channels)
-        if self._learned.views is None:
-            raise InputError("This model was fitted without views. Set them on the Estimator.")
-        return settings.view_vote(self._learned.views)
 
     def _indexer(self) -> Callable[[Column, float], Column]:
         """Give the function that orders an array of the classes, filling in absent labels."""
@@ -301,6 +291,7 @@ class _Reader(MLReader[LatentSourceClassificationModel]):
         # Held, because a Pipeline that is saved onto its own path deletes its stages first.
         references.persist().count()
         metadata = DefaultParamsReader.loadMetadata(path, self.sc)
+        classes = [float(each) if type(each) is int else each for each in classes]  # a job's
         model = LatentSourceClassificationModel(references, classes, learned)
         model._resetUid(metadata["uid"])
         DefaultParamsReader.getAndSetParams(model, metadata)

@@ -1,33 +1,68 @@
-"""A saved pyspark.ml model: Spark's `metadata/`, and `references/` with their classes."""
+"""A saved classifier, for the job and pyspark.ml alike: Spark's `metadata/`, and `references/`."""
 
+import json
+import time
+import uuid
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 
-from lsm_spark.core.views.votes import Views
+from lsm_spark.core.views.votes import Views, ViewVote
+from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.filesystem import for_reading
+from lsm_spark.settings.schema import Settings
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.parquet import save_table
 from lsm_spark.storage.replacing import recover
 
+PARAMS = {
+    name: f"vote.{name.replace('Shift', '_shift')}"
+    for name in (
+        *("rule", "gamma", "maxShift", "edges", "differences", "window", "theta", "k", "normalise"),
+        *("explain", "views", "shortlist"),
+    )
+}  # of pyspark.ml, each with its setting
+
+_CLASS = "lsm_spark.ml.LatentSourceClassificationModel"
 _SCHEMA = "row long, label long, values array<double>"
 
 
 class Learned(NamedTuple):
-    """What a model holds beside its references and classes. Format 1 has the defaults."""
+    """What a model holds beside its references and classes. Format 1 has the defaults.
+
+    The job also keeps the channels' `names`, and the settings of its `metric`, which have no param.
+    """
 
     channels: int = 1
     views: Views | None = None
+    names: list[str] | None = None
+    metric: Mapping[str, Any] = {}
+
+    def voter(self, settings: Settings, labels: int) -> VoteParams | ViewVote:
+        if settings.vote.views == "none":
+            return settings.vote_params(labels, channels=self.channels)
+        if self.views is None:
+            raise InputError("This model was fitted without views. Ask for them when you fit it.")
+        return settings.view_vote(self.views)
 
 
 def write_classifier(
     references: DataFrame, classes: list[Any], learned: Learned, folder: Folder
 ) -> dict[str, Any]:
-    """Write the references. Returns the facts for the folder's manifest."""
-    save_table(references.select("row", "label", "values"), folder / "references")
+    """Write (row, label, values) and any `id`. Returns the facts for the folder's manifest."""
+    ids = (
+        {"ids": references.schema["id"].dataType.simpleString()}
+        if "id" in references.columns
+        else {}
+    )
+    rows = save_table(
+        references.select("row", "label", "values", *["id"] * bool(ids)), folder / "references"
+    )
+    plain = [each if isinstance(each, int | float) else str(each) for each in classes]
     views = learned.views and learned.views.as_json()
-    return {"classes": classes, "channels": learned.channels, "views": views}
+    return {"classes": plain, "rows": rows, **learned._asdict(), "views": views, **ids}
 
 
 def load_references(folder: Folder) -> tuple[DataFrame, list[Any], Learned]:
@@ -39,5 +74,26 @@ def load_references(folder: Folder) -> tuple[DataFrame, list[Any], Learned]:
     names = [name for name in facts["files"] if name.startswith("references/part-")]
     paths = [for_reading((folder / name).path) for name in names]
     views = Views.from_json(facts["views"]) if facts.get("views") else None
-    learned = Learned(facts.get("channels", 1), views)
-    return folder.spark.read.schema(_SCHEMA).parquet(*paths), facts["classes"], learned
+    learned = Learned(facts.get("channels", 1), views, facts.get("names"), facts.get("metric", {}))
+    schema = f"{_SCHEMA}, id {facts['ids']}" if "ids" in facts else _SCHEMA
+    return folder.spark.read.schema(schema).parquet(*paths), facts["classes"], learned
+
+
+def write_params(given: Mapping[str, Any], folder: Folder) -> None:
+    """Write settings, by "section.key", as the params of a pyspark.ml model."""
+    metadata = {
+        "class": _CLASS,
+        "timestamp": round(time.time() * 1000),
+        "sparkVersion": folder.spark.version,
+        "uid": f"{_CLASS.rpartition('.')[2]}_{uuid.uuid4().hex[:12]}",
+        "paramMap": {name: given[key] for name, key in PARAMS.items() if key in given},
+        "defaultParamMap": {},
+    }
+    folder.system.write((folder / "metadata/part-00000").path, f"{json.dumps(metadata)}\n".encode())
+
+
+def read_params(folder: Folder) -> dict[str, Any]:
+    """Undo `write_params`, or what pyspark.ml wrote."""
+    files = folder.system.find((folder / "metadata").path)
+    params = json.loads(b"".join(folder.system.read(file.path) for file in files))["paramMap"]
+    return {key: params[name] for name, key in PARAMS.items() if name in params}

@@ -62,13 +62,13 @@ def _stated(settings: Settings) -> tuple[int | None, float | None, int]:
     return settings.bounds.series, settings.bounds.gap, 2 * shift + 1
 
 
-def _measured(job: Job, path: str) -> tuple[int, float, int]:
+def _measured(job: Job, paths: list[str]) -> tuple[int, float, int]:
     settings = job.choices.settings
     if job.choices.names_in("bounds") & {"series", "gap"}:
         raise InputError("--train measures bounds.series and bounds.gap. Leave those out.")
     if settings.vote.differences:
         raise InputError("The theorems need independent noise. Leave vote.differences out.")
-    references, classes, channels = read_training(job, path)
+    references, classes, channels = read_training(job, paths)
     if len(channels) > 1 or settings.vote.views != "none":
         raise InputError("The theorems are for one channel and no views. Give such series.")
     size = F.size("values")

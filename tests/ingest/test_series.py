@@ -56,7 +56,7 @@ TABLES = {
 def loaded(spark, path, table):
     (table.to_csv if path.suffix == ".csv" else table.to_parquet)(path, index=False)
     with resource_scope():
-        series, *_ = load_series(spark, str(path), InputSettings())
+        series, *_ = load_series(spark, [str(path)], InputSettings())
         return sorted(map(tuple, series.select("id", "label", "values").collect()))
 
 

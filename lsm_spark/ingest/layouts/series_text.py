@@ -27,7 +27,7 @@ _SCHEMA = pa.schema(
     {
         **{"row": pa.int64(), "line": pa.int64(), "id": pa.string(), "label": pa.string()},
         **{"step": pa.float64(), "values": pa.list_(pa.float64())},
-        "channels": pa.list_(pa.string()),
+        **{"channels": pa.list_(pa.string()), "file": pa.string(), "has_id": pa.bool_()},
     }
 )
 # Unless only numbers follow the first word, which is then a label such as #tea.
@@ -35,9 +35,9 @@ _COMMENT = re.compile(r"[#%](?!\w+[,;\t][-+.\d][-+.,;\deE\s]*$)")
 
 
 def series_reader(settings: InputSettings) -> Reader:
-    """Read (row, line, id, label, step, values, channels), the last being their names or "".
+    """Read (row, line, id, label, step, values, channels, file, has_id). Rows count within a file.
 
-    `step` is null unless a row is a single step.
+    `channels` has their names or "". `step` is null unless a row is a single step.
     """
     return Reader(_SCHEMA, SERIES_COLUMNS, _parse, settings, _records, takes_many_files=False)
 
@@ -51,7 +51,7 @@ def _parse(record: Record, context: FileContext) -> Row:
         del values[-len(channels) :]
     if isinstance(step, str):
         step = float(step) if _is_number(step) else context.time(step)
-    series_id = record.get("id", str(record["row"])).strip() or None
+    series_id = record.get("id", "").strip() or None
     label = unicodedata.normalize("NFC", record.get("label", "").strip())
     return (
         record["row"],
@@ -61,6 +61,8 @@ def _parse(record: Record, context: FileContext) -> Row:
         step,
         values,
         channels,
+        context.path.encode(errors="replace").decode(),
+        "id" in record,
     )
 
 
