@@ -93,7 +93,8 @@ def choose_views(sample: Sample, label_count: int, kernel: Kernel, shortlist: Si
     if worse.sum() <= np.sqrt(np.abs(worse).sum()):  # within a standard error
         return Chosen(listed)
     counts = np.bincount(sample.labels, minlength=label_count)
-    return Chosen(exact, np.flatnonzero(counts >= _RARE).tolist() * (sample.total > counts.sum()))
+    common = np.flatnonzero(counts >= _RARE).tolist()
+    return Chosen(exact, common if sample.total > len(sample.series) else ())
 
 
 def _exact(
