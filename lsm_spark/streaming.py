@@ -11,7 +11,8 @@ from pyspark.sql.streaming.query import StreamingQuery
 from lsm_spark.errors import InputError
 from lsm_spark.settings.loading import Choices
 from lsm_spark.workflows.job import Audience, open_job
-from lsm_spark.workflows.watch.watcher import Watcher, table_source
+from lsm_spark.workflows.watch.from_stream import StreamFeed
+from lsm_spark.workflows.watch.watcher import Source, Watcher
 
 __all__ = ["watch"]
 
@@ -47,6 +48,6 @@ def watch(
     choices = Choices.of(None, overrides or {})
     audience = Audience(_LOG.debug, on_warning, on_alerts)
     with open_job("watch", stream.sparkSession, out, choices, audience) as job:
-        watcher = Watcher(job, table_source(stream, kind, "the stream"), model, topics, start_from)
-        with watcher.running(once) as query:
+        watcher = Watcher(job, Source("the stream", kind), model, topics, start_from)
+        with StreamFeed(job, watcher, stream, "the stream").running(once) as query:
             yield query

@@ -44,6 +44,10 @@ class FileSystem(ABC):
         """Give the sizes of what a folder holds, by name. A missing one holds nothing."""
 
     @abstractmethod
+    def times(self, folder: str) -> dict[str, float]:
+        """Give when each file in a folder came or last changed, by the file system's clock."""
+
+    @abstractmethod
     def tree(self, folder: str) -> dict[str, int]:
         """Give the size of every file below a folder, hidden ones too, by relative name."""
 
@@ -114,13 +118,25 @@ class LocalFiles(FileSystem):
     """A disk or a mount. Hadoop would do, but it is slower and cannot name a file with a colon."""
 
     def size(self, path: str) -> int | None:
-        if Path(path).is_dir():
-            return FOLDER
-        return Path(path).stat().st_size if Path(path).is_file() else None
+        with suppress(FileNotFoundError):  # which it may become at any moment
+            if Path(path).is_dir():
+                return FOLDER
+            return Path(path).stat().st_size if Path(path).is_file() else None
+        return None
+
+    def times(self, folder: str) -> dict[str, float]:
+        times = {}
+        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as entries:
+            for each in entries:
+                with suppress(FileNotFoundError):
+                    times[each.name] = each.stat().st_ctime  # which a rename changes too
+        return times
 
     def children(self, folder: str) -> dict[str, int]:
-        below = Path(folder).iterdir() if Path(folder).is_dir() else ()
-        return {each.name: size for each in below if (size := self.size(str(each))) is not None}
+        with suppress(FileNotFoundError, NotADirectoryError):
+            sizes = ((each.name, self.size(str(each))) for each in Path(folder).iterdir())
+            return {name: size for name, size in sizes if size is not None}
+        return {}
 
     def tree(self, folder: str) -> dict[str, int]:
         below = (child for child in Path(folder).rglob("*") if not child.is_dir())
@@ -163,7 +179,6 @@ class HadoopFiles(FileSystem):
         return {name: _size_in(status) for name, status in self._statuses(folder).items()}
 
     def times(self, folder: str) -> dict[str, float]:
-        """Give when each file in a folder was written, in seconds by the file system's clock."""
         statuses = self._statuses(folder).items()
         return {n: each.getModificationTime() / 1000 for n, each in statuses if not is_hidden(n)}
 
@@ -256,6 +271,10 @@ def locate(spark: SparkSession, path: str) -> tuple[FileSystem, str]:
             "Spark its connector with --packages."
         ) from None
     return HadoopFiles(jvm, system), system.makeQualified(named).toString()
+
+
+def locate_file(spark: SparkSession, file: File) -> tuple[FileSystem, str]:
+    return (LocalFiles(), file.path) if file.is_local else locate(spark, file.path)
 
 
 def for_writing(path: str) -> str:

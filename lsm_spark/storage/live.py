@@ -1,10 +1,11 @@
 """A watch's output: tables that grow by parts, and how far it has come."""
 
+import json
 from collections import Counter
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Self
 
-from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.folders import MANIFEST, Folder
 
 CHECKPOINT = "checkpoint"
 CLOSED = "state/closed"  # a `State`, as a night leaves it
@@ -15,7 +16,7 @@ _MERGED_AT = (256, 16)  # parts
 
 @dataclass
 class Progress:
-    """What a watch has done, up to Spark's batch number `batch`.
+    """What a watch has done, up to batch number `batch`.
 
     Event time has `reached` a bucket, and those before `stop` are closed, the last at second
     `closed_at` of the machine's time. `times` and `step` are what is known of the step of counts.
@@ -43,7 +44,11 @@ class Progress:
 
     @classmethod
     def of(cls, root: Folder) -> Self | None:
-        return cls(**(root / OPEN).facts()["watch"]) if (root / OPEN).exists() else None
+        if not (folder := root / OPEN).exists():
+            return None
+        if (stored := folder.facts()["watch"]).keys() - {each.name for each in fields(cls)}:
+            raise folder.damaged(MANIFEST, "has an unknown key")
+        return cls(**json.loads(json.dumps(stored)))  # as plain dicts, which `asdict` can copy
 
     def as_facts(self) -> dict[str, Any]:
         return {"watch": asdict(self)}

@@ -129,11 +129,11 @@ def _kill_each(root: Path, days: list[Path], url: str) -> None:
     for number, day in enumerate(days):
         day.rename(root / "in" / day.name)
         watch = start_watch(root, "--notify", url)
-        wait_for_any(watch, root / "live", f"checkpoint/offsets/{number}")
+        wait_for_any(watch, root / "live", "_staging/*/new/state/files")
         if number % 3 == 0:
             time.sleep(random.uniform(0, 6))
         else:  # the journal lasts milliseconds, and may be missed
-            marks = "_staging/*/journal.json", "_staging/*/old", f"checkpoint/commits/{number}"
+            marks = "_staging/*/journal.json", "_staging/*/old"
             wait_for_any(watch, root / "live", *marks)
             time.sleep(random.uniform(0, 0.001 if number % 3 == 1 else 0.1))
         assert watch.poll() is None, (root / "log").read_text()

@@ -127,6 +127,7 @@ def test_alerts_are_handed_over_again_after_a_failure_but_stored_once(spark, tmp
     deliver(tmp_path, "all.csv", ROWS)
     schema = "time timestamp, topic string, count long"
     stream = spark.readStream.csv(str(tmp_path / "in"), schema, header=True)
+    stream = stream.dropDuplicates()  # whose state Spark commits only if a batch is consumed
     paths = {"model": str(model[1]), "out": str(tmp_path / "live"), "once": True}
 
     def notify(alerts):

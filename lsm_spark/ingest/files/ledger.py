@@ -99,6 +99,11 @@ class Scan:
         notes = self.frame.where(F.col("note.outcome") == "rejected").select("note.*")
         return notes.drop("outcome")
 
+    def files_with_records(self) -> set[str]:
+        """Name the files, or the members or pieces of files, that had a used or broken record."""
+        notes = self.frame.where(F.col("note.outcome").isin("used", "rejected")).select("note.*")
+        return {row.file for row in notes.where("records > 0").select("file").distinct().collect()}
+
     @property
     def read(self) -> int:
         return self.used + sum(self.skipped.values()) + sum(self.rejected.values())

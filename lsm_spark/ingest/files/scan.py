@@ -21,7 +21,8 @@ from lsm_spark.ingest.files.json_records import json_layout
 from lsm_spark.ingest.files.ledger import PACKED, Scan, packed
 from lsm_spark.ingest.files.reader import Reader
 from lsm_spark.ingest.files.times.parser import TimeParser
-from lsm_spark.runtime.filesystem import File, FileSystem, locate
+from lsm_spark.ingest.files.versions import require_unchanged, versions_of
+from lsm_spark.runtime.filesystem import File, FileSystem, locate, locate_file
 from lsm_spark.runtime.relay import Relay, start_relays
 
 PIECE_BYTES = 32 * 2**20
@@ -35,10 +36,14 @@ def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
     check_settings(reader)
     tables = [path for path in paths if is_table(spark, path)]
     files = find_files(spark, [path for path in paths if path not in tables])
+    versions = versions_of(spark, files)
     frames = [read_files(spark, files, reader)] if files else []
     for name in (table.removeprefix("table:") for table in tables):
         frames.append(read_table(spark.table(name), f"table {name}", reader))
-    return Scan.checked(reduce(DataFrame.union, frames), paths, reader)
+    try:
+        return Scan.checked(reduce(DataFrame.union, frames), paths, reader)
+    finally:  # a mix of two versions may well look broken too
+        require_unchanged(spark, versions)
 
 
 def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
@@ -161,5 +166,5 @@ def _pieces(spark: SparkSession, file: File, reader: Reader) -> Sequence[tuple[i
 
 
 def head_of(spark: SparkSession, file: File) -> bytes:
-    system, name = locate(spark, f"file:{file.path}" if file.is_local else file.path)
+    system, name = locate_file(spark, file)
     return system.read(name, CHUNK_BYTES)

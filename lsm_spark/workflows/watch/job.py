@@ -6,62 +6,49 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from pyspark.sql import DataFrame
-
 from lsm_spark.errors import InputError
-from lsm_spark.ingest.files.ledger import PACKED
-from lsm_spark.ingest.files.reader import Reader
-from lsm_spark.ingest.files.scan import is_table, read_files
-from lsm_spark.ingest.files.streams import files_in, follow_files
-from lsm_spark.runtime.filesystem import File, locate
+from lsm_spark.ingest.files.arrivals import check_watchable
+from lsm_spark.ingest.files.scan import is_table
+from lsm_spark.runtime.filesystem import locate
 from lsm_spark.settings.schema import Settings
 from lsm_spark.workflows.job import Job
-from lsm_spark.workflows.watch.watcher import Source, Watcher, table_source
-
-_FILES_REVISITED = 100
+from lsm_spark.workflows.watch.from_files import FileFeed
+from lsm_spark.workflows.watch.from_stream import StreamFeed
+from lsm_spark.workflows.watch.watcher import Source, Watcher
 
 
 def main(job: Job, arguments: Namespace) -> Settings:
-    kind = "posts" if arguments.posts else "counts"
-    source = _source(job, kind, arguments.posts or arguments.counts)
+    paths = arguments.posts or arguments.counts
+    table = _table_among(job, paths)
+    source = Source(
+        f"table {table}" if table else ", ".join(paths), "posts" if arguments.posts else "counts"
+    )
     watcher = Watcher(
         job, source, arguments.model, arguments.topics, arguments.start, arguments.notify
     )
-    with _stop_signal() as asked_to_stop, watcher.running(arguments.once) as query:
-        job.audience.announce(f"watching {source.name}")
-        while not (query.awaitTermination(1) or asked_to_stop.is_set()):
-            pass
-    watcher.summarise()
+    job.audience.announce(f"watching {source.name}")
+    with _stop_signal() as asked_to_stop:
+        if table:
+            feed = StreamFeed(job, watcher, job.spark.readStream.table(table), source.name)
+            with feed.running(arguments.once) as query:
+                while not (query.awaitTermination(1) or asked_to_stop.is_set()):
+                    pass
+        else:
+            FileFeed(job, watcher, paths).run(arguments.once, asked_to_stop)
     return watcher.detector.settings
 
 
-def _source(job: Job, kind: str, paths: list[str]) -> Source:
-    spark, recent = job.spark, list[File]()
-    if any(is_table(spark, path) for path in paths):
+def _table_among(job: Job, paths: list[str]) -> str | None:
+    """Check the paths. Returns the name of their table, if they are one."""
+    if any(is_table(job.spark, path) for path in paths):
         if len(paths) > 1:
             raise InputError("A watch follows folders, or one table. Give the table alone.")
-        name = paths[0].removeprefix("table:")
-        return table_source(spark.readStream.table(name), kind, f"table {name}")
+        return paths[0].removeprefix("table:")
     for path in paths:
-        if f"{job.output.root.path}/".startswith(f"{locate(spark, path)[1].rstrip('/')}/"):
+        if f"{job.output.root.path}/".startswith(f"{locate(job.spark, path)[1].rstrip('/')}/"):
             raise InputError(f"--out is inside {path}, which is watched. Choose another --out.")
-
-    def size_now(file: File) -> int | None:
-        system, name = locate(spark, f"file:{file.path}" if file.is_local else file.path)
-        return system.size(name)
-
-    def read(batch: DataFrame, reader: Reader) -> DataFrame:
-        for file in recent:
-            if (size_now(file) or 0) > file.size:
-                job.summary.warn(
-                    f"{file.path} grew after it had arrived, and a file is read only once. Write "
-                    "each under a name that begins with a dot, and rename it when it is whole."
-                )
-        files = files_in(batch)
-        recent[:] = files[-_FILES_REVISITED:]
-        return read_files(spark, files, reader) if files else spark.createDataFrame([], PACKED)
-
-    return Source(", ".join(paths), kind, follow_files(spark, paths), read)
+    check_watchable(job.spark, paths)
+    return None
 
 
 @contextmanager

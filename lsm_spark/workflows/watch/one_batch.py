@@ -47,7 +47,9 @@ class Batch:
         state, held = read_state(output.root / CLOSED), (output.root / OPEN).facts()["rows"]
         with self.job.timed("rates"):
             records = self._records(
-                found.rows.union((output.root / OPEN).table(found.schema)) if held else found.rows
+                found.rows.union((output.root / OPEN).opened()[1].table(found.schema))
+                if held
+                else found.rows
             )
             volume = records.volume(settings.rates)
         first, limit = -(2**62) if progress.stop is None else progress.stop, (now + _AHEAD) // width

@@ -3,7 +3,6 @@
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from lsm_spark.runtime.filesystem import for_reading
 from lsm_spark.settings.schema import RatesSettings
 from lsm_spark.storage.activity import rate_facts, read_rates, write_volume
 from lsm_spark.storage.folders import MANIFEST
@@ -24,7 +23,8 @@ def next_part(output: Output, table: str) -> str:
         if table == "rates":
             rows = read_rates(folders)
         else:
-            rows = root.spark.read.parquet(*(for_reading(folder.path) for folder in folders))
+            paths = (path for folder in folders for path in folder.opened()[1].paths)
+            rows = root.spark.read.parquet(*paths)
         for name in names:
             output.stage_removal(name)
         files = 1 + sum(each.get("rows", 0) for each in facts) // _ROWS_PER_FILE

@@ -8,7 +8,7 @@ from lsm_spark.settings.durations import parse_time
 from lsm_spark.settings.schema import Settings
 from lsm_spark.storage.activity import require_same_rates
 from lsm_spark.storage.folders import Folder
-from lsm_spark.storage.live import CHECKPOINT, CLOSED, Progress
+from lsm_spark.storage.live import CLOSED, Progress
 from lsm_spark.storage.output import Output
 from lsm_spark.storage.partitions import DAYS
 from lsm_spark.storage.states import night_for, read_state, write_state
@@ -35,11 +35,8 @@ def starting_point(job: Job, settings: Settings, kind: str, nightly: str | None)
         job.summary.warn("--from has no effect: this watch goes on from its own state.")
     if progress.kind != kind:
         raise InputError(f"{root.path} has watched {progress.kind}. Give those, or {remedy}.")
-    if progress.batch >= 0 and not (root / CHECKPOINT / "offsets").exists():
-        raise InputError(
-            f"{(root / CHECKPOINT).path}, which says what has been read, is gone. Restore it, or "
-            f"{remedy}."
-        )
+    if progress.last is not None and not (root / CLOSED).exists():
+        raise InputError(f"{(root / CLOSED).path} is gone. Restore it, or {remedy}.")
     if state := read_state(root / CLOSED):
         require_same_rates(settings, state.settings, root / CLOSED, remedy)
         if not state.is_enough_for(settings):

@@ -1,33 +1,28 @@
-"""Running a watch as a Structured Streaming query.
+"""What a watch does with each batch, whether it comes from files or from a stream.
 
-Spark's checkpoint says which input belongs to each batch. All that a batch changes is published in
-one swap, with the batch's number. If Spark hands the same batch over again after a failure, that
-number shows whether it has been scored.
+All that a batch changes is published in one swap, with the batch's number.
 """
 
-import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame
-from pyspark.sql.streaming.query import StreamingQuery
 
 from lsm_spark.detection.highlights import Highlight
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.files.ledger import Scan
 from lsm_spark.ingest.files.reader import Reader
-from lsm_spark.ingest.files.scan import check_settings, read_table
+from lsm_spark.ingest.files.scan import check_settings
 from lsm_spark.ingest.phrases import read_phrases
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.report.headlines import Headline
-from lsm_spark.runtime.filesystem import for_reading, for_writing
-from lsm_spark.runtime.resources import cached, resource_scope
+from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.durations import format_time
-from lsm_spark.storage.live import CHECKPOINT, CLOSED, OPEN
+from lsm_spark.storage.live import CLOSED, OPEN
 from lsm_spark.storage.parquet import save_small_table
 from lsm_spark.storage.states import read_state
 from lsm_spark.workflows.job import Job
@@ -38,22 +33,14 @@ from lsm_spark.workflows.watch.one_batch import Batch
 from lsm_spark.workflows.watch.parts import next_part
 from lsm_spark.workflows.watch.start import starting_point
 
-_TICK = 1  # seconds between looks for a stall, and for messages to send
 _WARNINGS_KEPT, _LINES_TOLD = 20, 100
 
 
-@dataclass(frozen=True)
-class Source:
-    """A streaming DataFrame. `read` gives the packed rows of one of its batches."""
+class Source(NamedTuple):
+    """What messages call the input, and its `kind`: posts or counts."""
 
     name: str
     kind: str
-    stream: DataFrame
-    read: Callable[[DataFrame, Reader], DataFrame]
-
-
-def table_source(stream: DataFrame, kind: str, name: str) -> Source:
-    return Source(name, kind, stream, lambda batch, reader: read_table(batch, name, reader))
 
 
 class Watcher:
@@ -67,60 +54,77 @@ class Watcher:
         urls: Sequence[str] = (),
     ) -> None:
         job = replace(job, audience=job.audience._replace(announce=lambda _: None))
-        self._job, self._source, self._is_once = job, source, False
-        self._busy, self._failure = threading.Lock(), list[Exception]()
+        self._job, self._source = job, source
         self.detector = detector = open_detector(job, model)[0]
         for table in filter(None, (detector.references, detector.trends)):
             cached(table).count()  # so that its folder may be retrained meanwhile
-        self._reader = (
+        self.reader = (
             self._post_reader(topics)
             if source.kind == "posts"
             else count_reader(detector.settings.input)
         )
-        check_settings(self._reader)
+        check_settings(self.reader)
         self._notifier = Notifier(urls, job.output, detector.settings)
-        self._progress = starting_point(job, detector.settings, source.kind, nightly)
+        self.progress = starting_point(job, detector.settings, source.kind, nightly)
         _ = detector.prepared  # broadcast now, so that it outlives each batch
         self._calm_since, self._is_stalled = time.time(), False
         if not (job.output.root / OPEN).exists():
-            nothing = self._reader.row_schema.empty_table()
-            save_small_table(nothing, job.output.stage(OPEN, rows=0, **self._progress.as_facts()))
+            nothing = self.reader.row_schema.empty_table()
+            save_small_table(nothing, job.output.stage(OPEN, rows=0, **self.progress.as_facts()))
         state = read_state(job.output.root / CLOSED) if detector.settings.tells_stories else None
         self._cards, self._has_scored = state.cards if state else (), False
         self._publish(is_first=True)
 
-    @contextmanager
-    def running(self, once: bool) -> Iterator[StreamingQuery]:
-        """Run the query. On leaving, the batch in hand is finished, and its error is raised."""
-        self._is_once = once
-        checkpoint = for_writing((self._job.output.root / CHECKPOINT).path)
-        writer = self._source.stream.writeStream.option("checkpointLocation", checkpoint)
-        writer = (
-            writer.trigger(availableNow=True)
-            if once
-            else writer.trigger(processingTime="250 milliseconds")
-        )
-        query, done = writer.foreachBatch(self._take).start(), threading.Event()
-        guard = threading.Thread(target=self._guard, args=(done,), daemon=True)
-        if not once:
-            guard.start()
-        try:
-            yield query
-        finally:
-            done.set()
-            self._stop(query)
-            if not once:
-                guard.join()
-            if self._failure:
-                raise self._failure[0] from None
-        if once and self._progress.closed_at:
-            self._look_for_stall(self._progress.closed_at)
+    def read(self, frame: DataFrame) -> Scan:
+        """Check a batch of packed rows, as part of all that has come so far."""
+        counts = self.progress.read
+        rejected = counts.get("rejected", 0)
+        used = sum(counts.values()) - rejected - counts.get("skipped", 0)
+        with self._job.timed("read"):
+            return Scan.checked(frame, [self._source.name], self.reader, (used, rejected))
+
+    def score(self, found: Scan) -> None:
+        """Take the next batch, and publish it with whatever else is staged."""
+        job, progress = self._job, deepcopy(self.progress)
+        progress.count(skipped=sum(found.skipped.values()), rejected=sum(found.rejected.values()))
+        job.summary.note_understood(progress.kind, found)
+        if found.rejected:
+            job.output.save_table(next_part(job.output, f"rejected/{progress.kind}"), found.rejects)
+        progress.batch += 1
+        if result := Batch(job, self.detector, progress).take(found):
+            if not self._has_scored:
+                job.summary.warn(*result.warnings)
+            self._cards, self._has_scored = result.state.cards, True
+        progress.warnings = [*progress.warnings, *job.summary.warnings][-_WARNINGS_KEPT:]
+        job.output.stage(OPEN, **progress.as_facts())
+        if progress.stop != self.progress.stop:
+            self._calm_since, self._is_stalled = time.time(), False
+        self.progress = progress
+        self._publish(since=result.since if result else None)
+
+    def between_batches(self) -> None:
+        """Look for a stall, and send what waits."""
+        self._look_for_stall(self._calm_since)
+        if warnings := self._notifier.deliver():
+            self._job.summary.warn(*warnings)
+            self._publish()
+
+    def end(self, once: bool) -> None:
+        """Make ready the last summary."""
+        if once and self.progress.closed_at:
+            self._look_for_stall(self.progress.closed_at)
         self._job.summary.warn(*self._notifier.deliver())
+        self.summarise()
+
+    def discard(self) -> None:
+        """Drop a batch that was not finished."""
+        self._job.output.discard()
+        self._begin_again()
 
     def summarise(self) -> list[Headline]:
         """Fill the summary and, once a bucket has been scored, the page. Returns its headlines."""
         summary = self._job.summary
-        progress = self._progress
+        progress = self.progress
         width = self.detector.settings.rates.seconds
         notices = [self._stall_notice()] if self._is_stalled else []
         summary.show(**{"stalled": notices[0]} if notices else {}, model=self.detector.name)
@@ -158,48 +162,6 @@ class Watcher:
         listed = read_phrases(job.spark, topics, settings.input, job.summary.warn)
         return post_reader(settings, vocabulary.naming(listed).phrases)
 
-    def _take(self, batch: DataFrame, number: int) -> None:
-        with self._busy, resource_scope():
-            try:
-                if number != self._progress.batch:
-                    self._score(batch, number)
-                if (part := self._progress.new_alerts) and (alert := self._job.audience.alert):
-                    path = for_reading((self._job.output.root / part).path)
-                    alert(self._job.spark.read.parquet(path))
-                if not self._is_once:  # which sends at its end
-                    self._send()
-            except Exception as error:  # Spark would wrap it in a page of Java
-                self._failure.append(error)
-                raise
-
-    def _score(self, batch: DataFrame, number: int) -> None:
-        job, progress, reader = self._job, deepcopy(self._progress), self._reader
-        if number != progress.batch + 1:
-            raise InputError(
-                f"The checkpoint in {job.output.root.path} is at batch {number}, but its state is "
-                f"at {progress.batch}. Restore both from one time, or start a new --out folder."
-            )
-        rejected = progress.read.get("rejected", 0)
-        used = sum(progress.read.values()) - rejected - progress.read.get("skipped", 0)
-        with job.timed("read"):
-            frame = self._source.read(batch, reader)
-            found = Scan.checked(frame, [self._source.name], reader, (used, rejected))
-        progress.count(skipped=sum(found.skipped.values()), rejected=sum(found.rejected.values()))
-        job.summary.note_understood(progress.kind, found)
-        if found.rejected:
-            job.output.save_table(next_part(job.output, f"rejected/{progress.kind}"), found.rejects)
-        progress.batch = number
-        if result := Batch(job, self.detector, progress).take(found):
-            if not self._has_scored:
-                job.summary.warn(*result.warnings)
-            self._cards, self._has_scored = result.state.cards, True
-        progress.warnings = [*progress.warnings, *job.summary.warnings][-_WARNINGS_KEPT:]
-        job.output.stage(OPEN, **progress.as_facts())
-        if progress.stop != self._progress.stop:
-            self._calm_since, self._is_stalled = time.time(), False
-        self._progress = progress
-        self._publish(since=result.since if result else None)
-
     def _publish(self, is_first: bool = False, since: int | None = None) -> None:
         """Publish, and tell of the news from bucket `since` on, if any was scored.
 
@@ -221,18 +183,6 @@ class Watcher:
         self._job.summary.begin_again()
         self._job.output.written.clear()
 
-    def _guard(self, done: threading.Event) -> None:
-        while not done.wait(_TICK):
-            with self._busy:
-                if not self._failure:
-                    self._look_for_stall(self._calm_since)
-                    self._send()
-
-    def _send(self) -> None:
-        if warnings := self._notifier.deliver():
-            self._job.summary.warn(*warnings)
-            self._publish()
-
     def _look_for_stall(self, since: float) -> None:
         if not self._is_stalled and time.time() - since > self.detector.settings.stall():
             self._calm_since, self._is_stalled = since, True
@@ -244,17 +194,3 @@ class Watcher:
             f"No bucket has closed since {format_time(self._calm_since)}: {self._source.name} has "
             "stalled, or its rows come late. Check the collector."
         )
-
-    def _stop(self, query: StreamingQuery) -> None:
-        """Let Spark record the batch in hand, or its alerts would be handed over again."""
-        with self._busy:
-            finished, had_failed = self._progress.batch, bool(self._failure)
-        commit = self._job.output.root / CHECKPOINT / "commits" / str(finished)
-        while finished >= 0 and query.isActive and not commit.exists():
-            time.sleep(0.01)
-        query.stop()
-        with self._busy:
-            if not had_failed:  # a batch that had just begun has been cancelled
-                self._failure.clear()
-                self._job.output.discard()
-                self._begin_again()
