@@ -16,17 +16,30 @@ from lsm_spark.report.text import printable
 if TYPE_CHECKING:
     from lsm_spark.settings.loading import ConfigFile
 
+_FULL_DISK = ("No space left on device", "Disk quota exceeded", "QuotaExceededException")
 _PRESETS = {"demo": "demo", "synthetic": "synthetic-quick"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a job. Returns 0 when it is done and 2 for bad input; anything else raises."""
+    """Run a job. Returns 0 when done, 2 for bad input and 1 for a full disk; all else raises."""
     arguments = parse_arguments(argv)
     try:
         (_why if arguments.job == "why" else _run)(arguments)
     except InputError as error:
         print(printable(f"lsm-spark {arguments.job}: {error}"), file=sys.stderr)
         return 2
+    except Exception as error:
+        if not any(sign in str(error) for sign in _FULL_DISK):
+            raise
+        print(
+            printable(
+                f"lsm-spark {arguments.job}: The disk is full under {arguments.out} or Spark's "
+                "scratch folder. Nothing that was stored is harmed. Free some space, or point "
+                "SPARK_LOCAL_DIRS at a larger disk, and run the job again."
+            ),
+            file=sys.stderr,
+        )
+        return 1
     return 0
 
 

@@ -14,7 +14,7 @@ from lsm_spark.counting.activity import Activity, without_ignored
 from lsm_spark.settings.loading import refuse_conflicts
 from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.storage.folders import MANIFEST, Folder, read_tables
+from lsm_spark.storage.folders import Folder, read_tables
 from lsm_spark.storage.output import Output
 from lsm_spark.storage.parquet import save_small_table
 from lsm_spark.storage.partitions import DAYS
@@ -60,7 +60,8 @@ def read_activity(root: Folder, days: Sequence[date], settings: Settings) -> Act
     rates, volume, voices = (
         DAYS.folders(root / name, days) or [root / name] for name in ("rates", "volume", "voices")
     )
-    voices = [folder for folder in voices if folder.exists()]
+    voices = [folder.opened()[1] for folder in voices if folder.exists()]
+    volume = [folder.opened()[1] for folder in volume]
     bucket = bucket_of("bucket_start", settings.rates).alias("bucket")
     totals = read_tables(volume, VOLUME).select(bucket, "count").toPandas()
     return Activity(
@@ -88,8 +89,8 @@ def rate_facts(rates: DataFrame) -> dict[str, Any]:
 def read_rates(folders: Sequence[Folder], inside: str = "") -> DataFrame:
     """Read (topic, bucket_start, count) from sealed folders, or from a table `inside` each."""
     alike: dict[str, list[Folder]] = {}
-    for folder in folders:
-        is_fractional = folder.read_json(MANIFEST).get(_FRACTIONAL)
+    for facts, folder in map(Folder.opened, folders):
+        is_fractional = facts.get(_FRACTIONAL)
         schema = RATES.replace("count long", "count double") if is_fractional else RATES
         alike.setdefault(schema, []).append(folder / inside if inside else folder)
     return reduce(DataFrame.union, (read_tables(some, schema) for schema, some in alike.items()))

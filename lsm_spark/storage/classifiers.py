@@ -94,6 +94,6 @@ def write_params(given: Mapping[str, Any], folder: Folder) -> None:
 
 def read_params(folder: Folder) -> dict[str, Any]:
     """Undo `write_params`, or what pyspark.ml wrote."""
-    files = folder.system.find((folder / "metadata").path)
-    params = json.loads(b"".join(folder.system.read(file.path) for file in files))["paramMap"]
+    names = (name for name in folder.facts()["files"] if name.startswith("metadata/part-"))
+    params = json.loads(b"".join(folder.system.read((folder / n).path) for n in names))["paramMap"]
     return {key: params[name] for name, key in PARAMS.items() if name in params}

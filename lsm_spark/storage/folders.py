@@ -2,8 +2,10 @@
 
 import hashlib
 import json
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import pyarrow.parquet as pq
@@ -13,16 +15,37 @@ from pyspark.sql.types import StructType
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.filesystem import FileSystem, LocalFiles, for_reading, locate
 from lsm_spark.runtime.resources import cached
+from lsm_spark.storage.checksums import checksum_of, looks_sound
 
 FORMAT_VERSION = 3
 MANIFEST = "_manifest.json"  # Spark, pandas and pyarrow all pass over a leading underscore
 
+_ABOUT_A_MANIFEST = ("written_by", "format_version", "checksum")
+_MODEST_BYTES = 32 * 2**20
+
+
+class _Stored(dict[str, Any]):
+    """An object of a stored JSON file. It is copied and pickled as a plain dict."""
+
+    def __init__(self, damaged: Callable[[str], InputError], content: dict[str, Any]) -> None:
+        super().__init__(content)
+        self._damaged = damaged
+
+    def __missing__(self, key: str) -> None:
+        raise self._damaged(f"lacks {key!r}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
 
 @dataclass(frozen=True)
 class Folder:
+    """If it is `listed`, only those files count, by their paths below it."""
+
     spark: SparkSession
     system: FileSystem
     path: str
+    listed: tuple[str, ...] | None = None
 
     @classmethod
     def at(cls, spark: SparkSession, path: str) -> Self:
@@ -30,10 +53,17 @@ class Folder:
         return cls(spark, system, name.rstrip("/"))
 
     def __truediv__(self, name: str) -> "Folder":
-        return Folder(self.spark, self.system, f"{self.path}/{name}")
+        below = self.listed and tuple(inside(dict.fromkeys(self.listed, 0), name))
+        return Folder(self.spark, self.system, f"{self.path}/{name}", below)
 
     def exists(self) -> bool:
-        return self.system.exists(self.path)
+        return self.system.exists(self.path) if self.listed is None else bool(self.listed)
+
+    @property
+    def paths(self) -> list[str]:
+        """What to give one of Spark's readers."""
+        paths = [f"{self.path}/{name}" for name in self.listed or ()] or [self.path]
+        return [for_reading(path) for path in paths]
 
     def table(self, schema: StructType | str) -> DataFrame:
         return read_tables([self], schema)
@@ -46,17 +76,19 @@ class Folder:
 
     def write_json(self, name: str, content: dict[str, Any]) -> None:
         stamped = {"written_by": "lsm-spark", "format_version": FORMAT_VERSION, **content}
-        text = json.dumps(stamped, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
-        self.system.write(f"{self.path}/{name}", text.encode(errors="replace"))
+        self.system.write(f"{self.path}/{name}", _as_json(stamped))
 
     def read_json(self, name: str) -> dict[str, Any]:
-        """Read what `write_json` wrote, unless a later release did."""
-        path = f"{self.path}/{name}"
+        """Read what `write_json` wrote, unless a later release did. A missing key is damage."""
+        path, stored = f"{self.path}/{name}", partial(_Stored, partial(self.damaged, name))
+
         try:
-            content: dict[str, Any] = json.loads(self.system.read(path))
+            content: dict[str, Any] = json.loads(self.system.read(path), object_hook=stored)
             is_newer = content["format_version"] > FORMAT_VERSION
-        except (ValueError, TypeError, KeyError):
-            raise InputError(f"{path} is damaged. Restore it, or run its job again.") from None
+        except (FileNotFoundError, NotADirectoryError):
+            raise self.damaged(name, "is missing") from None
+        except (ValueError, TypeError):
+            raise self.damaged(name, "is damaged") from None
         if is_newer:
             raise InputError(
                 f"{path} has format version {content['format_version']}, and this lsm-spark reads "
@@ -65,23 +97,63 @@ class Folder:
         return content
 
     def seal(self, facts: dict[str, Any], sizes: dict[str, int] | None = None) -> None:
-        """Record the sizes of the folder's files, and facts about its content."""
-        self.write_json(MANIFEST, {**facts, "files": sizes or self.system.tree(self.path)})
+        """Record the folder's files with their sizes and checksums, and facts about its content."""
+        sizes = sizes or self.system.tree(self.path)
+        sums = {
+            name: checksum_of(self.system, f"{self.path}/{name}") for name in self._checked(sizes)
+        }
+        content = json.loads(_as_json({**facts, "files": sizes, "checksums": sums}))
+        self.write_json(MANIFEST, {**content, "checksum": fingerprint_of(content)})
 
     def is_sealed(self) -> bool:
         return self.system.exists(f"{self.path}/{MANIFEST}")
 
     def facts(self) -> dict[str, Any]:
-        """Give the recorded facts, after checking that no file has gone or changed its size."""
-        manifest = self.read_json(MANIFEST)
-        sizes = self.system.tree(self.path)
-        for name, size in manifest["files"].items():
-            if sizes.get(name) != size and not is_by_product(name):
-                raise InputError(
-                    f"{self.path}/{name} is missing or has changed. Restore it, or run the job "
-                    "that made it again."
-                )
-        return manifest
+        """Give the recorded facts, after checking that no file has gone or changed."""
+        return self.opened()[0]
+
+    def opened(self) -> tuple[dict[str, Any], "Folder"]:
+        """Give `facts`, and the folder without any file that has strayed into it."""
+        manifest, sizes = self.read_json(MANIFEST), self.system.tree(self.path)
+        content = {key: value for key, value in manifest.items() if key not in _ABOUT_A_MANIFEST}
+        if "checksums" in manifest and manifest["checksum"] != fingerprint_of(content):
+            raise self.damaged(MANIFEST, "has changed")
+        own = {name: size for name, size in manifest["files"].items() if not is_by_product(name)}
+        for name, size in own.items():
+            if sizes.get(name) != size:
+                raise self.damaged(name, "is missing or has changed")
+        sums = manifest.get("checksums", {})
+        for name in self._checked(own):
+            path = f"{self.path}/{name}"
+            if not (
+                checksum_of(self.system, path) == sums[name]
+                if name in sums
+                else looks_sound(self.system, path)
+            ):
+                raise self.damaged(name, "has changed")
+        strays = [name for name in sizes.keys() - {MANIFEST, *own} if not is_by_product(name)]
+        return manifest, replace(self, listed=tuple(own)) if strays else self
+
+    def damaged(self, name: str, fault: str) -> InputError:
+        """Name a file's fault, and a remedy that works for this kind of folder."""
+        remedy = "delete its folder and run the job that made it again"
+        if day := re.search(r"/day=([-\d]{10})(/|$)", self.path):
+            needs = "no input" if "/state/day=" in self.path else "that day's input"
+            remedy = f"delete its folder and run nightly --date {day[1]} --redo-stale, with {needs}"
+        elif re.search(r"/(state/(open|closed|files)|part=\d+)$", self.path):
+            remedy = "start the watch in a new --out folder, with --from a nightly one"
+        return InputError(f"{self.path}/{name} {fault}. Restore it, or {remedy}.")
+
+    def _checked(self, sizes: dict[str, int]) -> list[str]:
+        """The files that have checksums: all on a disk, and elsewhere those of a modest model.
+
+        There each read costs requests, and the file system guards against flipped bits itself.
+        """
+        is_model = "model.json" in sizes or "metadata/part-00000" in sizes
+        is_cheap = isinstance(self.system, LocalFiles) or (
+            is_model and sum(sizes.values()) < _MODEST_BYTES
+        )
+        return [name for name in sizes if is_cheap and not is_by_product(name)]
 
     def foreign_files(self, files: Collection[str]) -> list[str]:
         """List those of the `files` here that the product did not write."""
@@ -89,9 +161,14 @@ class Folder:
         return sorted(name for name in files if not (name in own or is_by_product(name)))
 
 
+def _as_json(content: dict[str, Any]) -> bytes:
+    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    return f"{text}\n".encode(errors="replace")
+
+
 def read_tables(folders: Sequence[Folder], schema: StructType | str) -> DataFrame:
     """Open folders of Parquet as one table. A remote one is cached: each read costs requests."""
-    table = folders[0].spark.read.schema(schema).parquet(*(for_reading(f.path) for f in folders))
+    table = folders[0].spark.read.schema(schema).parquet(*(p for f in folders for p in f.paths))
     return table if isinstance(folders[0].system, LocalFiles) else cached(table)
 
 

@@ -28,8 +28,8 @@ def read_labels(root: Folder) -> GivenLabels | None:
     onsets, listed = root / "onsets", root / "listed"
     if not onsets.is_sealed() or OWN_LIST in (facts := onsets.facts()):
         return None
-    stays = listed.table(LISTED) if listed.is_sealed() and listed.facts() else None
-    return GivenLabels(onsets.table(ONSETS), facts.get("rows") or onsets.rows(), stays)
+    stays = listed.opened()[1].table(LISTED) if listed.is_sealed() else None
+    return GivenLabels(onsets.opened()[1].table(ONSETS), facts.get("rows") or onsets.rows(), stays)
 
 
 def own_list_settings(root: Folder) -> dict[str, Any]:

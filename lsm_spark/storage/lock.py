@@ -1,5 +1,6 @@
 """One job at a time in an output folder."""
 
+import errno
 import fcntl
 import threading
 import time
@@ -31,6 +32,8 @@ def _flocked(root: Folder) -> Iterator[Confirm]:
         Path(root.path).mkdir(parents=True, exist_ok=True)
         file = Path(root.path, "_lock").open("a")  # noqa: SIM115
     except OSError as error:
+        if error.errno == errno.ENOSPC:
+            raise
         raise InputError(f"{root.path}: {error.strerror}. Choose another --out.") from None
     with file:
         try:

@@ -8,6 +8,7 @@ from lsm_spark import __version__
 from lsm_spark.detection.detector import Detector
 from lsm_spark.errors import InputError
 from lsm_spark.settings.loading import Choices, flatten, refuse_conflicts
+from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import NON_TREND, TREND
 from lsm_spark.storage.folders import MANIFEST, Folder, fingerprint_of
 from lsm_spark.storage.parquet import save_small_table, write_table
@@ -62,9 +63,12 @@ def load_model(folder: Folder, choices: Choices) -> Detector:
             "`run` left."
         )
     facts = folder.read_json("model.json")
-    if MANIFEST in names:
-        folder.facts()
-    saved = flatten(facts.pop("settings"))
+    saved = flatten(facts["settings"])
+    if unknown := saved.keys() - Settings().flat().keys():
+        raise folder.damaged("model.json", f"has the unknown setting {min(unknown)}")
+    del facts["settings"]
+    if MANIFEST in names:  # another model's files may lie beside its own
+        folder = folder.opened()[1]
     fixed = {key: value for key, value in saved.items() if key.startswith(_FIXED)}
     owner, remedy = f"the model in {folder.path}", "Leave {key} out, or train a new model"
     refuse_conflicts(choices.given, fixed, owner, remedy)
@@ -74,8 +78,10 @@ def load_model(folder: Folder, choices: Choices) -> Detector:
     settings.trend_window()
 
     is_beside = facts["format_version"] < 3 and saved["topics.discover"]
-    home = replace(folder, path=folder.path.rpartition("/")[0]) if is_beside else folder
+    home = (
+        replace(folder, path=folder.path.rpartition("/")[0], listed=None) if is_beside else folder
+    )
     vocabulary = read_vocabulary(home, with_discovered=settings.topics.discover is not False)
-    trends = (folder / "trends").table(TRENDS) if "trends" in names else None
+    trends = (folder / "trends").table(TRENDS) if (folder / "trends").exists() else None
     references = (folder / "references").table(WEIGHTED_REFERENCES)
     return Detector(settings, references, vocabulary, trends, facts)

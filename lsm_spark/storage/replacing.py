@@ -39,7 +39,9 @@ def replacing(target: Folder, overwrite: bool) -> Iterator[Replacement]:
 
 def recover(target: Folder) -> None:
     """Put back a model whose replacement was interrupted. Format 2 kept it in a folder beside."""
-    if not target.exists():
+    try:
+        target.facts()
+    except InputError:  # an object store moves a folder file by file, so a part may be there
         _journal(target).undo()
     if not target.exists() and target.system.exists(old := f"{target.path}.lsm-spark-old"):
         target.system.move(old, target.path)

@@ -41,7 +41,7 @@ def write_state(output: Output, name: str, state: State) -> None:
 def read_state(folder: Folder) -> State | None:
     if not folder.exists():
         return None
-    manifest = folder.facts()
+    manifest, folder = folder.opened()
     facts, has_cards = manifest["night"], _CARDS in manifest["files"]
     cards = folder.system.read((folder / _CARDS).path) if has_cards else b"[]"
     recent = np.array(facts["recent"], np.int64).reshape(-1, 2)
@@ -55,7 +55,8 @@ def read_state(folder: Folder) -> State | None:
         log=Coverage(facts["first"], facts["last"], tuple((a, b) for a, b in facts["outages"])),
         recent=pd.Series(recent[:, 1], recent[:, 0]),
         carried=read_rates([folder], "carried"),
-        **{key: facts.get(key) for key in _AS_THEY_ARE},
+        memory=facts.get("memory"),
+        **{key: facts[key] for key in _AS_THEY_ARE if key != "memory"},
     )
 
 
@@ -80,7 +81,15 @@ def night_for(root: Folder, day: date, settings: Settings) -> State:
 
 def night_before(root: Folder, day: date, settings: Settings) -> State | None:
     """Open the state that a day starts from. The first has none."""
-    if not (earlier := [each for each in DAYS.keys(root / "state") if each < day]):
+    earlier, stored = (
+        [d for d in DAYS.keys(root / name) if d < day] for name in ("state", "rates")
+    )
+    if lost := [each for each in stored if not earlier or each > earlier[-1]]:
+        raise InputError(
+            f"The state that {lost[-1]} left in {root.path} is gone, and {day} builds on it. "
+            f"Restore it, or run --date {lost[0]}..{lost[-1]} with no input to make it again."
+        )
+    if not earlier:
         return None
     if (missing := earlier[-1] + timedelta(days=1)) < day:
         raise InputError(

@@ -16,3 +16,4 @@ LISTED = (
 EPISODES = "topic string, run long, quiet long, alerted boolean"
 REPORTED = "topic string, time timestamp"
 TRENDS = "topic string, onset timestamp, before long, peak long"
+UNFINISHED = "topic string, time timestamp, count double, step long, ends timestamp"

@@ -8,6 +8,7 @@ from lsm_spark.storage import lock
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.lock import locked
 from lsm_spark.storage.output import Output
+from lsm_spark.storage.replacing import recover, replacing
 from tests.helpers import contents_of
 
 
@@ -168,3 +169,20 @@ def test_a_full_disk_leaves_the_old(tmp_path, monkeypatch):
         publish(output_of(tmp_path), "new")
     output_of(tmp_path).recover()
     assert contents_of(tmp_path) == before
+
+
+def test_an_overwritten_model_is_whole_after_a_kill_on_an_object_store(tmp_path):
+    def save(system, version):
+        with replacing(Folder(None, system, str(path)), overwrite=True) as new:
+            for name in "abc":
+                system.write(f"{new.folder.path}/{version}-{name}", b"1")
+
+    for step in itertools.count():
+        path = tmp_path / str(step) / "model"
+        save(LocalFiles(), "old")
+        try:
+            save(FailingFiles(step, by_file=True), "new")
+            break
+        except KilledError:
+            recover(folder := Folder(None, LocalFiles(), str(path)))
+            assert len(folder.facts()["files"]) == 3
