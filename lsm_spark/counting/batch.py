@@ -29,17 +29,22 @@ _LEAST_TAGGED = 0.05  # of the posts. With fewer, tags alone would miss what the
 class Files(NamedTuple):
     """Raw activity. `period` is a half-open range of epoch seconds, at the edges of buckets.
 
-    If posts come as a `frame`, its one path is only what messages call it.
+    If posts come as a `frame`, its one path is only what messages call it. Counts that began
+    before the period and end in it may be `carried` from an earlier job.
     """
 
     kind: Literal["posts", "counts"]
     paths: Sequence[str]
     period: tuple[int, int] | None = None
     frame: DataFrame | None = None
+    carried: DataFrame | None = None
 
 
 class Counted(NamedTuple):
-    """`volume` is that of `Records`, in the period. So many distinct records lay `outside` it."""
+    """`volume` is that of `Records`, in the period. So many distinct records lay `outside` it.
+
+    It took so many `carried` counts, and leaves those that are `unfinished` at its last midnight.
+    """
 
     activity: Activity
     choices: Choices
@@ -48,6 +53,8 @@ class Counted(NamedTuple):
     outside: int
     step: Step | None
     warnings: list[str]
+    carried: int
+    unfinished: DataFrame | None
 
 
 def count_files(
@@ -63,7 +70,9 @@ def count_files(
     else:
         found, records, choices = _read_counts(spark, files, choices, chooses_bucket)
         vocabulary = TAGS_ONLY
-    settings, warnings = choices.settings, []
+    settings, warnings, carried, unfinished = choices.settings, [], 0, None
+    if files.carried and files.kind == "counts":
+        records, carried = records.with_carried(files.carried)
     volume = whole = records.volume(settings.rates)
     if files.period:
         (start, stop), width = files.period, settings.rates.seconds
@@ -74,11 +83,8 @@ def count_files(
                 f"{format_time(stop)}. Check the path and the collector."
             )
         if stop % DAY == 0 and (whole["first"].loc[stop // width :] < stop).any():
-            warnings.append(
-                "Some counts begin before midnight and end after it, so they belong to the next "
-                "day. Give that day this input too or, if times mark the ends of periods, "
-                'input.step="1s".'
-            )
+            began, ends = F.unix_seconds("time"), F.unix_seconds("ends")
+            unfinished = records.rows.where((began < stop) & (ends >= stop))
 
     if files.kind == "posts" and settings.topics.discover and vocabulary.discovered is None:
         posts = records.within(volume, settings.rates).rows
@@ -89,7 +95,9 @@ def count_files(
         vocabulary = vocabulary._replace(discovered=discovered)
     activity = records.count(volume, settings, vocabulary)
     outside = int(whole["rows"].sum() - volume["rows"].sum())
-    return Counted(activity, choices, found, volume, outside, records.step, warnings)
+    return Counted(
+        activity, choices, found, volume, outside, records.step, warnings, carried, unfinished
+    )
 
 
 def _read_posts(

@@ -11,7 +11,7 @@ from lsm_spark.counting.activity import Activity, without_ignored
 from lsm_spark.counting.steps import Step, at_period_end
 from lsm_spark.counting.vocabulary import Vocabulary
 from lsm_spark.counting.voices import count_voices
-from lsm_spark.ingest.counts import FEW_TOPICS
+from lsm_spark.ingest.counts import FEW_TOPICS, as_totals
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import RatesSettings, Settings
 from lsm_spark.stages.buckets import bucket_of
@@ -42,6 +42,12 @@ class Records:
         topics = totals.select(F.explode("topics")).distinct().limit(FEW_TOPICS).collect()
         rows, totals = (at_period_end(each, step, settings) for each in (rows, totals))
         return cls(rows, totals, step, shows_outages=len(topics) == FEW_TOPICS)
+
+    def with_carried(self, counts: DataFrame) -> tuple[Self, int]:
+        """Add an earlier job's counts, but for any that are here already. Says how many too."""
+        more = cached(counts.join(self.rows, ["topic", "time"], "left_anti"))
+        rows, totals = self.rows.unionByName(more), self.totals.unionByName(as_totals(more), True)
+        return replace(self, rows=rows, totals=totals), more.count()
 
     def volume(self, rate_settings: RatesSettings) -> pd.DataFrame:
         """Total each bucket: (count, rows, has_fractions, first, last, known), by its number.

@@ -108,7 +108,11 @@ def write_counted(
     figures = job.account(
         files.kind, counted.scan, DAYS.name(f"rejected/{files.kind}", day) if day else ""
     )
-    figures["counted"] = int(volume["rows"].sum())
+    figures["counted"] = int(volume["rows"].sum()) - counted.carried
+    if day and counted.unfinished:
+        job.output.save_table(DAYS.name("unfinished", day), counted.unfinished)
+    elif day and counted.step:
+        job.output.stage_removal(DAYS.name("unfinished", day))
     if counted.outside:
         figures["skipped"] |= {"outside the time scored": counted.outside}
     job.summary.warn(*counted.warnings)

@@ -17,7 +17,7 @@ from lsm_spark.storage.activity import read_activity, read_rates, require_same_r
 from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.labels import read_labels
 from lsm_spark.storage.partitions import DAYS
-from lsm_spark.storage.tables import RATES
+from lsm_spark.storage.tables import RATES, UNFINISHED
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import midnight
 from lsm_spark.workflows.rates import Inputs, vocabulary_for, write_counted
@@ -31,7 +31,11 @@ def activity_of_day(
     No `inputs` at all means that the day had no activity.
     """
     settings = detector.settings
+    left = job.output.root / DAYS.name("unfinished", day - timedelta(days=1))
+    carried = left.opened()[1].table(UNFINISHED) if left.exists() else None
     if inputs is None:
+        if carried:
+            job.summary.warn(f"{day}: With no activity, the counts in {left.path} are left out.")
         nothing = pd.Series([], pd.Index([], dtype=int), dtype=int)
         no_rates = job.spark.createDataFrame([], RATES)
         return write_activity(
@@ -43,7 +47,11 @@ def activity_of_day(
     try:
         known, choices = vocabulary_for(job, inputs, choices, labels, detector.vocabulary)
         activity, _ = write_counted(
-            job, files._replace(period=(midnight(day), stop)), choices, known, day=day
+            job,
+            files._replace(period=(midnight(day), stop), carried=carried),
+            choices,
+            known,
+            day=day,
         )
     except NothingThereError as error:
         raise InputError(f"{day}: {error} A day that had none needs --no-activity.") from None

@@ -7,6 +7,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import resource_scope
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
+from lsm_spark.storage.folders import MANIFEST
 from lsm_spark.storage.live import OPEN
 from lsm_spark.workflows.job import Job
 from lsm_spark.workflows.nightly.days import dated, days_named, end_named
@@ -32,7 +33,10 @@ def main(job: Job, arguments: Namespace) -> Settings:
     end = end_named(arguments.until, last) if arguments.until else None
     _ = detector.prepared  # broadcast now, so that it outlives each day
 
-    done, new_alerts = list[date](), 0
+    # What a backfill found before it failed has reached no one, and stays in this run's list.
+    earlier = job.output.root / "new_alerts"
+    facts = earlier.read_json(MANIFEST) if earlier.is_sealed() else {}
+    done, new_alerts = list[date](), facts["rows"] if facts.get("is_unfinished") else 0
     while days:
         day = days.pop(0)
         # A stale day that was not asked for is redone from its stored rates.
@@ -47,6 +51,7 @@ def main(job: Job, arguments: Namespace) -> Settings:
             days = [each for each in stale if each > day][:1]
         job.summary.show(days=[str(each) for each in done])
         if days:
+            job.output.stage("new_alerts", is_unfinished=True)
             job.publish(detector.settings)
 
     if stale:
