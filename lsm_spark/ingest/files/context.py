@@ -14,11 +14,9 @@ from lsm_spark.ingest.files.paths import has_stray_number, partition_in_path, ti
 from lsm_spark.ingest.files.times.columns import TimeColumns
 from lsm_spark.ingest.files.times.parser import Instant, TimeParser
 from lsm_spark.ingest.files.values import NumberParser
-from lsm_spark.ingest.topics.extraction import fold
+from lsm_spark.ingest.topics.extraction import MAX_TOPIC_LENGTH, fold
 from lsm_spark.settings.durations import format_time
 from lsm_spark.settings.schema import InputSettings
-
-MAX_TOPIC_LENGTH = 1000
 
 _MAX_HEADERS = 1000
 _IDS_SAMPLED = 1000

@@ -15,7 +15,7 @@ from lsm_spark.ingest.files.columns import Columns, is_index
 from lsm_spark.ingest.files.containers.decoding import as_file, lines_of, text_of
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.json_records import TOO_LONG
-from lsm_spark.ingest.files.outcomes import BrokenRecordError, Notice, Record
+from lsm_spark.ingest.files.outcomes import MAX_BROKEN, BrokenRecordError, Notice, Record
 from lsm_spark.ingest.files.times.columns import looks_like_time
 
 DELIMITERS = ",;\t|"
@@ -93,7 +93,9 @@ def delimited_records(
     top = list(islice(lines, HEADER_WITHIN_LINES))
     header = find_header(top, context.columns, partition)
     if header is None:
-        if count := sum(1 for line in chain(top, lines) if line.strip()):
+        filled = (line for line in chain(top, lines) if line.strip())
+        counted = filled if context.settings.unreadable == "skip" else islice(filled, MAX_BROKEN)
+        if count := sum(1 for _ in counted):
             number, _, names = first_row(top) or (0, "", [])
             yield number + 1, context.columns.unknown([*names, *partition], records=count)
         return

@@ -9,6 +9,8 @@ Record = dict[str, Any]
 # What reading a record raises when its fields are not of the types that its format promises.
 MALFORMED = (TypeError, AttributeError, LookupError, ValueError, ArithmeticError, RecursionError)
 
+MAX_BROKEN = 200_000  # records of a file that has hardly any others
+
 _MOST_LISTED = 200
 
 

@@ -14,7 +14,14 @@ from lsm_spark.ingest.files.containers.archives import unpack
 from lsm_spark.ingest.files.containers.sources import Source
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.delimited import is_table
-from lsm_spark.ingest.files.outcomes import MALFORMED, BrokenRecordError, Notice, Page, Record
+from lsm_spark.ingest.files.outcomes import (
+    MALFORMED,
+    MAX_BROKEN,
+    BrokenRecordError,
+    Notice,
+    Page,
+    Record,
+)
 from lsm_spark.ingest.files.records import Records, records_of
 from lsm_spark.settings.schema import InputSettings
 
@@ -123,7 +130,7 @@ class Reader:
             context.parse_batch = _with_folders(self.batch_parser(context), context)
         start = source.piece[0] if source.piece else 0
         file = _storable(f"{source.path} (from byte {start})" if start else source.path)
-        used, skipped, line, first_broken = 0, Counter[str](), 0, None
+        used, broken, skipped, line, first_broken = 0, 0, Counter[str](), 0, None
         try:
             for line, record in self.records(source, context):
                 if isinstance(record, pa.RecordBatch):
@@ -142,6 +149,8 @@ class Reader:
                         note = Note(file, line, "rejected", item.reason, item.detail, item.records)
                         first_broken = first_broken or note
                         yield note
+                        if (broken := broken + 1) > MAX_BROKEN:
+                            self._refuse_junk(broken, used, first_broken)
         except InputError as error:
             yield Note(file, 0, "used", records=used)
             yield _fatal(file, line, error)
@@ -155,6 +164,15 @@ class Reader:
         elif first_broken and not (skipped or start or source.rows is not None):
             found = f" (found {first_broken.detail})" if first_broken.detail else ""
             yield Note(file, first_broken.line, "unreadable", detail=first_broken.reason + found)
+
+    def _refuse_junk(self, broken: int, used: int, first: Note) -> None:
+        """`input.max_broken` is judged at the end, which a file of junk could put off for hours."""
+        if broken > max(self.settings.max_broken, 0.9) * (broken + used):
+            raise InputError(
+                f"over {MAX_BROKEN:,} of its records so far are broken, and {used:,} sound. The "
+                f"first is on line {first.line}: {first.reason}. Repair the file or leave it out, "
+                "or set input.max_broken=1."
+            )
 
     def _outcomes(
         self, record: Any, context: FileContext, depth: int = 0

@@ -123,7 +123,7 @@ def _parquet_records(
     try:
         table = pq.ParquetFile(file, buffer_size=CHUNK_BYTES)
         names = table.schema_arrow.names
-        needed = context.columns.needed([*names, *context.partition], context.settings)
+        needed = set(context.columns.needed([*names, *context.partition], context.settings))
         wanted = [name for name in names if name in needed]
         old_times = {column.path for column in table.schema if column.physical_type == "INT96"}
         size = _ROWS_PER_BATCH if context.parse_batch else _RECORDS_AT_ONCE

@@ -54,7 +54,7 @@ def _topic_columns(record: Record, found: dict[str, str], context: FileContext) 
         for name in free
         if name.startswith(("#", "$")) or not (name in times.candidates or plain(name) in _CALENDAR)
     ]
-    if calendar := [name for name in free if name not in names]:
+    if calendar := sorted(set(free) - set(names), key=free.index):
         context.warnings.add(f"{listed(calendar)} passed for a part of the time, and not a topic")
     if any(re.match(r"[^\W\d]", str(record[n])) and not is_missing(record[n]) for n in names):
         raise _no_topic(record)

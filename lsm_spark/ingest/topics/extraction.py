@@ -32,6 +32,8 @@ _WORD = f"{IN_WORD}++"
 _WORDS = regex.compile(rf"(?V1)[@#$]{_WORD}(?:@[\w.-]++)?|({_WORD}(?:[ '’]{_WORD})*+)")
 _MAX_WORD_LENGTH = 50
 
+MAX_TOPIC_LENGTH = 1000
+
 
 def fold(text: str) -> str:
     """Give a topic its stored form: one case, one width, single spaces.
@@ -91,9 +93,8 @@ def hashtags(text: str) -> list[str]:
 
 def tags_in(text: str) -> list[str]:
     """List a text's hashtags and cashtags, as topics."""
-    return [fold(f"#{tag}") for tag in hashtags(text)] + [
-        f"${tag.lower()}" for tag in cashtags(text)
-    ]
+    tags = [fold(f"#{tag}") for tag in hashtags(text) if len(tag) < MAX_TOPIC_LENGTH]
+    return tags + [f"${tag.lower()}" for tag in cashtags(text)]
 
 
 class TopicFinder:

@@ -17,7 +17,7 @@ COUNTS = count_reader(InputSettings())
     ("rows", "words"),
     [
         ('<row><c t="s"><v>0</v></c></row>' * 10_000, "MB"),
-        (f'<row>{"<c/>" * 1000}</row><row r="1000000"><c/></row>', "cells"),
+        (f'<row>{"<c><v>1</v></c>" * 1000}</row><row r="1000000"><c><v>1</v></c></row>', "cells"),
     ],
     ids=["a long string in many cells", "cells that state no place"],
 )

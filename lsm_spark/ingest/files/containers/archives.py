@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import IO
+from typing import IO, cast
 
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.containers.decoding import (
@@ -26,6 +26,7 @@ MAX_DEPTH = 5  # layers of compression and archiving: a .tar.gz of .json.bz2 has
 MAX_EXPANSION, FREE_BYTES = 200, 64 * 2**20
 MAX_HELD_BYTES = 256 * 2**20
 
+_HEADER_BYTES = 2**20
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _BROKEN = (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError, struct.error)
 _BROKEN_HEADER = (NotImplementedError, RuntimeError, ValueError, OverflowError, OSError)
@@ -87,10 +88,11 @@ class _Unpacker:
         return self.files_in(inner, head, depth + 1)
 
     def _from_tar(self, source: Source, depth: int) -> Iterator[Source]:
-        file = as_file(source.chunks())
-        with tarfile.open(fileobj=file, mode="r|", tarinfo=_BoundedInfo) as archive:
+        file = _Rationed(as_file(source.chunks()))
+        with tarfile.open(fileobj=cast(IO[bytes], file), mode="r|") as archive:
             while member := archive.next():
                 archive.members.clear()  # type: ignore[attr-defined]
+                file.allow(member.size)
                 self._spend(512 + member.size, depth)
                 if (
                     member.isfile()
@@ -100,7 +102,7 @@ class _Unpacker:
                     yield from self._streamed(
                         f"{source.path}/{member.name}", _chunks(inner), [], depth
                     )
-        for _ in self._counted(_chunks(file), depth):  # to the checksum
+        for _ in self._counted(_chunks(file.whole), depth):  # to the checksum
             pass
         if source.damage:
             raise EOFError(source.damage[0])
@@ -144,15 +146,23 @@ class _Unpacker:
             )
 
 
-class _BoundedInfo(tarfile.TarInfo):
-    """tarfile reads a long name or an extended header whole, whatever size it claims."""
+class _Rationed:
+    """A tar file, of which a member and `_HEADER_BYTES` more may be read at a time.
 
-    @classmethod
-    def frombuf(cls, buf: bytes | bytearray, encoding: str, errors: str) -> "_BoundedInfo":
-        info = super().frombuf(buf, encoding, errors)
-        if info.size < 0 or (not info.isfile() and info.size > CHUNK_BYTES):
+    tarfile reads a long name or an extended header whole, whatever size it claims.
+    """
+
+    def __init__(self, whole: IO[bytes]) -> None:
+        self.whole, self._left = whole, _HEADER_BYTES
+
+    def allow(self, size: int) -> None:
+        self._left = size + _HEADER_BYTES if size >= 0 else 0
+
+    def read(self, size: int) -> bytes:
+        self._left -= size
+        if self._left < 0:
             raise ValueError("a header has an impossible size")
-        return info
+        return self.whole.read(size)
 
 
 def _read_ahead(chunks: Iterator[bytes]) -> Iterator[bytes]:

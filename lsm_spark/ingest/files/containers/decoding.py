@@ -16,6 +16,7 @@ import zstandard
 from lsm_spark.errors import InputError
 
 MAX_RECORD_BYTES = 32 * 2**20
+MAX_EMPTY_LINES = 5_000_000
 CHUNK_BYTES = 2**20
 
 _GZIP, _XZ, _BZIP2 = b"\x1f\x8b", b"\xfd7zXZ\0", re.compile(rb"BZh[1-9]")
@@ -136,7 +137,11 @@ def _marked_encoding(head: bytes) -> str | None:
 def lines_of(chunks: Iterable[bytes]) -> Iterator[bytes | None]:
     """Split chunks, or a file, into lines with their ends. None is a line over the limit."""
     read = (chunks if isinstance(chunks, io.BufferedReader) else as_file(chunks)).readline
+    blank = 0  # the empty lines so far, less ten for each other line
     while line := read(MAX_RECORD_BYTES):
+        blank += -10 if line.strip(b" \t\r\n,;|") else 1
+        if blank > MAX_EMPTY_LINES:
+            raise InputError(f"it has over {MAX_EMPTY_LINES:,} empty lines. Take them out.")
         if len(line) < MAX_RECORD_BYTES:
             yield line
             continue

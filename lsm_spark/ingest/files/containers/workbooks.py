@@ -12,11 +12,13 @@ from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.containers.sources import Source
 
 XLS = b"\xd0\xcf\x11\xe0"
-MAX_CELLS = 20_000_000
+MAX_CELLS = 20_000_000  # that the sheets span in all
+FREE_CELLS = 2_000_000  # Beyond these, one in fifty must be filled.
 MAX_TEXT_BYTES = 256 * 2**20
 
 _ADDRESS = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
 _ROW, _CELL, _STRING = (re.compile(rb"<(?:\w+:)?%b[\s/>]" % tag) for tag in (b"row", b"c", b"si"))
+_VALUE = re.compile(rb"<(?:\w+:)?(?:v|is)[\s>]")
 _SHARED = re.compile(rb"""\bt\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>\s*(\d{1,12})""")
 
 
@@ -35,10 +37,11 @@ def sheets_of(
     try:
         with source.open() as file:
             book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
-        sheets = {
-            name: _as_csv(book.get_sheet_by_name(name).to_python()) for name in book.sheet_names
-        }
-    except (KeyboardInterrupt, SystemExit):
+        sheets, spanned = {}, 0
+        for sheet in map(book.get_sheet_by_name, book.sheet_names):
+            _check_cells(spanned := spanned + sheet.height * sheet.width, MAX_CELLS)
+            sheets[sheet.name] = _as_csv(sheet.to_python())
+    except (KeyboardInterrupt, SystemExit, InputError):
         raise
     except BaseException as error:  # a panic in the library's Rust is no Exception
         raise InputError(f"this workbook cannot be read ({error}). Save it as CSV.") from None
@@ -55,20 +58,39 @@ def _check_extent(archive: zipfile.ZipFile) -> None:
     """
     parts = [name for name in archive.namelist() if name.lower().endswith(".xml")]
     strings = b"".join(archive.read(n) for n in parts if n.lower().endswith("sharedstrings.xml"))
-    lengths, text = dict(enumerate(map(len, _STRING.split(strings)[1:]))), 0
+    lengths = dict(enumerate(map(len, _STRING.split(strings)[1:])))
+    text = spanned = filled = 0
     for name in parts:
-        xml = archive.read(name)
-        written = _ROW.split(xml)[1:]  # a row or a cell need not state its place
-        rows, columns = len(written), max((len(_CELL.findall(row)) for row in written), default=0)
-        for address in _ADDRESS.finditer(xml) if written else ():
-            letters = enumerate(reversed(address[1].upper()))
-            columns = max(columns, sum((letter - 64) * 26**n for n, letter in letters))
-            rows = max(rows, int(address[2]))
+        xml, row_number, rows, columns = archive.read(name), 0, 0, 0
+        for row in _ROW.split(xml)[1:]:  # a row or a cell need not state its place
+            head, *cells = _CELL.split(row)
+            row_number, column = _place(head)[0] or row_number + 1, 0
+            for cell in cells:
+                own_row, own_column = _place(cell)
+                column = own_column or column + 1
+                if _VALUE.search(cell):  # one that only has a style takes no room
+                    rows, columns = max(rows, row_number, own_row), max(columns, column)
+                    filled += 1
+        spanned += rows * columns
         text += sum(lengths.get(int(cell[1]), 0) for cell in _SHARED.finditer(xml))
-        if rows * columns > MAX_CELLS:
-            raise InputError(f"a sheet spans over {MAX_CELLS:,} cells. Save it as CSV.")
-        if text > MAX_TEXT_BYTES:
-            raise InputError(f"its cells hold over {MAX_TEXT_BYTES // 2**20} MB. Save it as CSV.")
+    _check_cells(spanned, min(max(FREE_CELLS, 50 * filled), MAX_CELLS))
+    if text > MAX_TEXT_BYTES:
+        raise InputError(f"its cells hold over {MAX_TEXT_BYTES // 2**20} MB. Save it as CSV.")
+
+
+def _place(element: bytes) -> tuple[int, int]:
+    """The row and the column that an element states, or 0."""
+    if not (address := _ADDRESS.search(element)):
+        return 0, 0
+    letters = enumerate(reversed(address[1].upper()))
+    return int(address[2]), sum((letter - 64) * 26**n for n, letter in letters)
+
+
+def _check_cells(spanned: int, limit: int) -> None:
+    if spanned > limit:
+        raise InputError(
+            f"its sheets span over {limit:,} cells. Clear any far cell, or save it as CSV."
+        )
 
 
 def _as_csv(rows: Sequence[Sequence[object]]) -> bytes:
