@@ -152,3 +152,12 @@ def test_a_save_that_is_cut_short_leaves_the_earlier_model(spark, tmp_path, monk
     other.write().overwrite().save(path)
     assert LatentSourceClassificationModel.load(path).getGamma() == 5.0
     assert [each.name for each in tmp_path.iterdir()] == ["model"]
+
+
+def test_a_numpy_number_is_saved_and_a_stream_is_refused(spark, tmp_path):
+    train = spark.createDataFrame([([0.0, 1.0], 1), ([1.0, 0.0], 0)], ["features", "label"])
+    LatentSourceClassifier(maxShift=np.int64(1)).fit(train).save(str(tmp_path / "model"))
+    model = LatentSourceClassificationModel.load(str(tmp_path / "model"))
+    assert model.getMaxShift() == 1
+    with pytest.raises(InputError, match="foreachBatch"):
+        model.transform(spark.readStream.format("rate").load().selectExpr("array(1.0) features"))

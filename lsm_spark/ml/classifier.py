@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from pyspark.ml import Estimator, Model
 from pyspark.ml.functions import array_to_vector, vector_to_array
 from pyspark.ml.linalg import VectorUDT
@@ -39,7 +40,7 @@ from lsm_spark.core.voting.series_checks import MAX_CLASSES
 from lsm_spark.errors import InputError
 from lsm_spark.ml.params import NamedParams, param, with_accessors
 from lsm_spark.runtime.filesystem import for_writing
-from lsm_spark.runtime.resources import checkpointed
+from lsm_spark.runtime.resources import cached, checkpointed
 from lsm_spark.settings.loading import Choices, estimator_settings
 from lsm_spark.stages import classification
 from lsm_spark.stages.series import check_series, depth_of, interleaved, longest_query
@@ -48,6 +49,11 @@ from lsm_spark.storage.folders import Folder
 from lsm_spark.storage.replacing import replacing
 
 _DRIVER_BYTES = 64 * 2**20
+
+
+def _plain(value: Any) -> Any:
+    """JSON, in which params are saved, has no NumPy numbers."""
+    return value.item() if isinstance(value, np.generic) else value
 
 
 @with_accessors
@@ -61,7 +67,7 @@ class _LatentSourceParams(
 ):
     rule = param("rule", "vote, nearest, knn or density", To.toString)
     gamma = param("gamma", "γ: a reference at distance d weighs exp(-γd)", To.toFloat)
-    maxShift = param("maxShift", 'Δmax, or "all" for every chunk inside a reference')
+    maxShift = param("maxShift", 'Δmax, or "all" for every chunk inside a reference', _plain)
     edges = param("edges", "a reference beyond its ends: repeat or mean", To.toString)
     differences = param("differences", "compare steps, not values", To.toBoolean)
     window = param("window", "T: use only this many first steps of a query", To.toInt)
@@ -71,7 +77,7 @@ class _LatentSourceParams(
     explain = param("explain", "how many nearest references to list", To.toInt)
     tune = param("tune", "choose gamma, maxShift, edges and differences if unset", To.toBoolean)
     views = param("views", "auto, to choose and weigh views of a series, or none", To.toString)
-    shortlist = param("shortlist", "how many of each label vote: a number, auto or none")
+    shortlist = param("shortlist", "how many of each label vote: a number, auto or none", _plain)
     idCol = param("idCol", "integer column that names training rows in nearestCol", To.toString)
     indexBy = param("indexBy", "position in classes, or label as in MLlib", To.toString)
     logVotesCol = param("logVotesCol", "output column: each class's log vote", To.toString)
@@ -89,6 +95,8 @@ class _LatentSourceParams(
 
     def _features(self, dataset: DataFrame) -> tuple[Column, Column]:
         """Give each row's values, step by step, and its number of channels."""
+        if dataset.isStreaming:
+            raise InputError("This DataFrame is a stream. Classify each batch, with foreachBatch.")
         name = self.getFeaturesCol()
         kind = _type_of(dataset, name, "featuresCol")
         column = dataset[f"`{name}`"]
@@ -212,8 +220,9 @@ class LatentSourceClassificationModel(
         for name in outputs.keys() & set(dataset.columns):
             raise InputError(f"The column {name} exists already. Drop it, or rename the output.")
 
+        self._features(dataset)  # which refuses a stream
         numbered = dataset.withColumn("_row", F.monotonically_increasing_id())
-        numbered = checkpointed(numbered) or numbered.persist()
+        numbered = checkpointed(numbered) or cached(numbered)
         settings = self._choices().inheriting(self._learned.metric).settings
         channels = self._learned.channels
         longest = longest_query(self._references, channels, settings.vote.views)

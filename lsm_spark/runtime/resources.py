@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -33,14 +34,21 @@ def resource_scope() -> Iterator[None]:
         yield
 
 
-def cached(table: DataFrame) -> DataFrame:
-    """Cache a table from its first use until the end of the current scope."""
-    _free_later(table.persist().unpersist)
+def cached(table: DataFrame, scope: ExitStack | None = None) -> DataFrame:
+    """Cache a table from its first use until the end of a scope, by default the current one."""
+    try:
+        (scope.callback if scope else _free_later)(table.persist().unpersist)
+    except PySparkException:  # serverless compute has no cache, and computes the table anew
+        if can_broadcast(table.sparkSession):
+            raise
     return table
 
 
 def can_broadcast(spark: SparkSession) -> bool:
-    return ".connect." not in type(spark).__module__
+    """Whether it is classic Spark. A vendor's session may be a subclass of Connect's."""
+    return not any(
+        kind.__module__.startswith("pyspark.sql.connect") for kind in type(spark).__mro__
+    )
 
 
 def is_local(spark: SparkSession) -> bool:

@@ -19,6 +19,7 @@ import zstandard
 from pyarrow.fs import copy_files
 from services import ROOT, SERVICES, Cluster, Process, running_cluster
 
+from lsm_spark.generated.posts import generate_posts
 from lsm_spark.generated.tweets import generate_logs
 
 DAYS = "2024-06-03", "2024-06-04", "2024-06-05"
@@ -97,6 +98,16 @@ class Checks:
         self.submit("watch", *_watch(S3)).finish()
         self.compare("live", "rates", "scores", "alerts")
 
+    def stories(self) -> None:
+        posts = generate_posts(seed=0, days=12)[0].to_csv(index=False).encode()
+        (self.folder / "posts.csv").write_bytes(posts)
+        with self.cluster.files.open_output_stream("bucket/posts.csv") as file:
+            file.write(posts)
+        local = [sys.executable, "-m", "lsm_spark", *_stories(".")]
+        Process(local, self.folder / "local.log").finish()
+        self.submit("stories", *_stories(S3)).finish()
+        self.compare("stories", "alerts", "stories")
+
     def catalog_and_globs(self) -> None:
         """Add up a table that another program left in Hive's metastore, and a file with a colon."""
         rows = "SELECT 'tea' AS topic, TIMESTAMP '2024-06-03 00:00:00Z' AS time, 3 AS count"
@@ -120,7 +131,7 @@ class Checks:
 
     def night_that_loses_a_worker(self) -> None:
         with self.submit("worker-lost", *_night(S3, DAYS[2])) as job:
-            job.wait_until(lambda: job.says("alerts …"))
+            job.wait_until(lambda: job.says("score …"))
             self.cluster.workers[0].kill()
             job.finish()
         if not job.says("Lost executor"):
@@ -166,6 +177,8 @@ def _comparable(table: pd.DataFrame) -> pd.DataFrame:
     table = table.drop(columns="model", errors="ignore")
     if "nearest" in table:
         table["nearest"] = [", ".join(near["topic"] for near in row) for row in table["nearest"]]
+    for name in {"topics", "examples"} & set(table):
+        table[name] = [str(list(row)) for row in table[name]]
     keys = [name for name in ("topic", "time", "bucket_start", "end") if name in table]
     return table.sort_values(keys, ignore_index=True)
 
@@ -173,6 +186,10 @@ def _comparable(table: pd.DataFrame) -> pd.DataFrame:
 def _run(base: str) -> list[str]:
     inputs = ["--posts", f"{base}/logs/tweets", "--trends", f"{base}/logs/trends.jsonl"]
     return ["run", *inputs, "--config", "demo", "--out", f"{base}/run"]
+
+
+def _stories(base: str) -> list[str]:
+    return ["run", "--posts", f"{base}/posts.csv", "--out", f"{base}/stories"]
 
 
 def _watch(base: str) -> list[str]:
@@ -196,6 +213,7 @@ def main() -> None:
         checks.killed_night()
         checks.night_from_airflow()
         checks.watch()
+        checks.stories()
         checks.catalog_and_globs()
         checks.night_that_loses_a_worker()
         if reads_large_files:

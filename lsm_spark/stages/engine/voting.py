@@ -16,6 +16,7 @@ Blocks and tallies are pickled between the tasks of one job. They are never stor
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from functools import cached_property, reduce
 from itertools import chain, groupby
 from operator import itemgetter
@@ -39,7 +40,7 @@ from pyspark.sql.types import (
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import Searcher, Tally, Voter
-from lsm_spark.runtime.resources import broadcast, can_broadcast, task_count
+from lsm_spark.runtime.resources import broadcast, cached, can_broadcast, task_count
 from lsm_spark.stages.engine.blocks import (
     EVERY_VOTER,
     Block,
@@ -260,8 +261,8 @@ def _spread(queries: DataFrame, partitions: int) -> DataFrame:
 
 def _batches(queries: DataFrame, batch_bytes: int, voter: Voter) -> Iterator[list[bytes]]:
     """Fetch pickled blocks in batches of at most `batch_bytes`, or of one block if it is larger."""
-    queries.persist()
-    try:
+    with ExitStack() as own:
+        cached(queries, own)
         rows, values = queries.agg(F.count("*"), F.sum(_size_of(queries))).collect()[0]
         if not rows:
             return
@@ -278,5 +279,3 @@ def _batches(queries: DataFrame, batch_bytes: int, voter: Voter) -> Iterator[lis
             batch.append(bytes(block))
             size += len(block)
         yield batch
-    finally:
-        queries.unpersist()
