@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -116,10 +117,11 @@ def with_nearest(
         "voter_id": voter_id,
         "window": F.lit(settings.trend_window()),
     }
+    listing = vote_params_of(settings, settings.vote.explain)
     votes = vote(
         windows.withColumns(columns),
         prepared,
-        [vote_params_of(settings, settings.vote.explain)] * voters,
+        [replace(listing, rule="knn", k=1, shortlist=0)] * voters,  # which needs only a search
     )
     every = prepared.table if prepared.is_nested else prepared.table.where(F.col("voter_id") == 0)
     names = every.select("id", F.struct("topic", "end").alias("name"))
