@@ -55,7 +55,7 @@ from lsm_spark.stages.groups import map_tables
 Batches = Iterable[pa.RecordBatch]
 
 _SHARD_BYTES = 64 * 2**20  # of references, tallied at a time
-_GROUP_BYTES = 128 * 2**20  # of references, if no two queries of a group share one
+_GROUP_BYTES = 48 * 2**20  # of references, if no two queries of a group share one
 _CELLS_PER_TASK = 3e10  # a query's step against a reference's value: some seconds of work
 _TYPES = {"i": LongType(), "f": DoubleType(), "U": StringType()}
 
