@@ -7,7 +7,6 @@ from typing import Any, Literal, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
@@ -21,6 +20,7 @@ from lsm_spark.core.voting.local import vote_in_memory
 from lsm_spark.core.voting.references import Edges, MaxShift, References
 from lsm_spark.core.voting.votes import Rule, Tally, VoteParams
 from lsm_spark.errors import InputError
+from lsm_spark.ingest.layouts.series_arrays import check_orientation, labels_for, series_in
 from lsm_spark.settings.loading import estimator_settings
 
 Series = Iterable[ArrayLike]
@@ -69,7 +69,8 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         settings = choices.settings
         if y is None:
             raise InputError("Classifying requires y to be passed, but the target y is None.")
-        series, labels = _checked(X), np.asarray(y)
+        series, labels = series_in(X), np.asarray(labels_for(X, y))
+        check_orientation(X, series)
         if labels.shape == (len(series), 1):
             labels = column_or_1d(labels, warn=True)
         self._columns: list[Any] = list(X.columns) if isinstance(X, pd.DataFrame) else []
@@ -127,7 +128,7 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def _vote(self, X: Series, neighbours: int) -> Tally:
         check_is_fitted(self)
-        series = _checked(self._in_order(X), self._vote_params.channels)
+        series = series_in(self._in_order(X), self._vote_params.channels)
         queries = [values[: self._terms.window] for values in series]
         if not queries:
             raise InputError("X has no series. Give at least one.")
@@ -177,58 +178,3 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         window = int(np.median([len(query) for query in queries]))
         return tune(leave_one_out, self._references.labels[rows], given, window, fixed).vote_params
-
-
-def _rows_of(table: Any) -> Iterable[Any]:
-    if issparse(table):
-        raise InputError("X is sparse, and a series needs all its values. Give X.toarray().")
-    if not isinstance(table, pd.DataFrame | pd.Series):
-        return list(table if isinstance(table, Iterable) else np.asarray(table))
-    if isinstance(table, pd.DataFrame) and len(table.columns) != 1:
-        return table.to_numpy()
-    column = table.iloc[:, 0] if isinstance(table, pd.DataFrame) else table
-    if isinstance(table.index, pd.MultiIndex) and pd.api.types.is_numeric_dtype(column):
-        # sktime's panel: the index's last level is time, and the others name a series.
-        instances = column.groupby(pd.factorize(table.index.droplevel(-1))[0])
-        return [steps.sort_index().to_numpy() for _, steps in instances]
-    return [[cell] if np.isscalar(cell) and column is not table else cell for cell in column]
-
-
-def _checked(table: Any, channels: int | None = None) -> list[Floats]:
-    """Give each series as [L(,C)]. All must have so many `channels`, or as many as the first."""
-    is_plain = isinstance(table, np.ndarray) and table.ndim == 2 and table.dtype.kind in "iuf"
-    if (
-        is_plain
-        and table.size
-        and channels in (None, 1)
-        and np.abs(table).max() <= np.float64(checks.MAX_VALUE)
-    ):
-        return list(np.asarray(table, float))
-    series = []
-    for row, given in enumerate(_rows_of(table)):
-        try:
-            if np.iscomplexobj(given):
-                raise ValueError("Complex data not supported")
-            is_nested = isinstance(given, np.ndarray) and given.dtype == object
-            values = np.asarray(
-                [] if given is None else given.tolist() if is_nested else given, float
-            )
-        except (TypeError, ValueError) as error:
-            raise InputError(f"X, row {row}: {error}. Give numbers.") from None
-        if values.ndim not in (1, 2):
-            raise InputError(
-                f"X, row {row} has shape {values.shape}. Reshape your data into series of shape "
-                "(length,) or (channels, length)."
-            )
-        is_single = values.ndim == 2 and 1 in values.shape and channels in (None, 1)
-        values = values.ravel() if is_single else values.T  # one channel may lie either way
-        if not values.size:
-            raise InputError(f"X, row {row}: {checks.EMPTY}")
-        if not (is_sound := np.abs(values) <= checks.MAX_VALUE).all():
-            step = is_sound.argmin() // values[0].size + 1
-            raise InputError(f"X, row {row}: {checks.NOT_FINITE.format(step)}")
-        if values[0].size != (channels := channels or values[0].size):
-            problem = checks.OTHER_CHANNELS.format(values[0].size, channels)
-            raise InputError(f"X, row {row}: {problem}")
-        series.append(values)
-    return series

@@ -8,15 +8,18 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.columns import (
     PERIOD_NAMES,
     TIME_NAMES,
     TOPIC_NAMES,
     Columns,
+    Guess,
     zone_fields,
 )
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.ledger import Scan
+from lsm_spark.ingest.files.nesting import holds_lists
 from lsm_spark.ingest.files.outcomes import Notice, Page, Record
 from lsm_spark.ingest.files.reader import TIME, Reader, Row
 from lsm_spark.ingest.layouts.long_counts import CountBatches, row_of_count
@@ -44,9 +47,25 @@ def _gnip_layout(cells: list[str]) -> list[str] | None:
     return None
 
 
+def _check_topic(guess: Guess) -> None:
+    """A `name` that never varies is a measurement's, if another column tells its rows apart."""
+    if not guess.doubts("topic", "name"):
+        return
+    keys = guess.values(guess.roles["topic"], guess.roles["time"])
+    if len({name for name, _ in keys}) > 1 or len(set(keys)) == len(keys):
+        return
+    for name in (each for each in guess.names if each not in guess.roles.values()):
+        values = {value for (value,) in guess.values(name)}
+        if len(values) > 1 and any(re.search(r"[^\W\d]{2}", value) for value in values):
+            raise InputError(
+                f"{guess.roles['topic']!r} is always {keys[0][0]!r}, so the topic may be {name!r}. "
+                "Set input.topic_column to one of them."
+            )
+
+
 _COLUMNS = Columns(
     required={
-        "topic": (*TOPIC_NAMES, "article"),
+        "topic": (*TOPIC_NAMES, "article", "target"),
         "time": (*TIME_NAMES, *PERIOD_NAMES),
         "count": (*_COUNT_NAMES, "views", "pageviews"),
     },
@@ -58,6 +77,7 @@ _COLUMNS = Columns(
     },
     implied=[{"time"}, {"topic"}, {"topic", "count"}, {"time", "count"}],
     headerless=_gnip_layout,
+    check=_check_topic,
 )
 
 
@@ -100,12 +120,12 @@ def _parse(record: Record, context: FileContext) -> Row | Page | Notice | None:
     found = context.columns.match(record)
     if "topic" in found and "count" in found:
         return row_of_count(record, found, context)
-    if isinstance(rows := record.get("data", record.get("items")), list):
+    if isinstance(rows := record.get("data", record.get("items")), list) and not holds_lists(rows):
         handed = zone_fields(record)
         if not all("topic" in context.columns.match(row) for row in rows):
             handed["topic"] = _query_of(record, context)
         return Page([handed | row for row in rows])
-    if context.columns.may_do(record):
+    if context.columns.may_do(record) and not holds_lists([record]):
         return (row_of_times if "topic" in found else row_of_topics)(record, found, context)
     return Notice("empty page") if "meta" in record else None
 

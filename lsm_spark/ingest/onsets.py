@@ -10,7 +10,10 @@ from lsm_spark.settings.schema import InputSettings
 
 _SCHEMA = pa.schema({"topic": pa.string(), "onset": TIME})
 _COLUMNS = Columns(
-    {"topic": TOPIC_NAMES, "onset": ("onset", "onsettime", "onsetdate", *TIME_NAMES, *PERIOD_NAMES)}
+    {
+        "topic": TOPIC_NAMES,
+        "onset": ("onset", "onsettime", "onsetdate", "started", *TIME_NAMES, *PERIOD_NAMES),
+    }
 )
 
 

@@ -13,9 +13,11 @@ from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.outcomes import listed
 from lsm_spark.ingest.files.scan import column_named, find_files, head_of, scan
 from lsm_spark.ingest.layouts.series_columns import (
+    GAP,
     SERIES_COLUMNS,
     channel_columns,
     lacks_ids,
+    may_be_a_channel,
     roles_in,
     step_columns,
     with_value,
@@ -58,7 +60,11 @@ def load_series(
     rows = rows.withColumn("id", _typed(rows, "id", decimals=False))
     rows = rows.withColumn("label", _typed(rows, "label", decimals=True))
     return (
-        (rows.drop("file", "has_id") if first.step is None else _gathered(rows, path)),
+        (
+            rows.drop("file", "has_id")
+            if first.step is None
+            else _gathered(rows, path, "time from" in found.understood[0])
+        ),
         found.warnings,
         found.understood[0],
     )
@@ -83,6 +89,10 @@ def _from_parquet(
         *(for_reading(n) if system.exists(n) else n for system, n in located)
     )
     found = SERIES_COLUMNS.with_settings(settings).find_named(table.columns, settings, path)
+    if may_be_a_channel(table.columns, found):
+        name, label = (column_named(found[role]) for role in ("id", "label"))
+        if table.groupBy(name).agg(F.count_distinct(label).alias("_n")).where("_n > 1").take(1):
+            found = {role: name for role, name in found.items() if role != "label"}
     found = with_value(table.columns, found)
     column = {role: column_named(name) for role, name in found.items()}
     kind = table.schema[found["value"]].dataType if "value" in found else None
@@ -118,7 +128,7 @@ def _from_parquet(
         names.alias("channels"),
         *([] if step is None else [step.alias("step")]),
     )
-    series = _with_place(rows) if step is None else _gathered(rows, path)
+    series = _with_place(rows) if step is None else _gathered(rows, path, "time" in found)
     return series, f"Parquet; {roles_in(table.columns, found, channels, steps)}"
 
 
@@ -144,7 +154,7 @@ def _numbered_on(table: DataFrame, row: str, file: Column) -> DataFrame:
     return placed.withColumn(row, F.col(row) + F.col("_start")).drop("_name", "_start")
 
 
-def _gathered(steps: DataFrame, path: str) -> DataFrame:
+def _gathered(steps: DataFrame, path: str, is_timed: bool) -> DataFrame:
     """Make a series of each id's rows, in the order of their steps and channels."""
     points = F.array_sort(F.collect_list(F.struct("step", "channels", "values")))
     series = _with_place(
@@ -171,9 +181,30 @@ def _gathered(steps: DataFrame, path: str) -> DataFrame:
             f"{path} has a time column, and a single row for each id. If each row is a series, "
             "drop that column."
         )
+    if is_timed:
+        _refuse_gaps(series.select("row", "location", times.alias("times")), path)
     values = F.flatten("points.values").alias("values")
     channels = F.flatten(names).alias("channels")
     return series.select("row", "id", "location", "label", values, channels)
+
+
+def _refuse_gaps(series: DataFrame, path: str) -> None:
+    """Compare a series' longest step with its usual one or, if it has just one, the others'."""
+    kind = series.schema["times"].dataType.simpleString()
+    number = "t" if "date" not in kind and "ntz" not in kind else "cast(t as timestamp)"
+    times = F.expr(f"transform(times, t -> try_cast({number} as double))")
+    steps = F.zip_with(
+        F.slice(times, 2, F.size(times)), times, lambda later, earlier: later - earlier
+    )
+    gaps = series.withColumn("steps", F.array_sort(F.array_compact(steps))).where("size(steps) > 0")
+    own = F.get("steps", F.floor((F.size("steps") - 1) / 2).cast("int"))
+    overall = gaps.agg(F.percentile_approx(own, 0.5)).collect()[0][0]
+    usual = F.when(F.size("steps") > 1, own).otherwise(F.lit(overall).cast("double"))
+    for bad in gaps.where(F.array_max("steps") > GAP * usual).orderBy("row").take(1):
+        raise InputError(
+            f"{path}, {bad.location}: its times have a gap. Fill it in or, if the values are to "
+            "follow each other all the same, number the steps 0, 1, 2 and so on."
+        )
 
 
 def _with_place(series: DataFrame) -> DataFrame:

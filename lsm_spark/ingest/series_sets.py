@@ -1,5 +1,6 @@
 """A training set and its queries, read and checked against each other."""
 
+import re
 from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
@@ -36,6 +37,18 @@ def as_training(pool: DataFrame, path: str, understood: str, settings: Settings)
 def check_queries(queries: DataFrame, path: str, training: Training, settings: Settings) -> None:
     longest = longest_query(training.references, len(training.channels), settings.vote.views)
     _check(queries, path, training.channels, False, settings.vote.window, longest)
+
+
+def check_first_values(queries: DataFrame, path: str, training: Training) -> None:
+    """Refuse a file with no header whose "labels" are mostly unknown numbers: they are values."""
+    number = F.expr("try_cast(cast(label as string) as double)")
+    known = [float(c) for c in map(str, training.classes) if re.fullmatch(r"-?\d+(\.\d*)?", c)]
+    is_odd = F.coalesce(~number.isin(known) & number.isNotNull(), F.lit(False))
+    if queries.agg(F.avg(is_odd.cast("int"))).collect()[0][0] > 0.5:
+        raise InputError(
+            f"{path} has no header, so its first column should be the label, but most of those are "
+            'unknown. Begin each row with a label or a "?", or give the file a header.'
+        )
 
 
 def _check(

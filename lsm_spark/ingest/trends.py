@@ -62,6 +62,11 @@ def _parse(record: Record, context: FileContext) -> Row | Page | Notice | None:
             time = named if 0 <= (named := context.time(context.path_time)) - time < DAY else time
     if not is_missing(row.get("rank")):
         rank = context.whole_number(str(row["rank"]).strip("#. "), "rank")
+        if "from zero" not in context.seen:
+            name = context.columns.match(record)["rank"]
+            ranks = {str(each.get(name)).strip("#. ") for each in context.sample}
+            context.seen["from zero"] = rank == 0 or not ranks.isdisjoint(["0", "0.0"])
+        rank += context.seen["from zero"]
     return topic, time, rank, location.encode(errors="replace").decode()
 
 

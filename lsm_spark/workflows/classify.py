@@ -11,7 +11,7 @@ from pyspark.sql.types import BooleanType, DoubleType, LongType, StringType
 from lsm_spark.errors import InputError
 from lsm_spark.evaluation.classified import examine
 from lsm_spark.ingest.series import load_series
-from lsm_spark.ingest.series_sets import Training, as_training, check_queries
+from lsm_spark.ingest.series_sets import Training, as_training, check_first_values, check_queries
 from lsm_spark.report.classification import render_classification
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.loading import Choices, refuse_conflicts
@@ -43,7 +43,9 @@ def main(job: Job, arguments: Namespace) -> Settings:
     else:
         training, learned, settings = _open(job, arguments.model)
     if arguments.test:  # checked before any long work
-        queries, _ = _read(job, "test", arguments.test)
+        queries, understood = _read(job, "test", arguments.test)
+        if "no header" in understood and settings.input.label_column == "auto":
+            check_first_values(queries, ", ".join(arguments.test), training)
         check_queries(queries, ", ".join(arguments.test), training, settings)
     if learned is None:
         training, learned, settings = _fit(job, training)

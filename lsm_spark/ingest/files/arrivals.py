@@ -20,7 +20,6 @@ from lsm_spark.runtime.filesystem import FOLDER, File, locate
 HEAD_BYTES = 2**16
 REMEMBERED = 20_000
 
-_UNFINISHED = re.compile(r"\.(tmp|part|partial|crdownload|inprogress)$")
 _WHOLE = "Write each file under a name that begins with a dot, and rename it when it is whole."
 
 
@@ -67,12 +66,12 @@ def check_watchable(spark: SparkSession, paths: Sequence[str]) -> None:
 
 
 def listing_of(spark: SparkSession, paths: Sequence[str]) -> dict[File, float]:
-    """List what a batch job would read, with its times, but for what is empty or unfinished."""
+    """List what a batch job would read, with its times, but for what is empty."""
     files: set[File] = set()
     for path in paths:
         with suppress(NothingThereError):
             files.update(find_files(spark, [path]))
-    return times_of(spark, sorted(f for f in files if f.size and not _UNFINISHED.search(f.path)))
+    return times_of(spark, sorted(f for f in files if f.size))
 
 
 def digest_of(head: bytes) -> str:

@@ -9,9 +9,21 @@ from typing import Any
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record, listed
 from lsm_spark.ingest.files.times.zones import zone_in_header
+from lsm_spark.ingest.files.values import is_missing
 from lsm_spark.settings.schema import InputSettings
 
-TOPIC_NAMES = ("topic", "hashtag", "tag", "trend", "trendname", "phrase", "keyword", "term", "name")
+TOPIC_NAMES = (
+    "topic",
+    "hashtag",
+    "tag",
+    "trend",
+    "trendname",
+    "phrase",
+    "keyword",
+    "term",
+    "name",
+    "trends",
+)
 TIME_NAMES = ("time", "timestamp", "datetime", "createdat", "bucketstart", "start", "date", "ts")
 # Where a table has none of those. Each may also be a part of a time that is split over columns.
 PERIOD_NAMES = ("dt", "ds", "day", "week", "month", "hour", "datehour", "period")
@@ -26,7 +38,7 @@ _ABOUT_TIME = re.compile(
 _MAX_REMEMBERED = 1000
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=2**18)
 def plain(name: str) -> str:
     """Reduce a column name to its letters and digits, less a note in brackets.
 
@@ -36,7 +48,7 @@ def plain(name: str) -> str:
     return re.sub(r"\([^()]*\)|\[[^][]*\]|[\W_]", "", name).casefold()
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=2**18)
 def plain_without_zone(name: str) -> str:
     return plain(zone_in_header(name)[0]) if len(name) < 100 else ""
 
@@ -62,12 +74,17 @@ class Columns:
 
     A table may lack one of the `implied` roles, which its reader then finds in another way.
     `headerless` may name the columns of a well-known layout, given the file's first row.
+    `check` may correct the roles that were guessed for a header, from a `sample` of its rows.
     """
 
     required: Mapping[str, Sequence[str]]
     optional: Mapping[str, Sequence[str]] = field(default_factory=dict)
     implied: Sequence[set[str]] = ()
     headerless: Callable[[list[str]], list[str] | None] | None = None
+    check: "Callable[[Guess], None] | None" = None
+    sample: Callable[[], Sequence[Record]] | None = None
+    warn: Callable[[str], None] = lambda _: None
+    told: frozenset[str] = frozenset()
     _found: dict[tuple[str, ...], dict[str, str]] = field(default_factory=dict)
 
     def with_settings(self, settings: InputSettings) -> "Columns":
@@ -78,9 +95,26 @@ class Columns:
         required = named(self.required)
         told = {role for role in required if required[role] is not self.required[role]}
         implied = [roles for roles in self.implied if not roles & told]
+        optional = named(self.optional)
+        told |= {role for role in optional if optional[role] is not self.optional[role]}
         return replace(
-            self, required=required, optional=named(self.optional), implied=implied, _found={}
+            self,
+            required=required,
+            optional=optional,
+            implied=implied,
+            told=frozenset(told),
+            _found={},
         )
+
+    def for_file(
+        self, sample: Callable[[], Sequence[Record]], warn: Callable[[str], None]
+    ) -> "Columns":
+        return replace(self, sample=sample, warn=warn, _found={})
+
+    def named_as(self, role: str, names: Iterable[str]) -> list[str]:
+        """List all the columns that could have a role, the best first."""
+        by_plain = {plain(name): name for name in names}
+        return [by_plain[a] for a in {**self.required, **self.optional}[role] if a in by_plain]
 
     def match(self, names: Iterable[str]) -> dict[str, str]:
         """Map roles to names, as far as they go."""
@@ -92,12 +126,15 @@ class Columns:
             is_of_tags = len(key) > 2 and not is_tag[0] and all(is_tag[1:])
             usable = key[:1] if is_of_tags else key[::-1]  # a column may be about #time or #name
             by_plain = {form(name): name for form in (plain_without_zone, plain) for name in usable}
-            self._found[key] = {
+            found = {
                 role: by_plain[alias]
                 for role, aliases in {**self.required, **self.optional}.items()
                 for alias in reversed(aliases)
                 if alias in by_plain
             }
+            if self.check and self.sample and found.keys() >= self.required.keys():
+                self.check(Guess(found, key, self))
+            self._found[key] = found
         return self._found[key]
 
     def find(self, names: Iterable[str]) -> dict[str, str] | None:
@@ -143,10 +180,15 @@ class Columns:
         with titles, whose text may go by many names.
         """
         found = self.find(names)
-        if found is None or "title" in found or _NESTED.intersection(names):
+        if (
+            found is None
+            or self.optional.keys() & {"title"} & set(map(plain, names))
+            or plain(found.get("topic", "")) == "name"
+            or _NESTED.intersection(names)
+        ):
             return list(names)
         wanted = {*map(plain, found.values()), plain(settings.zone_column)}
-        wanted.update(self.required.get("time", ()))
+        wanted.update(self.required.get("time", ()), self.optional.get("id", ()))
         return [name for name in names if plain(name) in wanted or is_about_time(name)]
 
     def pick(self, record: Record) -> dict[str, Any] | None:
@@ -164,3 +206,21 @@ class Columns:
         settings = " and ".join(f"input.{role}_column" for role in lacking)
         reason = f"not a known format, and no column for {roles}; rename one, or set {settings}"
         return BrokenRecordError(reason, records=records, columns=names)
+
+
+@dataclass(frozen=True)
+class Guess:
+    """The `roles` that a header's `names` suggest. A check changes them in place, or refuses."""
+
+    roles: dict[str, str]
+    names: Sequence[str]
+    columns: Columns
+
+    def doubts(self, role: str, *aliases: str) -> bool:
+        """Whether a role went to a column of one of these names, with no word from the user."""
+        return role not in self.columns.told and plain(self.roles.get(role, "")) in aliases
+
+    def values(self, *names: str) -> list[tuple[str, ...]]:
+        """Give some columns of the file's first rows, as text. A missing value is empty."""
+        rows = (row for row in (self.columns.sample or tuple)() if row.keys() >= set(names))
+        return [tuple("" if is_missing(row[n]) else str(row[n]) for n in names) for row in rows]

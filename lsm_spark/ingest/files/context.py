@@ -11,7 +11,7 @@ from lsm_spark.ingest.files.columnar import BatchParser
 from lsm_spark.ingest.files.columns import Columns, is_about_time, plain
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record, listed
 from lsm_spark.ingest.files.paths import has_stray_number, partition_in_path, time_in_path
-from lsm_spark.ingest.files.times.columns import TimeColumns
+from lsm_spark.ingest.files.times.columns import TimeColumns, is_span
 from lsm_spark.ingest.files.times.parser import Instant, TimeParser
 from lsm_spark.ingest.files.values import NumberParser
 from lsm_spark.ingest.topics.extraction import MAX_TOPIC_LENGTH, fold
@@ -37,7 +37,7 @@ class FileContext:
         columns: Columns,
         others: Callable[[], Iterable[Record]] = tuple,
     ) -> None:
-        self.path, self.settings, self.columns, self._others = path, settings, columns, others
+        self.path, self.settings, self.records = path, settings, others
         self._times = TimeParser(settings, self._other_values)
         self._numbers = NumberParser(settings.thousands, lambda: self._other_values("count"))
         self._time_columns: dict[tuple[str, ...], TimeColumns] = {}
@@ -48,6 +48,7 @@ class FileContext:
         self.topic_columns: dict[tuple[str, ...], dict[str, str]] = {}  # of a wide table
         self.seen = Counter[object]()  # for what only the order of the records can tell
         self.warnings: set[str] = set()
+        self.columns = columns.for_file(lambda: self.sample, self.warnings.add)
         self.understood: dict[str, str] = {}  # the first format, columns and zone
 
     @cached_property
@@ -118,24 +119,34 @@ class FileContext:
         return any(re.fullmatch(r"\d{15}0*[1-9]\d*", str(each).strip()) for each in ids)
 
     @cached_property
-    def _sample(self) -> list[Record]:
-        return list(islice(self._others(), _ROWS_SAMPLED))
+    def sample(self) -> list[Record]:
+        """The first records, for what one cannot show. They are read only if asked for."""
+        return list(islice(self.records(), _ROWS_SAMPLED))
 
     def _understand(self, record: Record, role: str) -> TimeColumns:
         """Work out a header's time columns, and say how its first sound row was understood."""
         names, roles = list(record), self.columns.match(record)
         if role not in roles and not self.path_time:
             raise self.columns.unknown(names)
-        columns = TimeColumns(
-            names,
-            roles.get(role),
-            self.columns.required[role],
-            self._times,
-            self.settings.zone_column,
-            self.path_time,
-            lambda: self._sample,
+        header = tuple(names)
+        others = [name for name in names if not is_span(record[name])]
+        if roles.get(role) not in others and role in self.columns.match(others):
+            names, roles = (
+                others,
+                self.columns.match(others),
+            )  # that was the span of the whole query
+
+        def columns_from(main: str | None) -> TimeColumns:
+            terms = self._times, self.settings.zone_column, self.path_time, lambda: self.sample
+            return TimeColumns(names, main, self.columns.required[role], *terms)
+
+        columns, taken = (
+            columns_from(roles.get(role)),
+            [*roles.values(), *record.keys() - set(names)],
         )
-        unused = columns.unused(record, list(roles.values()), columns.instant(record))
+        if role not in self.columns.told and (better := columns.in_utc(record)):
+            columns = columns_from(better)
+        unused = columns.unused(record, taken, columns.instant(record))
         if not columns.used:
             if unused:  # likelier to be the time than the file's name is
                 raise self.columns.unknown(names)
@@ -153,7 +164,7 @@ class FileContext:
         named[role] = " + ".join(map(repr, columns.used)) or "the file's name"
         self.understood.setdefault("columns", ", ".join(f"{r} from {n}" for r, n in named.items()))
         if len(self._time_columns) < _MAX_HEADERS:
-            self._time_columns[tuple(record)] = columns
+            self._time_columns[header] = columns
         return columns
 
     def _settled(self, instant: Instant, key: object) -> Instant:
@@ -180,7 +191,7 @@ class FileContext:
 
     def _other_values(self, role: str | None = None) -> Iterator[object]:
         """The values of a role's column or, in a table with none, of those that could be it."""
-        for record in self._others():
+        for record in self.records():
             found = self.columns.match(record)
             if role in found:
                 yield record[found[role]]

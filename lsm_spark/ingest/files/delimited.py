@@ -14,6 +14,7 @@ from lsm_spark.ingest.files.columnar import Cells, Parsed, cells_of_rows
 from lsm_spark.ingest.files.columns import Columns, is_index
 from lsm_spark.ingest.files.containers.decoding import as_file, lines_of, text_of
 from lsm_spark.ingest.files.context import FileContext
+from lsm_spark.ingest.files.dialects import dialect_of, rows_in
 from lsm_spark.ingest.files.json_records import TOO_LONG
 from lsm_spark.ingest.files.outcomes import MAX_BROKEN, BrokenRecordError, Notice, Record
 from lsm_spark.ingest.files.times.columns import looks_like_time
@@ -23,6 +24,7 @@ MAX_FIELD_CHARACTERS = 2**20
 HEADER_WITHIN_LINES = 30
 BATCH_BYTES = 4 * 2**20
 
+_BYTES_FOR_DIALECT = 2**19
 _ZONE_IN_TITLE = re.compile(r"(?i:time ?zone)[^\r\n]{0,40}|(?:UTC|GMT) ?[+-]\d[\d:]*")
 
 
@@ -107,7 +109,12 @@ def delimited_records(
         warning = f"its title mentions a zone ({title[0]}); set input.time_zone if times are in it"
         context.warnings.add(warning)
     body = chain(top[header.lines :], lines)
-    rows = csv.reader(body, delimiter=header.delimiter, skipinitialspace=True)
+    ahead = file.peek()[:_BYTES_FOR_DIALECT]
+    shown = "".join(top[header.lines :]) + ahead[: ahead.rfind(b"\n") + 1].decode(errors="replace")
+    if (dialect := dialect_of(shown, header.delimiter, len(header.names))) != "standard":
+        context.understood["file"] += f", with {dialect}"
+        context.parse_batch = None
+    rows = rows_in(body, header.delimiter, dialect)
     above = header.lines  # the lines that `rows` has not read
     row_by_row_until = len(top) + 1  # so that the reader has met the header
     while True:
@@ -147,7 +154,9 @@ def _record(cells: list[str], header: Header, taken: int) -> Record | Notice | B
         return BrokenRecordError(TOO_LONG)
     if cells == header.names:  # files joined end to end
         return Notice("repeated header")
-    if any(cells[width:]) or (len(cells) < width and taken > 1):
+    tabs = sum(cell.count("\t") for cell in cells) if taken > 1 and header.delimiter == "\t" else 0
+    has_swallowed_rows = tabs >= max(width - 1, 1)
+    if any(cells[width:]) or (len(cells) < width and taken > 1) or has_swallowed_rows:
         reason = "the row does not fit the header; check its quotes"
         return BrokenRecordError(reason, header.delimiter.join(cells[:9]), taken)
     return dict(zip(header.names, cells + [""] * (width - len(cells)), strict=False))
@@ -161,6 +170,8 @@ def _parsed(lines: bytes, header: Header, context: FileContext) -> tuple[Cells, 
         pc.max(pc.binary_length(column)).as_py() > MAX_FIELD_CHARACTERS
         for column in cells.rows.columns
     ):
+        return None
+    if header.delimiter == "\t" and cells.lines[-1] > len(cells.rows):  # which `_record` checks
         return None
     parsed = context.parse_batch(cells.rows)
     return parsed and (cells, parsed)

@@ -14,6 +14,7 @@ from lsm_spark.ingest.files.containers.archives import unpack
 from lsm_spark.ingest.files.containers.sources import Source
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.delimited import is_table
+from lsm_spark.ingest.files.nesting import reached, unwrapped_types
 from lsm_spark.ingest.files.outcomes import (
     MALFORMED,
     MAX_BROKEN,
@@ -192,8 +193,15 @@ class Reader:
         if not isinstance(record, dict):
             return _outcome_of_other(record)
         try:
+            if "_id" in record:
+                record = unwrapped_types(record)
             if outcome := self.parse(record, context):
                 return outcome
+            if any(isinstance(value, dict | list) for value in record.values()):
+                if isinstance(record := reached(record, context.columns), Page):
+                    return record
+                if outcome := self.parse(record, context):
+                    return outcome
         except BrokenRecordError as error:
             return error
         except InputError:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import Any, BinaryIO
 
@@ -151,8 +152,22 @@ def _in_utc(batch: pa.RecordBatch, names: set[str]) -> pa.RecordBatch:
     return pa.record_batch(columns, batch.schema.names) if names and columns else batch
 
 
+def _as_plain_text(column: pa.Array) -> pa.Array:
+    """Arrow has several types for text, and some writers leave text unmarked, as bytes."""
+    if str(column.type) in ("string_view", "large_string", "binary", "binary_view", "large_binary"):
+        with suppress(pa.ArrowInvalid):
+            return column.cast(pa.string())
+        return column.cast(pa.binary())
+    return column
+
+
 def _batch_records(batch: pa.RecordBatch, context: FileContext) -> Records:
     """Yield (position, record). The first row comes alone, so that the reader meets the header."""
+    batch = (
+        pa.record_batch([*map(_as_plain_text, batch.columns)], batch.schema.names)
+        if batch.num_columns
+        else batch
+    )
     yield from enumerate(rows_of(batch[:1]))
     others = np.arange(1, len(batch))
     if context.parse_batch and len(others) and (parsed := context.parse_batch(batch[1:])):

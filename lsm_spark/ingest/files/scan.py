@@ -29,6 +29,7 @@ PIECE_BYTES = 32 * 2**20
 TASK_BYTES = 128 * 2**20
 
 _SPREAD_BYTES = 4 * 2**20
+_UNFINISHED = re.compile(r"\.(tmp|part|partial|filepart|crdownload|inprogress|_COPYING_)$")
 
 
 def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
@@ -47,13 +48,16 @@ def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
 
 
 def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
-    """List each file once. Names that begin with a dot or an underscore are passed over."""
+    """List each file once. Hidden names, and those of unfinished copies, are passed over."""
     files: set[File] = set()
     problems = []
     for path in paths:
         system, name = locate(spark, path)
         try:
-            found = committed(system, name, list(system.find(name)))
+            whole = [
+                f for f in system.find(name) if f.path == name or not _UNFINISHED.search(f.path)
+            ]
+            found = committed(system, name, whole)
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
         if not found and (longer := _with_extension(system, name)):

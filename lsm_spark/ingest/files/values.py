@@ -17,12 +17,19 @@ _YES = {"1", "1.0", "t", "true", "y", "yes", "x", "on", "wahr", "vrai", "verdade
 _YES |= {"si", "sí", "sim"}
 _NO = {"0", "0.0", "f", "false", "n", "no", "off", "falsch", "faux", "falso", "nein", "non", "não"}
 _NO |= {"0.00", "-1", "-1.0", "nee", "nej", "nei", "nie", "нет", "否", "original"}
+_TOTALS = {"total", "totals", "grand total", "grand_total", "grandtotal", "sum", "all", "overall"}
+_SHORTENED = re.compile(r"(\d{1,3}(?:\.\d{1,3})?) ?(k|K|M|Mil|B|Bil)")
+_THOUSANDS = {"K": 1, "M": 2, "B": 3}
 
 
 def is_missing(value: object) -> bool:
     if isinstance(value, dict | list):
         return not value
     return str(value).strip().lower() in _MISSING
+
+
+def is_called_total(name: str) -> bool:
+    return name.strip("()<> ").lower() in _TOTALS
 
 
 def yes_or_no(value: object) -> bool | None:
@@ -49,6 +56,8 @@ class NumberParser:
             return value
         if value == "<1":  # Google Trends' "more than none"
             return 0.5
+        if isinstance(value, str) and (short := _SHORTENED.fullmatch(value.strip())):  # 1.20 K
+            return int(Decimal(short[1]) * 1000 ** _THOUSANDS[short[2][0].upper()])
         try:
             number = Decimal(
                 self._plain(value, delimiter) if isinstance(value, str) else str(value)

@@ -21,7 +21,7 @@ def times_of(spark: SparkSession, files: Sequence[File]) -> dict[File, float]:
     by_folder: dict[str, list[File]] = {}
     for file in files:
         by_folder.setdefault(file.path.rpartition("/")[0], []).append(file)
-    found = {}
+    found: dict[File, float] = {}
     for folder, own in by_folder.items():
         times = locate_file(spark, own[0])[0].times(folder or "/")
         found |= {f: times[name] for f in own if (name := f.path[len(folder) + 1 :]) in times}

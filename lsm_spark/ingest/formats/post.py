@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from urllib.parse import quote
 
 from lsm_spark.ingest.files.outcomes import Notice, Page, Record
@@ -36,8 +37,10 @@ Parsed = Post | Notice | Page | None
 
 def identifier(value: object) -> str | None:
     """Read an id. One that went through a float has lost digits, and identifies nothing."""
-    if type(value) is int:
-        return str(value)
+    if type(value) is int or (isinstance(value, Decimal) and value == value.to_integral()):
+        return str(int(value))
+    if isinstance(value, bytes):
+        return value.hex() or None
     return value.encode(errors="replace").decode() or None if isinstance(value, str) else None
 
 

@@ -5,10 +5,12 @@ from typing import Any
 
 from lsm_spark.ingest.files.columns import Columns
 from lsm_spark.ingest.files.context import FileContext
+from lsm_spark.ingest.files.nesting import fitting
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Notice, Page, Record
 from lsm_spark.ingest.files.values import is_missing, yes_or_no
 from lsm_spark.ingest.formats.mastodon import without_html
 from lsm_spark.ingest.formats.post import Parsed, Post, identifier, unescaped
+from lsm_spark.ingest.formats.table_checks import BODIES, check_posts
 
 
 def _sentiment140(cells: list[str]) -> list[str] | None:
@@ -22,7 +24,7 @@ _NAMES = {
     "text": "fulltext rawcontent text tweettext tweet content body message posttext post "
     "originaltweet selftext title",
     "id": "idstr tweetid postid statusid id ids uri",
-    "author": "authorid userid author user username screenname userscreenname name",
+    "author": "authorid userid author user username screenname userscreenname fromid from name",
     "language": "lang language",
     "repost": "referencedtweetsretweetedid retweetedtweet isretweet isrepost isrt retweetid "
     "retweetedstatusid retweetstatusid retweetedstatus",
@@ -36,10 +38,13 @@ COLUMNS = Columns(
     required={role: _NAMES[role].split() for role in ("time", "text")},
     optional={role: _NAMES[role].split() for role in list(_NAMES)[2:]},
     headerless=_sentiment140,
+    check=check_posts,
 )
 NO_AUTHOR = ("NA", "NULL", "\\N", "[deleted]")
-_UNDER_A_TITLE = Columns({"body": ("selftext", "description", "summary", "comment", "caption")})
+_UNDER_A_TITLE = Columns({"body": BODIES})
 
+_WRITTEN_BREAK = re.compile(r"(?<!\b[A-Za-z]:)\\[nrt]")
+_REPLIES = ("comments", "replies", "children")
 _FLOAT = re.compile(r"\d[.,]?\d*[eE]\+\d+|\d{16,}\.0")
 _ENDS_IN_ZEROS = re.compile(r"\d{15}0{3,}")
 _BYTES_ESCAPE = re.compile(rb"""\\(?:x([0-9a-f]{2})|([nrt\\'"]))""")
@@ -53,6 +58,9 @@ def parse(record: Record, context: FileContext) -> Parsed:
         return None
     if isinstance(replies := record.get("replies"), dict) and replies.get("kind") == "Listing":
         return Page(_thread(record))
+    for name in () if context.delimiter else _REPLIES:
+        if isinstance(inner := record.get(name), list) and fitting(inner, context.columns):
+            return Page([record | {name: None}, *inner])
     is_auto = context.settings.text_column == "auto"
     if is_auto and "title" in row and (row["text"] is row["title"] or not row["text"]):
         row["text"] = (_UNDER_A_TITLE.pick(record) or {}).get("body") or row["text"]
@@ -61,12 +69,12 @@ def parse(record: Record, context: FileContext) -> Parsed:
     text = _text_of(original or row, has_title=is_auto)
     if text.startswith("<p>"):  # as Mastodon's are
         text = without_html(text)
-    if "referenced_tweets.retweeted.id" in record:  # twarc-csv writes a line break as \n
-        text = text.replace("\\n", "\n")
+    if context.delimiter and "\n" not in text:  # many exporters write a line break as \n
+        text = _WRITTEN_BREAK.sub("\n", text)
 
     time, author = context.time_of(record).seconds, row.get("author")
     if isinstance(author, dict):
-        author = author.get("id") or author.get("username")
+        author = next(filter(None, map(author.get, ("id", "did", "username", "handle"))), None)
     return Post(
         _trusted_id(row, time, context),
         time,
@@ -90,7 +98,10 @@ def _thread(comment: Record) -> list[Record]:
 def _text_of(row: dict[str, Any], has_title: bool) -> str:
     """Reddit and forums put a title above the text, which may be empty."""
     text, title = row["text"], row.get("title") if has_title else None
-    if isinstance(title, str) and title is not text:
+    if isinstance(text, list):  # in parts, as Telegram's links and tags are
+        text = "".join(part["text"] if isinstance(part, dict) else part for part in text)
+    is_excerpt = isinstance(text, str) and text.startswith(str(title).rstrip(".… "))
+    if isinstance(title, str) and not is_excerpt:
         return f"{_decoded(title)}\n{_decoded(text) if isinstance(text, str) else ''}"
     if text is None:
         raise BrokenRecordError("no text")

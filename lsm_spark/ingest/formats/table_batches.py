@@ -14,7 +14,7 @@ from lsm_spark.ingest.formats import table, twitter_v1
 from lsm_spark.ingest.formats.post import ESCAPES
 
 # With one of these, a row may be of another format, or need more than its own cells.
-_TELLTALE = {"time_us", "verb", "payload", "replies", "_type", "referenced_tweets.retweeted.id"}
+_TELLTALE = {"time_us", "verb", "payload", "replies", "_type"}
 _PLAIN_TEXT = r"^(?:[^b<]|b[^'\"]|<[^p])"
 _SERIAL_ID = r"^[0-9]{1,9}$"
 _LONG_ID = r"^(?:[0-9]{10,17}|[0-9]{15,}[1-9][0-9]{0,2}|[A-Za-z][A-Za-z0-9:/_.-]{10,})$"
@@ -53,6 +53,8 @@ class TableBatches:
         is_clean = pc.and_(
             pc.and_(times.is_valid(), has_clean_id), pc.match_substring_regex(texts, _PLAIN_TEXT)
         )
+        if context.delimiter:
+            is_clean = pc.and_not(is_clean, pc.match_substring(texts, "\\"))
         authors = pa.nulls(len(batch), pa.string())
         if self._with_authors and "author" in roles:
             authors = _authors_of(batch[roles["author"]])

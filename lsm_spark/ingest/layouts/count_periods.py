@@ -23,7 +23,8 @@ def period_of(
     if "end" in found and record[found["end"]]:
         end = context.time_columns(record).end(record, found["end"])
         seconds = end.later if end.later and end.seconds <= time else end.seconds
-        return time, max(seconds - time, step or 0)
+        is_inclusive = (seconds - time) % 60 == 59  # as 10:59:59 is
+        return time, max(seconds - time + is_inclusive, step or 0)
     if "seconds" in found and (length := record[found["seconds"]]):
         return time, context.whole_number(length, "length")
     if "seconds_before" in found and (length := record[found["seconds_before"]]):

@@ -3,11 +3,14 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.columns import TIME_NAMES, Columns, is_index, plain
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record, listed
+
+GAP = 1.9  # times the usual step. Months and jitter stay below it.
 
 _OTHER_IDS = ("sampleid", "instanceid", "itemid", "sequenceid", "tsid", "instances", "sample")
 _ID = re.compile(r"(?i:[\W_]id)$|[a-z]Id$")
@@ -36,6 +39,12 @@ def with_value(names: Sequence[str], found: dict[str, str]) -> dict[str, str]:
     if not others and "channel" in found:
         return {("value" if role == "channel" else role): name for role, name in found.items()}
     return found | {"value": others[0]} if len(others) == 1 else found
+
+
+def may_be_a_channel(names: Sequence[str], found: Mapping[str, str]) -> bool:
+    """Whether the label is a `y` among other values. It is one if it varies within a series."""
+    has_others = any(name not in found.values() and not is_index(name) for name in names)
+    return has_others and {"id", "time"} <= found.keys() and plain(found.get("label", "")) == "y"
 
 
 def channel_columns(names: Sequence[str], found: Mapping[str, str]) -> list[str]:
@@ -101,6 +110,12 @@ def named_rows(
     body: Iterable[tuple[int, list[str]]],
     context: FileContext,
 ) -> Iterator[tuple[int, Record | BrokenRecordError]]:
+    if may_be_a_channel(names, found):
+        top = list(islice(rest := iter(body), 1000))
+        body, (series, label) = chain(top, rest), (names.index(found[r]) for r in ("id", "label"))
+        pairs = {(row[series], row[label]) for _, row in top if len(row) == len(names)}
+        if len(pairs) > len({name for name, _ in pairs}):
+            found = {role: name for role, name in found.items() if role != "label"}
     found = with_value(names, found)
     channels = channel_columns(names, found)
     wide = [] if "value" in found or channels else step_columns(names, found)

@@ -3,29 +3,49 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record
-from lsm_spark.ingest.layouts.series_columns import named_rows
+from lsm_spark.ingest.layouts.series_columns import GAP, named_rows
 
 Lines = Iterator[tuple[int, str]]
 
 
-def ts_rows(lines: Lines) -> Iterator[tuple[int, Record]]:
-    has_labels = True
+def ts_rows(lines: Lines, context: FileContext) -> Iterator[tuple[int, Record]]:
+    has_labels, has_times = True, False
     for line, text in lines:
-        if re.match(r"(?i)@(timestamps\s+true|targetlabel\s+true)", text):
-            raise InputError(f'"{text}" is not supported. Give evenly spaced values and a class.')
-        if re.match(r"(?i)@classlabel\s+false", text):
-            has_labels = False
+        if re.match(r"(?i)@target_?label\s+true", text):
+            raise InputError(f'"{text}" is not supported. Give each series a class.')
+        has_labels &= not re.match(r"(?i)@class_?label\s+false", text)
+        has_times |= bool(re.match(r"(?i)@time_?stamps\s+true", text))
         if not text.startswith("@"):
             values, _, label = text.rpartition(":") if has_labels else (text, "", "")
-            channels = [channel.split(",") for channel in values.split(":")]
+            if has_times:
+                channels = [
+                    _evenly_spaced(each, context) for each in re.split(r"(?<=\))\s*:", values)
+                ]
+            else:
+                channels = [channel.split(",") for channel in values.split(":")]
             steps = zip_longest(*channels, fillvalue="?")
             cells = [cell for step in steps for cell in step]
             yield line, {"label": label, "cells": cells, "channels": [""] * len(channels)}
+
+
+def _evenly_spaced(channel: str, context: FileContext) -> list[str]:
+    """Take the values of (time,value),(time,value)…"""
+    points = [point.rpartition(",") for point in re.findall(r"\(([^()]*)\)", channel)]
+    times = [
+        float(time)
+        if re.fullmatch(r"[-\d. ]+", time) and time.count("-") < 2
+        else context.time(time)
+        for time, _, _ in points
+    ]
+    gaps = [later - earlier for earlier, later in pairwise(times)]
+    if gaps and not 0 < max(gaps) < GAP * min(gaps):
+        raise InputError("a series' times are not evenly spaced. Fill in its gaps, or resample it.")
+    return [value for _, _, value in points]
 
 
 def arff_rows(

@@ -115,7 +115,7 @@ def _records(source: Source, context: FileContext) -> Records:
     if any(re.match(r"(?i)\s*@(relation|attribute)\b", text) for _, text in top):
         context.understood["file"], rows = "ARFF", arff_rows(chain(top, lines), context)
     elif any(text.startswith("@") for _, text in top[:1]):
-        context.understood["file"], rows = "a .ts file", ts_rows(chain(top, lines))
+        context.understood["file"], rows = "a .ts file", ts_rows(chain(top, lines), context)
     else:
         rows = _table_rows(top, lines, context)
     for row, (line, record) in enumerate(rows):
@@ -159,7 +159,7 @@ def _table_rows(
         if len([name for name in names if name]) > 1 and not is_words:
             break
     is_last = context.settings.label_column == "last"
-    if not is_last:
+    if context.settings.label_column not in ("first", "last"):
         context.columns.find_named([], context.settings, "a file with no header")
         _check_first_column([split(text) for _, text in top], 0)
     context.understood["columns"] = f"no header, and the label {'last' if is_last else 'first'}"
@@ -185,10 +185,10 @@ def _is_numbered(names: list[str], below: list[list[str]], header: bool | str) -
 def _check_first_column(rows: list[list[str]], first: int) -> None:
     """Refuse a table whose first column looks like values, while its last looks like labels."""
     full = [row for row in rows if len(row) > first + 1]
-    if any(_is_fraction(row[first]) for row in full) and not any(
-        _is_fraction(row[-1]) for row in full
-    ):
+    firsts, lasts = ({row[column] for row in full} for column in (first, -1))
+    is_varied = len(firsts) > max(4, 0.7 * len(full)) and 1 < len(lasts) <= len(firsts) / 2
+    if (any(map(_is_fraction, firsts)) or is_varied) and not any(map(_is_fraction, lasts)):
         raise InputError(
             "the first column should be the label, and looks like values. Set input.label_column "
-            'to the label\'s name or, if there is no header, to "last".'
+            'to the label\'s name or, if there is no header, to "last" or "first".'
         )

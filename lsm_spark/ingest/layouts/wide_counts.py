@@ -1,5 +1,6 @@
 """Tables with many counts in a row: a column for each topic, or a column for each time."""
 
+import math
 import re
 
 from lsm_spark.errors import InputError
@@ -8,8 +9,9 @@ from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Notice, Page, Record, listed
 from lsm_spark.ingest.files.paths import topic_in_path
 from lsm_spark.ingest.files.reader import Row
-from lsm_spark.ingest.files.values import is_missing
+from lsm_spark.ingest.files.values import is_called_total, is_missing
 from lsm_spark.ingest.layouts.count_periods import LENGTHS, period_of
+from lsm_spark.settings.durations import format_time
 
 _CALENDAR = ("year", "quarter", "weekday", "dayofweek", "dow")
 _MEASURES = ("y", "tweets", "posts", "hits", "total", "freq", "frequency", "rate", "interest")
@@ -24,7 +26,11 @@ def row_of_topics(record: Record, found: dict[str, str], context: FileContext) -
         context.topic_columns = {header: _topic_columns(record, found, context)}
     context.seen[start.seconds] += 1
     if "count" not in found and context.seen[start.seconds] > 1:
-        raise _no_topic(record)
+        raise InputError(
+            f"{format_time(start.seconds)} comes twice. Keep one row for each time. If a column "
+            f"among {listed(list(record))} tells them apart, set input.topic_column to it, and "
+            "input.count_column."
+        )
     time, step = period_of(record, found, start, context)
     columns = context.topic_columns[header].items()
     return Page([_cell(topic, time, record[name], step, context) for name, topic in columns])
@@ -66,13 +72,27 @@ def _topic_columns(record: Record, found: dict[str, str], context: FileContext) 
     if "count" in found or not names or any(map(_ID.search, names)):
         raise context.columns.unknown(list(record))
     context.understood["format"] = "a column for each topic"
+    for total in [name for name in names if is_called_total(name)]:
+        if _is_sum(total, others := [name for name in names if name != total], context):
+            names = others
+        else:
+            context.warnings.add(f"{total!r} counts as a topic; see topics.ignore if it is a sum")
     topics = [re.sub(r": \([^()]*\)$", "", name) for name in names]  # Google's "tea: (France)"
-    if totals := [name for name in names if plain(name) in ("total", "grandtotal", "sum", "all")]:
-        context.warnings.add(
-            f"{listed(totals)} counts as a topic; see topics.ignore if it is a sum"
-        )
     is_by_region = len(set(map(context.topic, topics))) < len(topics)
     return dict(zip(names, names if is_by_region else topics, strict=True))
+
+
+def _is_sum(total: str, others: list[str], context: FileContext) -> bool:
+    def count(row: Record, name: str) -> float:
+        return 0 if is_missing(row.get(name)) else context.count(row[name])
+
+    try:
+        sums = [
+            (count(row, total), sum(count(row, n) for n in others)) for row in context.sample[:50]
+        ]
+    except BrokenRecordError:
+        return False
+    return len(others) > 1 and bool(sums) and all(math.isclose(*pair) for pair in sums)
 
 
 def _cell(

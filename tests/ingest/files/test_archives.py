@@ -129,7 +129,7 @@ def nested(times):
         (lambda: zipped({"a": LOG})[:-30], "cut off"),
         (lambda: tarred({"a": LOG * 9})[:1500], "cut off"),
         (lambda: gzip.compress(tarred({"a": LOG}))[:-9], "cut off"),
-        (lambda: workbook({"S": {"A1": 1, "XFD1048576": 1}}), "spans over"),
+        (lambda: workbook({"S": {"A1": 1, "XFD1048576": 1}}), "span over"),
         (lambda: zipped({"t/_delta_log/0.json": b"{}"}), "_delta_log"),
     ],
 )
@@ -165,5 +165,5 @@ def test_a_tables_log_says_which_files_count(spark, tmp_path, remote, given):
             "b.csv",
         ]
     (tmp_path / "t/_delta_log").mkdir()
-    with pytest.raises(InputError, match="is a Delta table"):
+    with pytest.raises(InputError, match="a table of Delta"):
         find_files(spark, [f"{tmp_path}/{given}"])

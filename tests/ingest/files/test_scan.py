@@ -105,11 +105,11 @@ def test_a_file_renamed_after_the_listing_fails_the_job(
 ):
     def find_and_rename(*arguments, find=scan.find_files):
         found = find(*arguments)
-        (tmp_path / "b.tmp").rename(tmp_path / "b.csv")
+        (tmp_path / "b.new").rename(tmp_path / "b.csv")
         return found
 
-    for name in ("a.csv", "b.tmp"):
+    for name in ("a.csv", "b.new"):
         (tmp_path / name).write_text("topic,time,count\ntea,2024-01-01,1\n")
     monkeypatch.setattr(scan, "find_files", find_and_rename)
-    with pytest.raises(InputError, match=r"b\.tmp: .* renamed after the listing"):
+    with pytest.raises(InputError, match=r"b\.new: .* renamed after the listing"):
         scan.scan(spark, [remote if is_remote else str(tmp_path)], count_reader(InputSettings()))

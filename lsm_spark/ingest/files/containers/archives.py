@@ -2,6 +2,7 @@
 
 import io
 import lzma
+import posixpath
 import re
 import struct
 import tarfile
@@ -9,7 +10,7 @@ import zipfile
 import zlib
 from collections import deque
 from collections.abc import Callable, Iterator
-from typing import IO, cast
+from typing import IO, Any, Self, cast
 
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.containers.decoding import (
@@ -89,7 +90,10 @@ class _Unpacker:
 
     def _from_tar(self, source: Source, depth: int) -> Iterator[Source]:
         file = _Rationed(as_file(source.chunks()))
-        with tarfile.open(fileobj=cast(IO[bytes], file), mode="r|") as archive:
+        names: set[str] = set()
+        # Zeros end an archive, and another may have been joined to it.
+        terms: dict[str, Any] = {"tarinfo": _StrictInfo, "ignore_zeros": True}
+        with tarfile.open(fileobj=cast(IO[bytes], file), mode="r|", **terms) as archive:
             while member := archive.next():
                 archive.members.clear()  # type: ignore[attr-defined]
                 file.allow(member.size)
@@ -99,6 +103,7 @@ class _Unpacker:
                     and _is_data(member.name)
                     and (inner := archive.extractfile(member))
                 ):
+                    _require_new(member.name, names)
                     yield from self._streamed(
                         f"{source.path}/{member.name}", _chunks(inner), [], depth
                     )
@@ -115,8 +120,10 @@ class _Unpacker:
                 _require_small(size)
                 yield from sheets_of(source, self._is_table, archive)
                 return
+            names: set[str] = set()
             tweets = [each for each in members if _OWN_TWEETS.search(each.filename)]
             for member in tweets or [each for each in members if _is_data(each.filename)]:
+                _require_new(member.filename, names)
                 with archive.open(member) as inner:
                     chunks = _chunks(inner)
                     yield from self._streamed(f"{source.path}/{member.filename}", chunks, [], depth)
@@ -144,6 +151,25 @@ class _Unpacker:
                 f"it unpacks to over {MAX_EXPANSION} times its size. If that is as it should be, "
                 "unpack it yourself, and give the files that come out."
             )
+
+
+class _StrictInfo(tarfile.TarInfo):
+    """tarfile passes over a damaged header, or takes it for the end."""
+
+    @classmethod
+    def fromtarfile(cls, archive: tarfile.TarFile) -> Self:
+        try:
+            return super().fromtarfile(archive)
+        except tarfile.HeaderError as error:
+            if type(error).__name__ in ("InvalidHeaderError", "TruncatedHeaderError"):
+                raise ValueError(error) from None
+            raise
+
+
+def _require_new(name: str, names: set[str]) -> None:
+    if (name := posixpath.normpath(name)) in names:
+        raise InputError(f"it holds two versions of {name}. Unpack it, and give the files.")
+    names.add(name)
 
 
 class _Rationed:
@@ -188,7 +214,7 @@ def _chunks(file: IO[bytes]) -> Iterator[bytes]:
 def _is_data(name: str) -> bool:
     """Pass over what is hidden in a folder too, but never a table whose log says what counts."""
     parts = [part for part in name.split("/") if part not in ("", ".", "..")]
-    if log := {"_spark_metadata", "_delta_log"}.intersection(parts):
+    if log := {"_spark_metadata", "_delta_log", ".hoodie"}.intersection(parts):
         raise InputError(f"it holds a table with a {log.pop()}. Unpack it, and give the folder.")
     return not any(part.startswith((".", "_")) for part in parts)
 

@@ -77,20 +77,28 @@ def decompressed(chunks: Iterable[bytes], on_damage: Callable[[str], None]) -> I
     try:
         if head.startswith(_ZSTD):
             yield from _from_zstd(as_file(chunks))
-        else:
-            opener = (
-                gzip.open
-                if head.startswith(_GZIP)
-                else lzma.open
-                if head.startswith(_XZ)
-                else bz2.open
-            )
-            with opener(as_file(chunks)) as file:
+        elif head.startswith(_GZIP):
+            with gzip.open(as_file(chunks)) as file:
                 yield from iter(lambda: file.read1(2**16), b"")
+        else:
+            start = lzma.LZMADecompressor if head.startswith(_XZ) else bz2.BZ2Decompressor
+            yield from _from_streams(as_file(chunks), start)
     except (PermissionError, FileNotFoundError):
         raise
     except (EOFError, OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
         on_damage(str(error))
+
+
+def _from_streams(file: io.BufferedReader, start: Callable[[], Any]) -> Iterator[bytes]:
+    """Python's own readers take padding, or a later stream that is damaged, for the file's end."""
+    stream, some = None, b""
+    while some or (stream and not stream.needs_input) or (some := file.read(2**16)):
+        if stream or (some := some.lstrip(b"\0")):
+            stream = stream or start()
+            yield stream.decompress(some, CHUNK_BYTES)
+            some, stream = (stream.unused_data, None) if stream.eof else (b"", stream)
+    if stream:
+        raise EOFError("the last stream has no end")
 
 
 def _from_zstd(file: io.BufferedReader) -> Iterator[bytes]:

@@ -12,18 +12,33 @@ _REFUSED = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 
 def committed(system: FileSystem, given: str, files: list[File]) -> list[File]:
     """Keep the files that a streaming sink's log lists, and refuse tables with other logs."""
+    parquet = {
+        file.path.rpartition("/")[0]
+        for file in files
+        if file.path.endswith(".parquet") and file.path != given
+    }
+    for folder in sorted(parquet)[:1]:
+        if system.exists(f"{folder}/.hoodie_partition_metadata"):
+            raise _refusal(folder, "Hudi")
+    for root in {f"{folder}/".rpartition("/data/")[0] for folder in parquet} - {""}:
+        if any(name.endswith(".metadata.json") for name in system.names(f"{root}/metadata")):
+            raise _refusal(root, "Iceberg")
     for folder in sorted({each for file in files for each in _roots(given, file.path)}):
         for log, kind in _REFUSED.items():
             if system.exists(f"{folder}/{log}"):
-                raise InputError(
-                    f"{folder} is a {kind} table, whose {log} says which of its files count. "
-                    "Register it in Spark's catalog and give table:NAME, or export it as Parquet."
-                )
+                raise _refusal(folder, kind)
         if system.exists(f"{folder}/_spark_metadata"):
             listed = _listed(system, f"{folder}/_spark_metadata")
             inside = {file for file in files if file.path.startswith(f"{folder}/")}
             files = [f for f in files if f not in inside or f.path.rpartition("/")[2] in listed]
     return files
+
+
+def _refusal(folder: str, kind: str) -> InputError:
+    return InputError(
+        f"{folder} belongs to a table of {kind}, whose log says which of its files count. "
+        "Register it in Spark's catalog and give table:NAME, or export it as Parquet."
+    )
 
 
 def _roots(given: str, path: str) -> Iterator[str]:

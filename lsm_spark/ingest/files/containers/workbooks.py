@@ -5,8 +5,9 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from datetime import date, datetime
 
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.containers.sources import Source
@@ -18,6 +19,7 @@ MAX_TEXT_BYTES = 256 * 2**20
 
 _ADDRESS = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{0,9})(\d{1,12})["']""")
 _ROW, _CELL, _STRING = (re.compile(rb"<(?:\w+:)?%b[\s/>]" % tag) for tag in (b"row", b"c", b"si"))
+_ERROR = re.compile(rb"""(<(?:\w+:)?c\s[^<>]{0,200}?)t=["']e["']""")
 _VALUE = re.compile(rb"<(?:\w+:)?(?:v|is)[\s>]")
 _SHARED = re.compile(rb"""\bt\s*=\s*["']s["'][^<>]*>\s*<(?:\w+:)?v>\s*(\d{1,12})""")
 
@@ -31,14 +33,19 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 def sheets_of(
     source: Source, is_table: Callable[[bytes], bool], archive: zipfile.ZipFile | None = None
 ) -> Iterator[Source]:
-    """Yield the sheets that are tables or, if none is, all that hold anything."""
+    """Yield the visible sheets that are tables or, if none is, all that hold anything."""
     if archive:
         _check_extent(archive)
     try:
         with source.open() as file:
-            book = CalamineWorkbook.from_filelike(io.BytesIO(file.read()))
+            book = CalamineWorkbook.from_filelike(
+                _with_errors_as_text(archive) or io.BytesIO(file.read())
+            )
         sheets, spanned = {}, 0
-        for sheet in map(book.get_sheet_by_name, book.sheet_names):
+        shown = [
+            each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible
+        ]
+        for sheet in map(book.get_sheet_by_name, shown):
             _check_cells(spanned := spanned + sheet.height * sheet.width, MAX_CELLS)
             sheets[sheet.name] = _as_csv(sheet.to_python())
     except (KeyboardInterrupt, SystemExit, InputError):
@@ -49,6 +56,18 @@ def sheets_of(
     tables = {name: text for name, text in filled.items() if is_table(text)} or filled
     for name, text in tables.items():
         yield Source(f"{source.path}/{name}" if len(tables) > 1 else source.path, content=text)
+
+
+def _with_errors_as_text(archive: zipfile.ZipFile | None) -> io.BytesIO | None:
+    """The library gives a cell such as #DIV/0! as an empty one. Returns None if there is none."""
+    parts = {name: archive.read(name) for name in archive.namelist()} if archive else {}
+    if not any(map(_ERROR.search, parts.values())):
+        return None
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as changed:
+        for name, part in parts.items():
+            changed.writestr(name, _ERROR.sub(rb'\1t="str"', part))
+    content.seek(0)
+    return content
 
 
 def _check_extent(archive: zipfile.ZipFile) -> None:
@@ -95,7 +114,12 @@ def _check_cells(spanned: int, limit: int) -> None:
 
 def _as_csv(rows: Sequence[Sequence[object]]) -> bytes:
     text = io.StringIO()
-    csv.writer(text).writerows(map(_cell, row) for row in rows)
+    # The library gives a time at midnight as a date.
+    timed = {n for row in rows for n, value in enumerate(row) if isinstance(value, datetime)}
+    csv.writer(text).writerows(
+        (f"{v} 00:00:00" if type(v) is date and n in timed else _cell(v) for n, v in enumerate(row))
+        for row in rows
+    )
     return text.getvalue().encode("utf-8-sig", "replace") if rows else b""
 
 

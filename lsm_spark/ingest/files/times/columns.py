@@ -31,7 +31,11 @@ _HALVES = ("ampm", "meridiem")
 
 _MINUTE = r"\s*[0-5]?\d(\.0)?\s*"
 _TIME_LIKE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d?:\d\d")
-_OF_ANOTHER = re.compile(r"user|author|account|profile|retweet|quote|repl|edit|updated")
+_IN_UTC = re.compile(
+    r"(date|time|datetime|created|createdat|)(unix|epoch|utc|gmt|timestamp)\w{0,9}"
+)
+_SPAN = re.compile(r"\d{4}-\d\d-\d\d ?([-–/ ]|to) ?\d{4}-\d\d-\d\d|(today|now) \d+-[dmyH]")
+OF_ANOTHER = re.compile(r"user|author|account|profile|retweet|quote|repl|edit|updated")
 
 
 class TimeColumns:
@@ -100,6 +104,22 @@ class TimeColumns:
                 value = value._replace(time=value.time + timedelta(days=1))
         return self._parser.instant(value, zone_in_header(name)[1] or self._zone(record))
 
+    def in_utc(self, record: Record) -> str | None:
+        """Find a column that gives the moment itself, where the main one gives a local time."""
+        own = self._stamp(record)
+        for name in record if own.unit == "second" and not own.time.tzinfo else ():
+            if _IN_UTC.fullmatch(plain(name)) and (other := self._try(record[name])):
+                is_utc = other.time.tzinfo or zone_in_header(name)[1]
+                apart = (own.time - other.time.replace(tzinfo=None)).total_seconds()
+                if (
+                    name != self._main
+                    and is_utc
+                    and abs(apart) <= 14 * 3600
+                    and (apart + 1) % 900 < 2
+                ):
+                    return name
+        return None
+
     def unused(self, record: Record, taken: Sequence[str], instant: Instant) -> list[str]:
         """List the columns that look like a time or a zone, and might have changed this one."""
 
@@ -112,7 +132,7 @@ class TimeColumns:
 
         moment = datetime(1970, 1, 1) + timedelta(seconds=instant.seconds)  # noqa: DTZ001
         known = {*taken, *self.used, *self._zones}
-        free = (n for n in record if n not in known and not _OF_ANOTHER.match(plain(n)))
+        free = (n for n in record if n not in known and not OF_ANOTHER.match(plain(n)))
         return [
             name
             for name in free
@@ -227,6 +247,10 @@ class TimeColumns:
             stamp = self._parser.stamp(value)
             return stamp if stamp.time.year > 1971 else None  # a small number is no epoch time
         return None
+
+
+def is_span(value: object) -> bool:
+    return isinstance(value, str) and bool(_SPAN.fullmatch(value))
 
 
 def looks_like_time(name: str, value: object) -> bool:

@@ -5,7 +5,9 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from decimal import Decimal
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -29,6 +31,7 @@ _YEAR_FIRST = re.compile(
     r"(?:[-T_ ./]?(\d\d)(?:([-_:.h]?)(\d\d)"
     r"(?:[_:.m]?(\d\d)(?:\d{3})?|(?<=-\d\d)-(\d\d))?)?)?(?:\.0)?"
 )
+_AS_A_FLOAT = re.compile(r"\d\.\d{6,}[eE]\+?\d\d?")
 _MONTH = re.compile(r"(?:19|20)\d\d[-/M]?(?:0[1-9]|1[0-2])")
 _RANGE = re.compile(r"(\d{4}-\d\d-\d\d) ?(?:[-–/]|to) ?\d{4}-\d\d-\d\d")
 _ZONE_AT_END = re.compile(
@@ -146,6 +149,8 @@ class TimeParser:
             return Stamp(datetime.fromisoformat(iso))
         if days := _RANGE.fullmatch(text):
             text = days[1]
+        if _AS_A_FLOAT.fullmatch(text):  # which may hold a stamp such as 2024010109
+            text = format(Decimal(text), "f")
         with suppress(ValueError):  # if it is no date, ten digits are epoch seconds
             if parts := _YEAR_FIRST.fullmatch(text):
                 y, _, m, d, hour, _, minute, second, dashed = parts.groups("00")
@@ -163,7 +168,7 @@ class TimeParser:
         return self._parse_words(text)
 
     def _parse_words(self, text: str) -> Stamp:
-        zone = None
+        zone, text = None, text.replace(" @ ", " ")
         text = _SHORT_WORD.sub(lambda w: w[0].upper() if zone_named(w[0]) else w[0], text)
         if found := _ZONE_AT_END.search(text) or _ZONE_WORD.search(text):
             zone = next((name for name in found.groups()[:3] if name and name[0] != " "), found[0])
@@ -193,6 +198,11 @@ class TimeParser:
         if not (parts := _YEAR_LAST.match(text)):
             return False
         one, other = int(parts[1]), int(parts[3])
+        if len(parts[4]) == 2 and self._may_be_year_first:
+            raise InputError(
+                f'"{text}" could have its year first or last. Set input.time_format, for example '
+                '"yy/MM/dd HH:mm:ss".'
+            )
         if parts[2] == "." or max(one, other) > 12 or one == other:
             return other <= 12
         if self._format and "%d" in self._format and "%m" in self._format:
@@ -203,6 +213,22 @@ class TimeParser:
                 'Set input.time_format, for example "dd/MM/yyyy HH:mm".'
             )
         return self._file_is_day_first
+
+    @cached_property
+    def _may_be_year_first(self) -> bool:
+        """Whether the file's dates differ more often in their last part than in their first."""
+        texts = (
+            value.strip() for value in islice(self._others(), 100_000) if isinstance(value, str)
+        )
+        dates = {parts.group(1, 3, 4) for parts in map(_YEAR_LAST.match, texts) if parts}
+        is_possible = all(
+            len(y) == len(d) == 2 and int(m) <= 12 and int(d) <= 31 for y, m, d in dates
+        )
+        return (
+            is_possible
+            and len({d for _, _, d in dates}) > len({y for y, _, _ in dates})
+            and not self._format
+        )
 
     @cached_property
     def _file_is_day_first(self) -> bool | None:
