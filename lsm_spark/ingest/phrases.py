@@ -41,7 +41,7 @@ def parse_phrases(
 ) -> list[str]:
     """Read a topic list's distinct topics, folded."""
 
-    def refuse(damage: str) -> None:
+    def refuse(damage: Exception) -> None:
         raise InputError(f"the file is cut off or damaged ({damage}). Fetch it again.")
 
     try:

@@ -139,11 +139,11 @@ def _problem(
             return InputError(f"{nothing} {commonest}.")
         return NothingThereError(f"{nothing} Check that these are the right files.")
     if rejected and not max_broken:
-        return InputError(f"{commonest}. Repair that record.")
+        return InputError(f"A record was rejected: {commonest}. Repair that record.")
     for entry in entries:
         if entry.outcome == "unreadable" and settings.unreadable == "fail":
             return InputError(
-                f"{_location(entry)}: {entry.example.detail}. Nothing in this file could be read. "
+                f"{_location(entry)}: {entry.example.detail}. "
                 'Repair it, or leave it out, or set input.unreadable="skip".'
             )
     if rejected > max_broken * (used + rejected):

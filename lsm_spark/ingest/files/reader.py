@@ -164,7 +164,11 @@ class Reader:
             yield Note(file, 0, "understood", _storable("; ".join(parts)), records=used)
         elif first_broken and not (skipped or start or source.rows is not None):
             found = f" (found {first_broken.detail})" if first_broken.detail else ""
-            yield Note(file, first_broken.line, "unreadable", detail=first_broken.reason + found)
+            detail = f"{first_broken.reason}{found}. Nothing in this file could be read"
+            yield Note(file, first_broken.line, "unreadable", detail=detail)
+        if source.damage and not isinstance(source.damage[0], EOFError):
+            detail = f"the file is damaged ({source.damage[0]}), and what follows cannot be read"
+            yield Note(file, line, "unreadable", detail=detail)
 
     def _refuse_junk(self, broken: int, used: int, first: Note) -> None:
         """`input.max_broken` is judged at the end, which a file of junk could put off for hours."""

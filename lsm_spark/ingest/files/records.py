@@ -93,7 +93,7 @@ def _text_records(
         held = record
     if source.damage:
         context.warnings.add(DAMAGED)
-        yield (held[0] if held else 1), BrokenRecordError(DAMAGED, source.damage[0])
+        yield (held[0] if held else 1), BrokenRecordError(DAMAGED, str(source.damage[0]))
     elif held:
         yield held
 

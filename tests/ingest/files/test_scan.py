@@ -99,6 +99,17 @@ def test_remote_files_of_many_blocks_are_read_in_every_container(spark, tmp_path
     assert any("cut: the file is cut off" in warning for warning in found.warnings)
 
 
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress, zstandard.compress])
+def test_damage_inside_a_file_fails_the_job_unless_it_may_be_skipped(spark, tmp_path, pack):
+    row = b"tea,2024-01-01 00:00,1\n"
+    (tmp_path / "a").write_bytes(pack(b"topic,time,count\n" + row * 9) + b"?" + pack(row)[1:])
+    with pytest.raises(InputError, match=r"is damaged.*input.unreadable"):
+        scan.scan(spark, [str(tmp_path)], count_reader(InputSettings()))
+    assert (
+        scan.scan(spark, [str(tmp_path)], count_reader(InputSettings(unreadable="skip"))).used == 8
+    )
+
+
 @pytest.mark.parametrize("is_remote", [False, True])
 def test_a_file_renamed_after_the_listing_fails_the_job(
     spark, tmp_path, remote, monkeypatch, is_remote

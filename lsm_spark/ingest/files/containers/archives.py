@@ -82,7 +82,7 @@ class _Unpacker:
             yield self._held(source) if head.startswith(b"PAR1") else source
 
     def _streamed(
-        self, path: str, chunks: Iterator[bytes], damage: list[str], depth: int
+        self, path: str, chunks: Iterator[bytes], damage: list[Exception], depth: int
     ) -> Iterator[Source]:
         head, stream = peek(chunks)
         inner = Source(path, content=head, stream=stream, damage=damage)

@@ -68,8 +68,13 @@ def is_compressed(head: bytes) -> bool:
     return head.startswith((_GZIP, _XZ, *_ZSTD)) or bool(_BZIP2.match(head))
 
 
-def decompressed(chunks: Iterable[bytes], on_damage: Callable[[str], None]) -> Iterator[bytes]:
-    """Undo gzip, bzip2, xz or zstd, known by content. A damaged stream ends at the damage."""
+def decompressed(
+    chunks: Iterable[bytes], on_damage: Callable[[Exception], None]
+) -> Iterator[bytes]:
+    """Undo gzip, bzip2, xz or zstd, known by content.
+
+    A damaged stream ends at the damage. `on_damage` gets an EOFError if it is only cut off.
+    """
     head, chunks = peek(chunks)
     if not is_compressed(head):
         yield from chunks
@@ -86,7 +91,7 @@ def decompressed(chunks: Iterable[bytes], on_damage: Callable[[str], None]) -> I
     except (PermissionError, FileNotFoundError):
         raise
     except (EOFError, OSError, zlib.error, lzma.LZMAError, zstandard.ZstdError) as error:
-        on_damage(str(error))
+        on_damage(error)
 
 
 def _from_streams(file: io.BufferedReader, start: Callable[[], Any]) -> Iterator[bytes]:

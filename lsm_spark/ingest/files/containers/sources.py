@@ -17,7 +17,7 @@ class Source:
 
     A file that is not local has an `opener`, and a catalog table comes as batches of `rows`.
     What was unpacked is a `stream`, which can be read once. `content` is then its beginning, and
-    `damage` fills up if it turns out to be cut off.
+    `damage` fills up if it turns out to be cut off or damaged.
     """
 
     path: str
@@ -25,7 +25,7 @@ class Source:
     content: bytes | None = None
     rows: pa.RecordBatch | None = None
     stream: Iterator[bytes] | None = None
-    damage: list[str] = field(default_factory=list)
+    damage: list[Exception] = field(default_factory=list)
     opener: Callable[[], BinaryIO] | None = None
 
     def open(self) -> BinaryIO:
