@@ -1,5 +1,7 @@
 """Views with more references than can all vote, and a classifier that is saved and applied."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -67,9 +69,10 @@ def test_a_job_saves_a_shortlist_that_any_plan_and_interface_applies_alike(
     assert [row[0]["id"] for row in found["nearest"]] == list(fitted.nearest(TEST, 1)["reference"])
     assert "views" not in summary_of(tmp_path / "night", "classify")["seconds"]
 
-    model = LatentSourceClassificationModel.load(str(tmp_path / "model"))
-    rows = model.transform(frame(spark, TEST, TRUTH)).collect()
-    assert_allclose([row.logVotes for row in rows], fitted.log_votes(TEST), atol=1e-6)
+    for folder in tmp_path / "model", Path(__file__).parent / "fixtures/format-3-shortlist":
+        model = LatentSourceClassificationModel.load(str(folder))
+        rows = model.transform(frame(spark, TEST, TRUTH)).collect()
+        assert_allclose([row.logVotes for row in rows], fitted.log_votes(TEST), atol=1e-6)
     assert command("classify", tmp_path / "night", *given, settings={"vote.shortlist": 3}) == 2
 
 

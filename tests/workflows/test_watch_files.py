@@ -97,9 +97,10 @@ def test_a_file_that_moves_as_it_is_read_waits_and_one_that_grows_is_named(
     assert "in/a.csv grew after it had been read" in summary["latest_warnings"][-1]
 
 
-def test_a_watch_of_format_2_reads_none_of_its_files_again(spark, tmp_path):
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_watch_reads_none_of_its_files_again(spark, tmp_path, version):
     fixtures = Path(__file__).parents[1] / "fixtures"
-    out = shutil.copytree(fixtures / "format-2-watch", tmp_path / "out")
+    out = shutil.copytree(fixtures / f"format-{version}-watch", tmp_path / "out")
     write(early := tmp_path / "in/done/early.csv", 0, 40)
     os.utime(early, ns=(1798008130794 * 10**6,) * 2)  # as its checkpoint has it
     rows = sum(HOURS < 40) + write(tmp_path / "in/later.csv", 40, 5)
