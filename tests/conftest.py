@@ -10,6 +10,11 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("quick")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes hold the time of packing, and every worker must give a test the same name."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def spark():
     """The product's own local session, once for the suite."""
