@@ -106,7 +106,8 @@ def _figures(stories: pd.DataFrame, days: float) -> dict[str, float]:
 def _verdict(vote: dict[Any, Any], alone: dict[Any, Any], days: float, was_voted: bool) -> str:
     if not days:
         return "The log is too short to measure its stories: each needs a day to come true."
-    said = f"The later {days:,.0f} day(s) had {vote['stories']:,} stories, "
+    span = "last day" if round(days) <= 1 else f"later {days:,.0f} days"
+    said = f"The {span} had {vote['stories']:,} stories, "
     said += f"{vote['stories_per_day']:.1f} a day."
     if vote["stories"] < FEW:
         return f"{said} {vote['true']} came true. That is too few to give a percentage."

@@ -55,8 +55,17 @@ def when(second: int) -> str:
     return f"{datetime.fromtimestamp(second, UTC):%Y-%m-%d %H:%M}"
 
 
+def so_many(count: float, noun: str) -> str:
+    """Give a rounded count with its noun.
+
+    >>> so_many(1.2, "voice"), so_many(1200, "voice")
+    ('1 voice', '1,200 voices')
+    """
+    return f"{count:,.0f} {noun}{'s' * (round(count) != 1)}"
+
+
 def _of_story(card: Card, width: int) -> Headline:
-    authors = f"{card.authors:,} author{'s' * (card.authors > 1)}"
+    authors = so_many(card.authors, "author")
     rise = f"{authors} in {duration_in_words(SHORT * width)}, {_against(card.expected)}."
     chance = "Its chance is unknown, for lack of history."
     if card.chance is not None:
@@ -66,7 +75,7 @@ def _of_story(card: Card, width: int) -> Headline:
     if card.came_true is not None:
         outcome = "It came true" if card.came_true else "It faded"
         before, after = sum(card.hourly[:HOURS]), sum(card.hourly[HOURS:])
-        days = f": {after:,} voices in the next day, after {before:,} in the day before"
+        days = f": {so_many(after, 'voice')} in the next day, after {before:,} in the day before"
         outcome += f"{days * bool(card.hourly)}."
     figures = card.size, card.strength, card.examples, outcome
     return Headline(card.topics[0], card.time, card.name, rise, chance, *figures)

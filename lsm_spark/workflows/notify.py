@@ -158,7 +158,7 @@ def _receiver(url: str, number: int) -> "Apprise":
     try:
         from apprise import Apprise
     except ImportError:
-        raise InputError("--notify needs Apprise. Install lsm-spark[notify].") from None
+        raise InputError("--notify needs Apprise. Run pip install apprise.") from None
     logging.getLogger("apprise").disabled = True  # its lines quote URLs
     receiver = Apprise()
     if not (service := Apprise.instantiate(url)) or not receiver.add(service):

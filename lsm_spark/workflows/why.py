@@ -14,7 +14,7 @@ from lsm_spark.core.stories.telling import OPENING_SURPRISE
 from lsm_spark.detection.muting import spellings_of
 from lsm_spark.ingest.topics.extraction import fold
 from lsm_spark.ingest.topics.words import words_and_tags
-from lsm_spark.report.headlines import when
+from lsm_spark.report.headlines import so_many, when
 from lsm_spark.settings.durations import DAY, HOUR, duration_in_words, parse_time
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.moments import PER_BUCKET, hashes_of
@@ -90,7 +90,7 @@ class _Case:
         time, span = int(buckets[peak] + 1) * rates.seconds, moments.SHORT * rates.seconds
         voices, expected = levels.recent[peak], levels.expected[peak]
         yield (
-            f"{self.topic!r} peaked at {when(time)} UTC, with {voices:,.0f} voice(s) in "
+            f"{self.topic!r} peaked at {when(time)} UTC, with {so_many(voices, 'voice')} in "
             f"{duration_in_words(span)}, where {expected:,.2f} were expected."
         )
         if (posts := self._posts(time - span, time)) >= 2 * voices:
@@ -109,7 +109,8 @@ class _Case:
             yield "  No alert. That time was not scored in this folder."
         others = scores.drop(near.index)
         if times := sorted(others["time"][others["step"].isin(["opened", "joined"])]):
-            yield f"  It had {len(times):,} alert(s) at other times, the last at {when(times[-1])}."
+            alerts = so_many(len(times), "alert")
+            yield f"  It had {alerts} at other times, the last at {when(times[-1])}."
 
     def _fate(self, scores: pd.DataFrame) -> str:
         """Say how far a topic's moments around its peak came."""

@@ -50,4 +50,4 @@ def test_a_unanimous_alert_has_a_score_that_can_be_shown_and_stored(spark, tmp_p
             command("watch", tmp_path / "out", *model, "--counts", tmp_path / "in", "--once") == 0
         )
     assert set(table_of(tmp_path / "out/alerts")["log_ratio"]) == {UNANIMOUS}
-    assert "midnight: 90 in an hour" in capsys.readouterr().out
+    assert "10:00 pauses: 60 in an hour" in capsys.readouterr().out

@@ -74,7 +74,7 @@ def test_a_run_needs_no_labels_and_no_settings(unlabelled):
     assert len(summary["top_alerts"]) == 5
     for page in ("report.html", "alerts.html"):
         assert "own and not a platform" in (folder / page).read_text()
-    assert "validation alerts this strong" in (folder / "alerts.html").read_text()
+    assert "past alerts this strong" in (folder / "alerts.html").read_text()
 
 
 def test_an_early_alarm_needs_nothing_from_the_bucket_of_its_onset(unlabelled, tmp_path):
