@@ -27,15 +27,31 @@ Series = Iterable[ArrayLike]
 
 
 class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
-    """Classifies time series as scikit-learn's estimators do.
+    """Classifies time series by the votes of the training series, as a scikit-learn estimator.
 
-    The arguments are the `vote.*` settings of docs/settings.md. With `tune`, whichever of `gamma`,
-    `max_shift`, `edges` and `differences` is None is chosen from the training data; `gamma_` and
-    its like hold the outcome. `views="auto"` is more accurate, and leaves its weights in `views_`.
-    X is an array [n,T] or [n,channels,T], a list of series of any lengths, a DataFrame, or one
-    channel in the shape of sktime or tslearn.
+    X is an array of shape (n, length) or (n, channels, length), a list of series of any lengths,
+    a DataFrame with a row for each series, or a panel of sktime's. y has a label for each series.
 
-    >>> model = InMemoryClassifier(max_shift=1).fit([[0, 1, 0, 0], [0, -1, 0]], ["up", "down"])
+    - `views`: "auto" learns which windows, shifts and forms of a series to compare. It is the most
+      accurate choice, and of the rest only `shortlist`, `window` and `theta` then apply.
+    - `shortlist`: how many of each label's nearest references vote: a number, "none" for all of
+      them, or "auto", with which views take a shortlist if it costs no accuracy.
+    - `rule`: how a label's references make its vote: "vote", "nearest", "knn" or "density".
+    - `k`: how many references vote under "knn". By default 5.
+    - `gamma`: a reference at squared distance d weighs exp(-γd). By default 10.
+    - `max_shift`: how many steps a reference may be shifted. By default "all": any chunk inside it.
+    - `edges`: beyond its ends a reference will "repeat" its edge, by default, or be its "mean".
+    - `differences`: compare the steps between values, and not the values.
+    - `normalise`: z-normalise each query and each chunk of a reference.
+    - `window`: use only this many first steps of a query, to classify it early.
+    - `theta`: of two labels, the greater needs this many times the other's vote.
+    - `tune`: choose whichever of `gamma`, `max_shift`, `edges` and `differences` is None.
+
+    `fit` leaves `classes_`, and either `views_` or `gamma_`, `max_shift_`, `edges_` and
+    `differences_`.
+
+    >>> train = [[0, 1, 0, 0], [0, -1, 0]]
+    >>> model = InMemoryClassifier(views="auto").fit(train, ["up", "down"])
     >>> model.predict([[0, 0, 1, 0]]).tolist()
     ['up']
     """
@@ -65,6 +81,7 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         super().__setstate__({"shortlist": "auto", **state})  # which an earlier pickle lacks
 
     def fit(self, X: Series, y: ArrayLike) -> Self:
+        """Keep the series X as references, with their labels y, and learn what was asked for."""
         choices = estimator_settings(self.get_params())
         settings = choices.settings
         if y is None:
@@ -98,14 +115,15 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def log_votes(self, X: Series) -> Floats:
-        """Each label's log vote, [n,K], in the order of `classes_`."""
+        """Each label's log vote, of shape (n, classes), in the order of `classes_`."""
         return self._vote(X, neighbours=0).log_votes[:, 0]
 
     def predict_proba(self, X: Series) -> Floats:
-        """Each label's share of the vote, [n,K]."""
+        """Each label's share of the vote, of shape (n, classes)."""
         return probabilities_of(self.log_votes(X))
 
     def predict(self, X: Series) -> np.ndarray:
+        """Each series' label, of shape (n,)."""
         tally = self._vote(X, neighbours=1)
         nearest, options = tally.nearest["label"][:, 0], self._terms
         return self.classes_.take(

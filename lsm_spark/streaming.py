@@ -33,11 +33,16 @@ def watch(
     start_from: str | None = None,
     once: bool = False,
 ) -> Iterator[StreamingQuery]:
-    """Do with a stream what `lsm-spark watch` does with a folder, while the `with` block lasts.
+    """Score a stream as `lsm-spark watch` scores a folder, while the `with` block lasts.
 
-    The stream has the columns that a table of posts or counts would. `on_alerts` gets each batch
-    of new alerts once it is stored, and gets it again if the process died before it returned.
-    `overrides` are settings by "section.key". The other arguments are the job's.
+    - `stream`, `kind`: rows with the columns of a table of "posts" or of "counts".
+    - `model`, `out`: the folders of a trained model, and of the watch's tables and state.
+    - `on_alerts`: gets each batch of new alerts once it is stored, and gets it again if the
+      process died before it returned. `on_warning` gets each warning, which is otherwise logged.
+    - `overrides`: settings by "section.key".
+    - `topics`: a file of further phrases to count in posts.
+    - `start_from`: a folder of `nightly`, whose last day a new watch goes on from.
+    - `once`: take what has arrived, and stop.
     """
     if not stream.isStreaming:
         raise InputError("watch needs a streaming DataFrame. Make it with spark.readStream.")

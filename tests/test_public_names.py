@@ -5,6 +5,8 @@ from importlib import import_module
 
 import pytest
 
+from scripts.api_page import PUBLIC
+
 RELEASED = {
     "lsm_spark.InputError": None,
     "lsm_spark.choices.load_settings": "config overrides",
@@ -40,3 +42,7 @@ def test_a_released_name_keeps_its_path_and_arguments(path, arguments):
     if arguments:
         released, now = arguments.split(), list(inspect.signature(public).parameters)
         assert now[: len(released)] == released
+
+
+def test_the_api_page_has_just_these_names():
+    assert {f"lsm_spark.{path}" for path in " ".join(PUBLIC.values()).split()} == set(RELEASED)

@@ -21,7 +21,10 @@ _PRESETS = {"demo": "demo", "synthetic": "synthetic-quick"}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a job. Returns 0 when done, 2 for bad input and 1 for a full disk; all else raises."""
+    """Run a job in this process, from the arguments that `lsm-spark` takes.
+
+    Returns 0 when done, 2 for bad input and 1 for a full disk. Any other failure raises.
+    """
     arguments = parse_arguments(argv)
     try:
         (_why if arguments.job == "why" else _run)(arguments)

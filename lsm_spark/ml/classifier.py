@@ -137,10 +137,32 @@ class LatentSourceClassifier(
     DefaultParamsReadable["LatentSourceClassifier"],
     DefaultParamsWritable,
 ):
-    """Classifies arrays or Vectors by the votes of the training rows, which stay partitioned.
+    """Classifies time series by the votes of the training rows, which stay partitioned.
 
-    Takes its params as keywords; `explainParams()` lists them. An output column named "" is left
-    out.
+    A row's series is a Vector, an array of numbers, or an array of those for each channel. Lengths
+    may differ. A label is a number, a string or a boolean. All params are keywords:
+
+    - `featuresCol`, `labelCol`: the columns of the series and their labels.
+    - `idCol`: a column of distinct integers, by which explanations name the training rows.
+    - `views`: "auto" learns which windows, shifts and forms of a series to compare. It is the most
+      accurate choice, and the params from `rule` to `tune` then do not apply.
+    - `shortlist`: how many of each label's nearest references vote: a number, "none" for all of
+      them, or "auto", with which views take a shortlist if it costs no accuracy.
+    - `window`: use only this many first steps of a query, to classify it early.
+    - `theta`: of two labels, the greater needs this many times the other's vote.
+    - `explain`: how many nearest references each prediction lists. By default 3.
+    - `rule`, `k`, `gamma`, `maxShift`, `edges`, `differences`, `normalise`, `tune`: the paper's
+      plain vote, as for `lsm_spark.in_memory.InMemoryClassifier`.
+    - `predictionCol`, `probabilityCol`, `rawPredictionCol`, `logVotesCol`, `nearestCol`: the
+      columns that the model adds. One that is named "" is left out.
+    - `indexBy`: the vectors are in the order of the model's `classes` with "position", the
+      default, and indexed by the label's value with "label", as MLlib's `logLoss` needs.
+
+    >>> rows = [([0, 1, 0, 0], "up"), ([0, -1, 0, 0], "down")]
+    >>> train = spark.createDataFrame(rows, ["features", "label"])
+    >>> model = LatentSourceClassifier(views="auto").fit(train)
+    >>> model.transform(spark.createDataFrame([([0, 0, 1, 0],)], ["features"])).first().prediction
+    'up'
     """
 
     def __init__(self, **params: Any) -> None:
@@ -194,7 +216,17 @@ class LatentSourceClassifier(
 class LatentSourceClassificationModel(
     Model, _LatentSourceParams, MLReadable["LatentSourceClassificationModel"], MLWritable
 ):
-    """A fitted classifier. `indexBy` says how its vectors are ordered: by default, as `classes`."""
+    """A fitted classifier, with the params of its estimator. `classes` lists its labels.
+
+    `transform` keeps a DataFrame's columns and order, and adds for each row:
+
+    - `prediction`: the label. A numeric one is a double, as the stock evaluators require.
+    - `probability`, `rawPrediction`, `logVotes`: each class's share of the vote, its log odds, and
+      its log vote.
+    - `nearest`: the deciding references, each with its `id`, `label`, `shift` and `distance`.
+
+    A saved model serves as the `--model` of `classify`, and `load` opens that job's model too.
+    """
 
     def __init__(
         self, references: DataFrame, classes: list[Any], learned: Learned | None = None

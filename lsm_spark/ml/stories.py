@@ -86,7 +86,26 @@ class StoryDetector(
 ):
     """Learns from a DataFrame of posts, with no labels, which bursts of words keep growing.
 
-    Takes its params as keywords; `explainParams()` lists them.
+    A row is a post, with a time and a text. Give it at least three days of them: with fewer,
+    surprise alone decides. All params are keywords:
+
+    - `timeCol`, `textCol`: needed only if the columns have no usual name, such as `created_at`.
+    - `authorCol`, `idCol`, `linkCol`: likewise. An author counts once in a bucket, a repeated id
+      is dropped, and a link is shown with an example. The posts may lack all three.
+    - `perDay`: about how many stories a day brings. By default 3.
+    - `examples`: how many posts a story shows. By default 3.
+    - `mute`: a list of words and phrases that are to make no story.
+    - `bucket`: the span in which posts are counted, such as "15m". By default it suits the posts.
+
+    Copies of a text count once, so these generated posts begin with shuffled words.
+
+    >>> from itertools import cycle, permutations
+    >>> words = cycle(map(" ".join, permutations(["oh", "so", "well", "look", "now"])))
+    >>> subjects = ["tea time"] * 800 + ["harbour bridge closed", "tea time"] * 50
+    >>> rows = [(1717372800 + 300 * n, n, f"{next(words)}, {s}") for n, s in enumerate(subjects)]
+    >>> posts = spark.createDataFrame(rows, ["time", "author", "text"])
+    >>> [story.name for story in StoryDetector().fit(posts).transform(posts).collect()]
+    ['harbour bridge closed']
     """
 
     def __init__(self, **params: Any) -> None:

@@ -34,7 +34,7 @@ _FOLLOWED = pa.schema(
 
 
 def find_alerts(scores: DataFrame, settings: Settings) -> DataFrame:
-    """Keep the score that confirms each episode. Takes and returns (topic, time, log_ratio)."""
+    """Raise one alert for each run of high scores. Takes and returns (topic, time, log_ratio)."""
     first = (bucket_of("time", settings.rates) - 1).alias("first")
     timed = scores.where(F.col("time").isNotNull())
     strips = timed.select("topic", first, F.array("log_ratio").alias("scores"))

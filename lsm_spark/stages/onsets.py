@@ -16,10 +16,11 @@ from lsm_spark.stages.row_numbers import with_row_numbers
 
 @dataclass(frozen=True)
 class Labels:
-    """Trends' `onsets`, (topic, onset), and the topics `barred` from being non-trends.
+    """What is known of the trends: when they began, and which topics are no sure non-trends.
 
-    `barred` is (topic, onset) too, with the time from which that was known. `onsets` may have a
-    column `known`: the time of the last data that the label rests on, if that is after the onset.
+    `onsets` is (topic, onset). It may have a column `known`: the time of the last data that the
+    label rests on, if that is after the onset. `barred` is (topic, onset) too: topics that must
+    not serve as non-trends, each with the time from which that was known.
     """
 
     onsets: DataFrame

@@ -33,7 +33,7 @@ _CUT = pa.schema(
 def select_references(
     rates: DataFrame, labels: Labels, settings: Settings, log: Coverage | None = None
 ) -> DataFrame:
-    """Cut the h buckets up to each onset, and seeded random stretches of non-trends.
+    """Cut references: the signal up to each onset, and seeded random stretches of non-trends.
 
     Takes (topic, bucket_start, count) and returns (topic, label, end, values).
     """

@@ -123,11 +123,12 @@ def make_signals(
 ) -> DataFrame:
     """Normalise and smooth each topic's rate.
 
-    Takes (topic, bucket_start, count) and returns (topic, first_scored, start, channels, values):
-    rows of known signal, with bucket numbers as in `coverage.Stretch`, and the bytes of its
-    doubles. The log is taken to run from the first rate to the last unless `log` says otherwise.
-    `skip_silence` makes only what scoring needs. A column `since` gives the bucket from which a
-    topic is due.
+    Takes (topic, bucket_start, count). Returns (topic, first_scored, start, channels, values),
+    which is only for the other stages to read: each row is a stretch of signal, as bytes.
+
+    The log is taken to run from the first rate to the last, unless `log` says otherwise.
+    `skip_silence` leaves out long silences, which scoring does not need. If the rates have a
+    column `since`, a topic is scored only from that bucket number on.
     """
     known = Rates(rates, log or coverage_of(rates, settings.rates), settings.rates)
     maker = maker_for_scoring(settings, known.log)
