@@ -86,10 +86,8 @@ def choose_views(sample: Sample, label_count: int, kernel: Kernel, shortlist: Si
     ):
         return Chosen(listed)
 
-    exact = _exact(forms, series, labels, label_count, kernel)[0]
-    drawn = References.of(sample.series, sample.labels)
-    scores = vote_in_memory(ViewVote(exact, kernel=kernel), series, drawn, drawn.ids).log_votes
-    worse = is_wrong[:few].astype(int) - (scores[:, 0].argmax(axis=1) != labels)
+    exact, exact_is_wrong = _exact(forms, sample.series, sample.labels, label_count, kernel)
+    worse = is_wrong[:few].astype(int) - exact_is_wrong
     if worse.sum() <= np.sqrt(np.abs(worse).sum()):  # within a standard error
         return Chosen(listed)
     counts = np.bincount(sample.labels, minlength=label_count)
@@ -100,12 +98,11 @@ def choose_views(sample: Sample, label_count: int, kernel: Kernel, shortlist: Si
 def _exact(
     forms: list[Form], series: Sequence[Floats], labels: Ints, label_count: int, kernel: Kernel
 ) -> tuple[Views, np.ndarray]:
-    """Learn from the series' votes on each other. Returns which of them come out wrong too."""
+    """Learn from the votes of all the series on the first of them. Returns which are wrong too."""
     blank = Views(_unweighted(forms, series, len(BANDS), kernel), np.zeros(label_count))
     references, voter = References.of(series, labels), ViewVote(blank, kernel=kernel, by_view=True)
-    return _weighed(
-        blank, vote_in_memory(voter, series, references, references.ids).log_votes, labels
-    )
+    tally = vote_in_memory(voter, series[:_MOST_LEARNED], references, references.ids)
+    return _weighed(blank, tally.log_votes, labels[:_MOST_LEARNED])
 
 
 def _shortlisted(
