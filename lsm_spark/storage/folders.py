@@ -8,12 +8,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from lsm_spark.errors import InputError
-from lsm_spark.runtime.filesystem import FileSystem, LocalFiles, for_reading, locate
+from lsm_spark.runtime.filesystem import FileSystem, LocalFiles, for_reading, is_hidden, locate
 from lsm_spark.runtime.resources import cached
 from lsm_spark.storage.checksums import checksum_of, looks_sound
 
@@ -21,7 +22,6 @@ FORMAT_VERSION = 3
 MANIFEST = "_manifest.json"  # Spark, pandas and pyarrow all pass over a leading underscore
 
 _ABOUT_A_MANIFEST = ("written_by", "format_version", "checksum")
-_MODEST_BYTES = 32 * 2**20
 
 
 class _Stored(dict[str, Any]):
@@ -67,6 +67,12 @@ class Folder:
 
     def table(self, schema: StructType | str) -> DataFrame:
         return read_tables([self], schema)
+
+    def small_tables(self) -> list[pa.Table]:
+        """Read each Parquet file below this folder on the driver, with no Spark job."""
+        names = self.system.tree(self.path) if self.listed is None else self.listed
+        shown = sorted(name for name in names if not any(map(is_hidden, name.split("/"))))
+        return [pq.read_table(pa.py_buffer(self.system.read(f"{self.path}/{n}"))) for n in shown]
 
     def rows(self) -> int:
         """Count a table's rows. On a disk or a mount its files' footers tell, with no Spark job."""
@@ -145,15 +151,13 @@ class Folder:
         return InputError(f"{self.path}/{name} {fault}. Restore it, or {remedy}.")
 
     def _checked(self, sizes: dict[str, int]) -> list[str]:
-        """The files that have checksums: all on a disk, and elsewhere those of a modest model.
+        """The files that have checksums: all on a disk, and elsewhere a model's settings.
 
         There each read costs requests, and the file system guards against flipped bits itself.
         """
-        is_model = "model.json" in sizes or "metadata/part-00000" in sizes
-        is_cheap = isinstance(self.system, LocalFiles) or (
-            is_model and sum(sizes.values()) < _MODEST_BYTES
-        )
-        return [name for name in sizes if is_cheap and not is_by_product(name)]
+        if isinstance(self.system, LocalFiles):
+            return [name for name in sizes if not is_by_product(name)]
+        return [name for name in sizes if name.startswith(("model.json", "metadata/part-"))]
 
     def foreign_files(self, files: Collection[str]) -> list[str]:
         """List those of the `files` here that the product did not write."""

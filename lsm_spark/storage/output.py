@@ -38,7 +38,8 @@ class Output:
 
     def stage(self, name: str, **facts: Any) -> Folder:
         """Take a name in the output, with facts for its manifest. Returns where to write it."""
-        if name not in self._facts:
+        # Publishing checks every name. Others' files are likeliest at the top, so fail early there.
+        if name not in self._facts and "/" not in name:
             self._refuse_foreign(name)
         self._facts[name] = self._facts.get(name, {}) | facts
         return self._new / name

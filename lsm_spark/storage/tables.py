@@ -8,8 +8,6 @@ VOLUME = "bucket_start timestamp, count long"
 VOICES = (
     "bucket_start timestamp, author long, opening long, topics binary, text string, link string"
 )
-PHRASES = "topic string"
-DISCOVERED = "topic string, posts long"
 LISTED = (
     "topic string, onset timestamp, until timestamp, best_rank long, seconds long, is_trend boolean"
 )

@@ -3,9 +3,7 @@
 import pyarrow as pa
 
 from lsm_spark.counting.vocabulary import Vocabulary
-from lsm_spark.storage.folders import Folder, read_tables
-from lsm_spark.storage.partitions import DAYS
-from lsm_spark.storage.tables import DISCOVERED, PHRASES
+from lsm_spark.storage.folders import Folder
 
 
 def tables_of(vocabulary: Vocabulary) -> dict[str, pa.Table | None]:
@@ -22,15 +20,10 @@ def tables_of(vocabulary: Vocabulary) -> dict[str, pa.Table | None]:
 
 def read_vocabulary(root: Folder, with_discovered: bool = True) -> Vocabulary:
     """Read it from a model or an output folder. That of a nightly one is all its days'."""
-
-    def rows(name: str, schema: str) -> list[tuple[str, int]] | None:
-        if not (root / name).exists():
-            return None
-        table = read_tables(DAYS.folders(root / name) or [root / name], schema).distinct()
-        return [(row[0], row[-1]) for row in table.collect()]
-
-    named = rows("phrases", PHRASES) or []
-    discovered = rows("discovered", DISCOVERED) if with_discovered else None
+    named = (root / "phrases").small_tables()
+    found = (root / "discovered").small_tables() if with_discovered else []
+    posts = sorted((row["topic"], row["posts"]) for table in found for row in table.to_pylist())
     return Vocabulary(
-        frozenset(dict(named)), None if discovered is None else dict(sorted(discovered))
+        frozenset(topic for table in named for topic in table["topic"].to_pylist()),
+        dict(posts) if found else None,
     )
