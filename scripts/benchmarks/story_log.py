@@ -1,6 +1,7 @@
 """What the two kill benchmarks share: generated posts, their model, a webhook, and the check."""
 
 import json
+import re
 import threading
 from collections import Counter
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -17,16 +18,19 @@ DAYS_LEARNED = 12
 
 
 class Webhook(HTTPServer):
-    """Keeps the titles of the messages that it takes, on loopback."""
+    """Keeps the titles of the stories that it is sent, alone or in a summary, on loopback."""
 
     def __init__(self) -> None:
         titles = self.titles = list[str]()
 
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self) -> None:
-                titles.append(
-                    json.loads(self.rfile.read(int(self.headers["Content-Length"])))["title"]
-                )
+                message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+                if re.match(r"\d+ stories from", message["title"]):
+                    print(f"Sent as one message: {message['title']}")
+                    titles.extend(re.findall(r"(?m)^\S+ \S+  (.*)", message["message"]))
+                else:
+                    titles.append(message["title"])
                 self.send_response(200)
                 self.end_headers()
 

@@ -101,6 +101,17 @@ def test_a_night_that_dies_or_cannot_send_loses_nothing_and_keeps_the_url_secret
     assert not any(SECRET.encode() in content for content in contents_of(out).values())
 
 
+def test_a_watch_sends_what_waits_before_it_takes_a_batch(spark, tmp_path, receiver):
+    given = [*make_model(spark, tmp_path / "model"), "--counts", tmp_path / "in", "--once"]
+    write_days(tmp_path / "in", three_days())
+    receiver.room = 0
+    assert command("watch", tmp_path / "out", *given, "--notify", receiver.url) == 0
+    receiver.room = 99
+    (tmp_path / "in/bad.csv").write_text("topic,time,count\na,never,1\n")
+    assert command("watch", tmp_path / "out", *given, "--notify", receiver.url) == 2
+    assert sorted(receiver.titles) == sorted(table_of(tmp_path / "out/alerts")["topic"]) != []
+
+
 def test_a_running_job_pauses_after_a_failure_and_then_tries_again(
     spark, tmp_path, receiver, monkeypatch
 ):

@@ -74,6 +74,7 @@ class Watcher:
         state = read_state(job.output.root / CLOSED) if detector.settings.tells_stories else None
         self._cards, self._has_scored = state.cards if state else (), False
         self._publish(is_first=True)
+        self.between_batches()  # so that what an earlier run left unsent waits for no batch
 
     def read(self, frame: DataFrame) -> Scan:
         """Check a batch of packed rows, as part of all that has come so far."""
