@@ -38,9 +38,11 @@ title selftext is_retweet end seconds granularity article views label value valu
 created_at onset tea user data trends name history items results tweet event payload account uri
 content tags verb postedTime time_us kind commit edit_history referenced_tweets meta week zone
 ampm start onset_date onset_time #tea 2024-01-13 2024-01-14 y t0 t1 t2
-type replies children""".split()  # noqa: SIM905
+type replies children messages record values datapoints target metric $date $numberLong Total
+post_id comments date_gmt""".split()  # noqa: SIM905
 CELLS = [
     *("", "a", "#tea", "7", "0", "-1", "0.5", "1.234", "1,234", "<1", "1e999", "NaN", "NA", "t"),
+    *("Total", "1.20 K", "2.024011310e+09", "24-01-13 10:00", "now 7-d", 'a \\"b\\"', '"a'),
     *("2024-01-13", "2024-01", "2024011310", "2024-10-27 02:30", "03/04/2021", "9999-12-31 23:59"),
     *("10:00", "24:00", "9 PM", "+0800", "CST", "Asia/Tokyo", "1704067230", "daily", "[1, 2]"),
     *("Mon Jan 01 00:00:30 +0000 2024", "Jan 13 2024 10:00 GMT+99", "b'\\xc3'", "9" * 400),
@@ -64,6 +66,10 @@ SEEDS = [
     'window.YTD.tweets.part0 = [{"tweet": {"full_text": "a", "created_at": "Mon Jan 01 2024"}}]',
     "20240101000000,3600,27,#tea\n",
     "topic,2024-01-13,2024-01-14\na,1,2\n",
+    '{"messages": [{"id": 1, "date": {"$date": 1704067230000}, "text": ["a", {"text": "#b"}]}]}',
+    '{"data": {"result": [{"metric": {"tag": "a"}, "values": [[1704067200, "4"], [1, null]]}]}}',
+    "topic,time,count\na,2024-01-13,1.5k\nTotal,2024-01-13,1500\na,,1500\n",
+    'post_id\ttime\ttitle\ttext\n1\t2024-01-13\tx\t"a\\n#b\n1\t2024-01-14\tx\tc\\"\n',
     "id,t,y,label\na,0,1.5,x\n",
     "topic,date,start,end,tz,count\na,2024-10-27,02:00,03:00,Europe/Paris,1\n",
     '{"date": "2024-01-13", "hour": 9, "tz": "JST", "trends": ["a", {"name": "b"}]}',
