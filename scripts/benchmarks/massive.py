@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
+from sklearn.linear_model import RidgeClassifier
 from sklearn.metrics import balanced_accuracy_score
 from sklearn.neighbors import KNeighborsClassifier
 from threadpoolctl import threadpool_limits
@@ -27,7 +28,7 @@ Labelled = tuple[np.ndarray, np.ndarray]
 VIEWS, PEER = InMemoryClassifier(views="auto"), KNeighborsClassifier(1, algorithm="brute")
 NEAREST = InMemoryClassifier(rule="nearest", max_shift=0)
 
-_MOST_FOR_MINIROCKET = 16_000  # its features take 80 kB a series, several times over
+_MOST_CROSS_VALIDATED = 4000  # MiniRocket's choice of a penalty takes over 15 minutes on 16,000
 
 
 def read(path: Path) -> Labelled:
@@ -98,7 +99,7 @@ def generated() -> None:
     warm(train, VIEWS, NEAREST)
     for count in (1000, 20_000):
         print(count, "patterns:", measure(VIEWS, (train[0][:count], train[1][:count]), test)[0])
-    asked = patterns(4000)
+    asked = patterns(4000)[0], np.arange(4000) % 1000
     for model in (NEAREST, InMemoryClassifier()):
         few, many = (
             measure(model, (train[0], np.arange(20_000) % n), asked)[0]["seconds"]
@@ -115,12 +116,15 @@ def curve(folder: Path) -> None:
     train, test, rows = read(folder / "train.parquet"), read(folder / "test.parquet"), []
     warm(train, *models.values())
     order = np.random.default_rng(0).permutation(len(train[1]))
-    for count in (1000, 4000, 16_000, len(order)):
+    for count in (1000, _MOST_CROSS_VALIDATED, 16_000, len(order)):
         some = train[0][order[:count]], train[1][order[:count]]
         for name, model in models.items():
-            if name != "MiniRocket" or count <= _MOST_FOR_MINIROCKET:
-                rows.append({"name": name, "references": count, **measure(model, some, test)[0]})
-                print(rows[-1], flush=True)
+            rows.append({"name": name, "references": count, **measure(model, some, test)[0]})
+            print(rows[-1], flush=True)
+        if count == _MOST_CROSS_VALIDATED:
+            penalty = models["MiniRocket"].fit(*some).estimator_.alpha_
+            ridge = RidgeClassifier(penalty, copy_X=False, solver="cholesky")
+            models["MiniRocket"] = MiniRocketClassifier(estimator=ridge, random_state=0)
     Path(__file__).parents[2].joinpath("docs/massive.png").write_bytes(draw(pd.DataFrame(rows)))
 
 
@@ -134,7 +138,10 @@ def draw(table: pd.DataFrame) -> bytes:
                 values = own[column] * (100 if column in titles else 1)
                 axes.plot(own["references"], values, "o-", color=colour, label=name, markersize=3)
             axes.set(xscale="log", xlabel="references", ylim=(0, None))
-            axes.set_title(titles.get(column, "seconds to fit and predict, on one core"))
+            counts = table["references"].unique()
+            axes.set_xticks(counts, [f"{count / 1000:.0f}k" for count in counts])
+            axes.minorticks_off()
+            axes.set_title(titles.get(column, "seconds, on one core"))
         figure.axes[0].legend()
     return as_png(figure)
 
