@@ -13,7 +13,7 @@ from lsm_spark.detection.state import State, needs_of
 from lsm_spark.errors import InputError
 from lsm_spark.settings.schema import Settings
 from lsm_spark.storage.activity import rate_facts, read_rates, require_same_rates
-from lsm_spark.storage.folders import Folder
+from lsm_spark.storage.folders import Folder, inside
 from lsm_spark.storage.output import Output
 from lsm_spark.storage.parquet import save_table
 from lsm_spark.storage.partitions import DAYS
@@ -46,7 +46,9 @@ def read_state(folder: Folder) -> State | None:
     cards = folder.system.read((folder / _CARDS).path) if has_cards else b"[]"
     recent = np.array(facts["recent"], np.int64).reshape(-1, 2)
     tables = {
-        n: (folder / n).table(schema) for n, schema in _TABLES.items() if (folder / n).exists()
+        name: (folder / name).table(schema)
+        for name, schema in _TABLES.items()
+        if inside(manifest["files"], name)
     }
     return State(
         episodes=tables.get("episodes"),

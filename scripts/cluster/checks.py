@@ -210,10 +210,10 @@ def main() -> None:
         checks = Checks(cluster, Path(name))
         checks.in_local_mode()
         checks.run()
+        checks.stories()
         checks.killed_night()
         checks.night_from_airflow()
         checks.watch()
-        checks.stories()
         checks.catalog_and_globs()
         checks.night_that_loses_a_worker()
         if reads_large_files:
