@@ -37,11 +37,11 @@ Parsed = Post | Notice | Page | None
 
 def identifier(value: object) -> str | None:
     """Read an id. One that went through a float has lost digits, and identifies nothing."""
+    if isinstance(value, str):
+        return (value if value.isascii() else value.encode(errors="replace").decode()) or None
     if type(value) is int or (isinstance(value, Decimal) and value == value.to_integral()):
         return str(int(value))
-    if isinstance(value, bytes):
-        return value.hex() or None
-    return value.encode(errors="replace").decode() or None if isinstance(value, str) else None
+    return value.hex() or None if isinstance(value, bytes) else None
 
 
 def web_link(link: str) -> str | None:

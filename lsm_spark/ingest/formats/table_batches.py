@@ -53,7 +53,7 @@ class TableBatches:
         is_clean = pc.and_(
             pc.and_(times.is_valid(), has_clean_id), pc.match_substring_regex(texts, _PLAIN_TEXT)
         )
-        if context.delimiter:
+        if context.delimiter and b"\\" in bytes(texts.buffers()[2] or b""):  # quicker than by row
             is_clean = pc.and_not(is_clean, pc.match_substring(texts, "\\"))
         authors = pa.nulls(len(batch), pa.string())
         if self._with_authors and "author" in roles:

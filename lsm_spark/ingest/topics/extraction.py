@@ -93,6 +93,8 @@ def hashtags(text: str) -> list[str]:
 
 def tags_in(text: str) -> list[str]:
     """List a text's hashtags and cashtags, as topics."""
+    if "#" not in text and "＃" not in text and "$" not in text:
+        return []
     tags = [fold(f"#{tag}") for tag in hashtags(text) if len(tag) < MAX_TOPIC_LENGTH]
     return tags + [f"${tag.lower()}" for tag in cashtags(text)]
 
