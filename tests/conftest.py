@@ -19,6 +19,7 @@ def pytest_make_parametrize_id(val, argname):
 def spark():
     """The product's own local session, once for the suite."""
     from lsm_spark.runtime.session import start_session
+    from tests.quick_spark import drop_unused_hadoop_defaults, remember_java_names
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LSM_SPARK_CACHE", "")  # a test worker would leave Java's archive unfinished
@@ -26,7 +27,10 @@ def spark():
     session.conf.set("spark.sql.shuffle.partitions", "2")
     # For so few rows, interpreting an expression is quicker than writing its code.
     session.conf.set("spark.sql.codegen.factoryMode", "NO_CODEGEN")
-    yield session
+    drop_unused_hadoop_defaults(session)
+    with pytest.MonkeyPatch.context() as patch:
+        remember_java_names(patch)
+        yield session
     session.stop()
 
 
