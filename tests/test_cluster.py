@@ -65,6 +65,7 @@ def executors_of(job):
     return list(filter(is_executor, psutil.Process(job.pid).children(recursive=True)))
 
 
+@pytest.mark.deployment
 @pytest.mark.parametrize(
     ("plan", "kernel", "loses_an_executor"),
     [("references", "numba", False), ("queries", "numpy", True)],
@@ -84,6 +85,8 @@ def test_a_cluster_gives_the_results_of_local_mode(
         **{"executor.cores": 1, "executor.memory": "1g", "driver.host": "127.0.0.1"},
         **{"ui.enabled": "false", "sql.shuffle.partitions": 2, "executor.extraJavaOptions": QUICK},
         **{"master.rest.enabled": "false", "worker.ui.port": 0, "master.ui.port": 0},
+        **{"sql.codegen.wholeStage": "false", "sql.codegen.factoryMode": "NO_CODEGEN"},
+        "locality.wait": 0,
     }
     options = [
         part for key, value in settings.items() for part in ("--conf", f"spark.{key}={value}")
@@ -127,6 +130,7 @@ def test_preflight_names_the_library(change, message):
         compare_versions("worker-7", own | change, own)
 
 
+@pytest.mark.deployment
 def test_stages_and_the_estimator_work_over_spark_connect():
     import pyspark
 
