@@ -7,9 +7,10 @@ import pytest
 from lsm_spark import InputError
 from lsm_spark.in_memory import InMemoryClassifier
 from lsm_spark.ingest.layouts.series_arrays import series_in
+from lsm_spark.ingest.layouts.series_text import series_reader
 from lsm_spark.ingest.series import load_series
 from lsm_spark.settings.schema import InputSettings
-from tests.helpers import command
+from tests.helpers import command, read
 
 X = np.random.default_rng(0).normal(size=(2, 2, 12))
 PANEL = pd.concat({"b": pd.DataFrame(X[0].T), "a": pd.DataFrame(X[1].T)})
@@ -83,3 +84,10 @@ def test_labels_follow_a_panels_index_and_swapped_axes_are_refused():
     assert model.predict(X).tolist() == ["of b", "of a"]
     with pytest.raises(InputError, match="transpose"):
         InMemoryClassifier().fit(X.transpose(0, 2, 1), [0, 1])
+
+
+@pytest.mark.parametrize("header", ["label,t0,t1", "id,t0,t1"])
+def test_a_row_of_totals_among_series_gets_a_warning(header):
+    rows, notes = read(series_reader(InputSettings()), f"{header}\na,1,2\nb,3,4\nTotal,4,6\n")
+    assert len(rows) == 3
+    assert ["'Total' counts as a series" in note.reason for note in notes["warning"]] == [True]

@@ -18,7 +18,7 @@ from lsm_spark.ingest.files.json_records import TOO_LONG
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record
 from lsm_spark.ingest.files.reader import Reader, Row
 from lsm_spark.ingest.files.records import DAMAGED, Records
-from lsm_spark.ingest.files.values import is_missing
+from lsm_spark.ingest.files.values import is_called_total, is_missing
 from lsm_spark.ingest.layouts.series_columns import SERIES_COLUMNS, named_rows
 from lsm_spark.ingest.layouts.series_declared import Lines, arff_rows, ts_rows
 from lsm_spark.settings.schema import InputSettings
@@ -53,6 +53,8 @@ def _parse(record: Record, context: FileContext) -> Row:
         step = float(step) if _is_number(step) else context.time(step)
     series_id = record.get("id", "").strip() or None
     label = unicodedata.normalize("NFC", record.get("label", "").strip())
+    if is_called_total(name := series_id or label):
+        context.warnings.add(f"the row {name!r} counts as a series; delete it if it is a sum")
     return (
         record["row"],
         record["line"],
