@@ -13,6 +13,7 @@ from lsm_spark.ingest.files.records import records_of
 from lsm_spark.ingest.formats import POST_FORMATS, table, twitter_v1
 from lsm_spark.ingest.formats.post import Post, unwrapped
 from lsm_spark.ingest.formats.table_batches import TableBatches
+from lsm_spark.ingest.text import storable
 from lsm_spark.ingest.topics.extraction import TopicFinder, searchable, tags_in
 from lsm_spark.ingest.topics.words import ColumnSplitter
 from lsm_spark.settings.schema import PostsSettings, Settings
@@ -44,7 +45,7 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
     def describe(text: str) -> tuple[list[str], str | None]:
         if by_voice:
             phrases = finder.phrases_in(searchable(text)) if finder.has_phrases else []
-            return sorted(phrases), _storable(text)
+            return sorted(phrases), storable(text)
         return finder(text), searchable(text) if keep_text else None
 
     def describe_column(texts: pa.Array) -> tuple[pa.Array, pa.Array]:
@@ -73,7 +74,7 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
         row = post.id, post.time, topics, post.author if by_author else None, text
         if not by_voice:
             return row
-        return *row, (_storable(post.link) if isinstance(post.link, str) else None)
+        return *row, (storable(post.link) if isinstance(post.link, str) else None)
 
     skim = twitter_v1.skim if chosen in ("auto", "twitter_v1") else None
     in_columns = partial(
@@ -82,11 +83,6 @@ def post_reader(settings: Settings, phrases: Iterable[str] = (), keep_text: bool
     records, batch_parser = partial(records_of, skim=skim), None if is_filtered else in_columns
     schema = _SCHEMA.append(pa.field("link", pa.string())) if by_voice else _SCHEMA
     return Reader(schema, table.COLUMNS, parse, settings.input, records, batch_parser=batch_parser)
-
-
-def _storable(text: str) -> str:
-    """Half an emoji is no UTF-8."""
-    return text.encode(errors="replace").decode()
 
 
 def _left_out(post: Post, options: PostsSettings) -> str | None:

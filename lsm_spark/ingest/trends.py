@@ -17,6 +17,7 @@ from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Notice, Page, Record
 from lsm_spark.ingest.files.reader import TIME, Reader, Row
 from lsm_spark.ingest.files.values import is_missing
+from lsm_spark.ingest.text import storable
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import InputSettings
 
@@ -67,7 +68,7 @@ def _parse(record: Record, context: FileContext) -> Row | Page | Notice | None:
             ranks = {str(each.get(name)).strip("#. ") for each in context.sample}
             context.seen["from zero"] = rank == 0 or not ranks.isdisjoint(["0", "0.0"])
         rank += context.seen["from zero"]
-    return topic, time, rank, location.encode(errors="replace").decode()
+    return topic, time, rank, storable(location)
 
 
 def _unwrapped(wrapper: Record, inside: Record | list[Record], context: FileContext) -> Page:

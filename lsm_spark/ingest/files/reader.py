@@ -24,6 +24,7 @@ from lsm_spark.ingest.files.outcomes import (
     Record,
 )
 from lsm_spark.ingest.files.records import Records, records_of
+from lsm_spark.ingest.text import storable
 from lsm_spark.settings.schema import InputSettings
 
 TIME = pa.timestamp("s", tz="UTC")
@@ -130,7 +131,7 @@ class Reader:
         if self.batch_parser:
             context.parse_batch = _with_folders(self.batch_parser(context), context)
         start = source.piece[0] if source.piece else 0
-        file = _storable(f"{source.path} (from byte {start})" if start else source.path)
+        file = storable(f"{source.path} (from byte {start})" if start else source.path)
         used, broken, skipped, line, first_broken = 0, 0, Counter[str](), 0, None
         try:
             for line, record in self.records(source, context):
@@ -158,10 +159,10 @@ class Reader:
             return
         yield Note(file, 0, "used", records=used)
         yield from (Note(file, 0, "skipped", kind, "", count) for kind, count in skipped.items())
-        yield from (Note(file, 0, "warning", _storable(warning)) for warning in context.warnings)
+        yield from (Note(file, 0, "warning", storable(warning)) for warning in context.warnings)
         if used:
             parts = filter(None, map(context.understood.get, ("file", "format", "columns", "zone")))
-            yield Note(file, 0, "understood", _storable("; ".join(parts)), records=used)
+            yield Note(file, 0, "understood", storable("; ".join(parts)), records=used)
         elif first_broken and not (skipped or start or source.rows is not None):
             found = f" (found {first_broken.detail})" if first_broken.detail else ""
             detail = f"{first_broken.reason}{found}. Nothing in this file could be read"
@@ -250,9 +251,4 @@ def _outcome_of_other(record: object) -> Row | Page | Notice | BrokenRecordError
 
 
 def _fatal(file: str, line: int, message: object) -> Note:
-    return Note(_storable(file), line, "fatal", detail=_storable(str(message)))
-
-
-def _storable(text: str) -> str:
-    """Half of a surrogate pair cannot go into Arrow."""
-    return text.encode(errors="replace").decode()
+    return Note(storable(file), line, "fatal", detail=storable(str(message)))

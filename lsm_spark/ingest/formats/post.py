@@ -8,6 +8,7 @@ from decimal import Decimal
 from urllib.parse import quote
 
 from lsm_spark.ingest.files.outcomes import Notice, Page, Record
+from lsm_spark.ingest.text import storable
 from lsm_spark.ingest.topics.extraction import fold, hashtags
 
 _WRAPPERS = ("results", "children", "items", "tweets", "posts", "tweet")
@@ -38,7 +39,7 @@ Parsed = Post | Notice | Page | None
 def identifier(value: object) -> str | None:
     """Read an id. One that went through a float has lost digits, and identifies nothing."""
     if isinstance(value, str):
-        return (value if value.isascii() else value.encode(errors="replace").decode()) or None
+        return storable(value) or None
     if type(value) is int or (isinstance(value, Decimal) and value == value.to_integral()):
         return str(int(value))
     return value.hex() or None if isinstance(value, bytes) else None

@@ -21,6 +21,7 @@ from lsm_spark.ingest.files.records import DAMAGED, Records
 from lsm_spark.ingest.files.values import is_called_total, is_missing
 from lsm_spark.ingest.layouts.series_columns import SERIES_COLUMNS, named_rows
 from lsm_spark.ingest.layouts.series_declared import Lines, arff_rows, ts_rows
+from lsm_spark.ingest.text import storable
 from lsm_spark.settings.schema import InputSettings
 
 _SCHEMA = pa.schema(
@@ -63,7 +64,7 @@ def _parse(record: Record, context: FileContext) -> Row:
         step,
         values,
         channels,
-        context.path.encode(errors="replace").decode(),
+        storable(context.path),
         "id" in record,
     )
 

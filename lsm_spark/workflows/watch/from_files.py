@@ -12,6 +12,7 @@ from lsm_spark.ingest.files.arrivals import HEAD_BYTES, Ledger, Seen, listing_of
 from lsm_spark.ingest.files.ledger import PACKED, Scan
 from lsm_spark.ingest.files.scan import read_files
 from lsm_spark.ingest.files.versions import ChangedError, times_of
+from lsm_spark.ingest.text import storable
 from lsm_spark.runtime.filesystem import File, locate_file
 from lsm_spark.runtime.resources import resource_scope
 from lsm_spark.storage.ledgers import FILES, ledger_of_checkpoint, read_ledger, write_ledger
@@ -106,4 +107,4 @@ def _without_records(files: list[Seen], found: Scan) -> list[Seen]:
     filled = set()
     for name in found.files_with_records() if files else ():
         filled |= {name, *(name[:n] for n, letter in enumerate(name) if letter == "/")}  # archives
-    return [each for each in files if each.path.encode(errors="replace").decode() not in filled]
+    return [each for each in files if storable(each.path) not in filled]
