@@ -14,7 +14,8 @@ from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.topics.extraction import fold
 from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.schema import RatesSettings, Settings
+from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.moments import moments_of
 from lsm_spark.stages.signals import Rates
 

@@ -13,7 +13,8 @@ from lsm_spark.counting.vocabulary import Vocabulary
 from lsm_spark.counting.voices import count_voices
 from lsm_spark.ingest.counts import FEW_TOPICS, as_totals
 from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.schema import RatesSettings, Settings
+from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.rates import count_mentions, distinct_posts, sum_counts
 

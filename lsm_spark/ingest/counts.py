@@ -24,7 +24,7 @@ from lsm_spark.ingest.files.outcomes import Notice, Page, Record
 from lsm_spark.ingest.files.reader import TIME, Reader, Row
 from lsm_spark.ingest.layouts.long_counts import CountBatches, row_of_count
 from lsm_spark.ingest.layouts.wide_counts import row_of_times, row_of_topics
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 FEW_TOPICS = 5  # Fewer can all fall silent at once with no fault of the collector's.
 

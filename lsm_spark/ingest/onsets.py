@@ -6,7 +6,7 @@ from lsm_spark.ingest.files.columns import PERIOD_NAMES, TIME_NAMES, TOPIC_NAMES
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import Record
 from lsm_spark.ingest.files.reader import TIME, Reader, Row
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 _SCHEMA = pa.schema({"topic": pa.string(), "onset": TIME})
 _COLUMNS = Columns(

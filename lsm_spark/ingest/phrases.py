@@ -13,7 +13,7 @@ from lsm_spark.ingest.files.delimited import DELIMITERS, cells_of
 from lsm_spark.ingest.files.scan import find_files
 from lsm_spark.ingest.topics.extraction import fold
 from lsm_spark.runtime.filesystem import locate
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 _FIRST_LINE = Columns({"topic": (*TOPIC_NAMES, "topics", "phrases", "keywords")})
 # Under a title, only a word that nobody would track can pass for the header.

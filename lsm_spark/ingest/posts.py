@@ -16,7 +16,8 @@ from lsm_spark.ingest.formats.table_batches import TableBatches
 from lsm_spark.ingest.text import storable
 from lsm_spark.ingest.topics.extraction import TopicFinder, searchable, tags_in
 from lsm_spark.ingest.topics.words import ColumnSplitter
-from lsm_spark.settings.schema import PostsSettings, Settings
+from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.sections import PostsSettings
 
 _TOPICS = pa.list_(pa.string())
 _SCHEMA = pa.schema(

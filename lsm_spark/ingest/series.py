@@ -24,7 +24,7 @@ from lsm_spark.ingest.layouts.series_columns import (
 )
 from lsm_spark.ingest.layouts.series_text import series_reader
 from lsm_spark.runtime.filesystem import for_reading, locate
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from lsm_spark.stages.series import depth_of, interleaved
 
 _WHOLE = r"^[+-]?(0|[1-9]\d{0,17})$"

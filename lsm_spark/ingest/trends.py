@@ -19,7 +19,7 @@ from lsm_spark.ingest.files.reader import TIME, Reader, Row
 from lsm_spark.ingest.files.values import is_missing
 from lsm_spark.ingest.text import storable
 from lsm_spark.settings.durations import DAY
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 _SCHEMA = pa.schema(
     {"topic": pa.string(), "time": TIME, "rank": pa.int64(), "location": pa.string()}

@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.settings.schema import RatesSettings, TrendsSettings
+from lsm_spark.settings.sections import RatesSettings, TrendsSettings
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.moments import PER_BUCKET
 from lsm_spark.stages.onsets import find_stays

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from lsm_spark.report.drawing import BLUE, INK, ORANGE, new_figure, styled
-from lsm_spark.settings.schema import SyntheticSettings
+from lsm_spark.settings.sections import SyntheticSettings
 
 _RULES = {
     "nearest": ("nearest neighbour", ORANGE, "s"),

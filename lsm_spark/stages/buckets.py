@@ -6,7 +6,7 @@ Nothing here depends on the session's time zone.
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.settings.sections import RatesSettings
 
 
 def bucket_of(time: Column | str, rates: RatesSettings) -> Column:

@@ -7,7 +7,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from lsm_spark.core.detection.leaders import RANKS, Leaders
-from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.groups import Groups, Row, as_batches, gathered, map_groups
 

@@ -9,7 +9,8 @@ from pyspark.sql import functions as F
 
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.durations import DAY, seconds_in
-from lsm_spark.settings.schema import Settings, TrendsSettings
+from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.sections import TrendsSettings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.row_numbers import with_row_numbers
 

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Floats
 from lsm_spark.runtime.resources import small
-from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of, start_of
 
 

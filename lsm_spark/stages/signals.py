@@ -16,7 +16,8 @@ from lsm_spark.core.detection.leaders import Leaders
 from lsm_spark.core.voting.votes import WINDOWS_PER_BLOCK
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import broadcast, broadcasts_joins
-from lsm_spark.settings.schema import RatesSettings, Settings
+from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.groups import Groups, Row, Rows, map_groups
 from lsm_spark.stages.leaders import leaders_of

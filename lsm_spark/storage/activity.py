@@ -12,7 +12,8 @@ from pyspark.sql.types import DoubleType
 
 from lsm_spark.counting.activity import Activity, without_ignored
 from lsm_spark.settings.loading import refuse_conflicts
-from lsm_spark.settings.schema import RatesSettings, Settings
+from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.storage.folders import Folder, read_tables
 from lsm_spark.storage.output import Output

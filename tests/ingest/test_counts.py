@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lsm_spark.ingest.counts import count_reader
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 COUNTS, DAY = count_reader(InputSettings()), 1_705_104_000  # 2024-01-13

@@ -10,7 +10,7 @@ from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.ingest.trends import trend_reader
 from lsm_spark.settings.loading import load_settings
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import json_lines, read, tweet
 
 TIME, ISO = 1_704_067_230, "2024-01-01T00:00:30Z"

@@ -10,7 +10,7 @@ from lsm_spark.ingest.topics.extraction import cashtags, fold, hashtags
 from lsm_spark.ingest.trends import trend_reader
 from lsm_spark.settings.durations import format_time
 from lsm_spark.settings.loading import load_settings
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 

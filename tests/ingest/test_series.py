@@ -7,7 +7,7 @@ from lsm_spark.ingest.files.reader import Note
 from lsm_spark.ingest.layouts.series_text import series_reader
 from lsm_spark.ingest.series import load_series
 from lsm_spark.runtime.resources import resource_scope
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 EXPECTED = [(0, 1, [0.5, -2.0, 3.0]), (1, -1, [4.0, 5.0])]

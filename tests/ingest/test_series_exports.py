@@ -9,7 +9,7 @@ from lsm_spark.in_memory import InMemoryClassifier
 from lsm_spark.ingest.layouts.series_arrays import series_in
 from lsm_spark.ingest.layouts.series_text import series_reader
 from lsm_spark.ingest.series import load_series
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import command, read
 
 X = np.random.default_rng(0).normal(size=(2, 2, 12))

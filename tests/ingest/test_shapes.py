@@ -10,7 +10,7 @@ from lsm_spark.ingest.onsets import onset_reader
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.ingest.trends import trend_reader
 from lsm_spark.settings.loading import load_settings
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 DAY, HOUR = 1_705_104_000, 3600  # 2024-01-13

@@ -1,4 +1,4 @@
-from lsm_spark.settings.schema import TrendsSettings
+from lsm_spark.settings.sections import TrendsSettings
 from lsm_spark.stages.onsets import find_listings, labels_of
 from tests.helpers import at
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from lsm_spark import InputError
 from lsm_spark.core.detection.outages import HISTORY, find_outages
 from lsm_spark.counting.activity import Activity
-from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.storage import live
 from lsm_spark.streaming import watch
 from tests.helpers import command, contents_of, json_lines, summary_of, table_of

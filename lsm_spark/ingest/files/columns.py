@@ -10,7 +10,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record, listed
 from lsm_spark.ingest.files.times.zones import zone_in_header
 from lsm_spark.ingest.files.values import is_missing
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 TOPIC_NAMES = (
     "topic",

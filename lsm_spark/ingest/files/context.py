@@ -16,7 +16,7 @@ from lsm_spark.ingest.files.times.parser import Instant, TimeParser
 from lsm_spark.ingest.files.values import NumberParser
 from lsm_spark.ingest.topics.extraction import MAX_TOPIC_LENGTH, fold
 from lsm_spark.settings.durations import format_time
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 _MAX_HEADERS = 1000
 _IDS_SAMPLED = 1000

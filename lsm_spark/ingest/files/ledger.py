@@ -17,7 +17,7 @@ from pyspark.sql.types import StructType
 from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.ingest.files.reader import NOTES, Reader
 from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from lsm_spark.stages.packing import pack, unpack_column
 
 _FILES_NAMED = 20

@@ -25,7 +25,7 @@ from lsm_spark.ingest.files.outcomes import (
 )
 from lsm_spark.ingest.files.records import Records, records_of
 from lsm_spark.ingest.text import storable
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 TIME = pa.timestamp("s", tz="UTC")
 Row = tuple[Any, ...]

@@ -22,7 +22,7 @@ from lsm_spark.ingest.files.values import is_called_total, is_missing
 from lsm_spark.ingest.layouts.series_columns import SERIES_COLUMNS, named_rows
 from lsm_spark.ingest.layouts.series_declared import Lines, arff_rows, ts_rows
 from lsm_spark.ingest.text import storable
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 _SCHEMA = pa.schema(
     {

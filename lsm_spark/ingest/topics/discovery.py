@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.ingest.topics.extraction import TopicFinder, n_grams
-from lsm_spark.settings.schema import TopicsSettings
+from lsm_spark.settings.sections import TopicsSettings
 
 _GRAMS_IN_MEMORY = 500_000
 

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.runtime.resources import broadcast, task_count
-from lsm_spark.settings.schema import EngineSettings
+from lsm_spark.settings.sections import EngineSettings
 
 _SMALL_BYTES = 96 * 2**20
 _BYTES_PER_TASK = 16 * 2**20

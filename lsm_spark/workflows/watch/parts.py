@@ -3,7 +3,7 @@
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from lsm_spark.settings.schema import RatesSettings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.storage.activity import rate_facts, read_rates, write_volume
 from lsm_spark.storage.folders import MANIFEST
 from lsm_spark.storage.live import parts_to_merge

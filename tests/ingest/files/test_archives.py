@@ -19,7 +19,7 @@ from lsm_spark.ingest.files.containers import archives
 from lsm_spark.ingest.files.scan import find_files
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.settings.loading import load_settings
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import command, json_lines, read, tweet
 
 POSTS, COUNTS = post_reader(load_settings()), count_reader(InputSettings())

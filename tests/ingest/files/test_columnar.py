@@ -15,7 +15,7 @@ from msgspec.structs import replace as changed
 from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.files import delimited, records
 from lsm_spark.ingest.files.containers.sources import Source
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 TIMES = {

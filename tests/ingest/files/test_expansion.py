@@ -7,7 +7,7 @@ import zipfile
 import pytest
 
 from lsm_spark.ingest.counts import count_reader
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 COUNTS = count_reader(InputSettings())

@@ -20,7 +20,7 @@ from lsm_spark.ingest.phrases import parse_phrases
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.ingest.trends import trend_reader
 from lsm_spark.settings.loading import load_settings
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import json_lines, read, tweet
 from tests.ingest.test_formats import ORIGINALS, REPOSTS, V1_LIST
 

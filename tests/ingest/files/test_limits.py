@@ -11,7 +11,7 @@ from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.files import delimited, reader
 from lsm_spark.ingest.files.containers import decoding, workbooks
 from lsm_spark.ingest.topics.extraction import tags_in
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 COUNTS, HEADER = count_reader(InputSettings()), b"topic,time,count\n"

@@ -14,7 +14,7 @@ from lsm_spark import InputError
 from lsm_spark.ingest.counts import count_reader
 from lsm_spark.ingest.files import scan
 from lsm_spark.runtime.relay import BLOCK_BYTES
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import command, json_lines, summary_of, tweet
 
 LOG = json_lines(

@@ -12,7 +12,7 @@ from lsm_spark.ingest.onsets import onset_reader
 from lsm_spark.ingest.posts import post_reader
 from lsm_spark.ingest.trends import trend_reader
 from lsm_spark.settings.loading import load_settings
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 from tests.helpers import read
 
 TIME = 1_705_140_000  # 2024-01-13T10:00Z

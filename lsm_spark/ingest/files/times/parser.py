@@ -16,7 +16,7 @@ from dateutil import parser
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.outcomes import BrokenRecordError
 from lsm_spark.ingest.files.times.zones import AMBIGUOUS, is_called, zone_named
-from lsm_spark.settings.schema import InputSettings
+from lsm_spark.settings.sections import InputSettings
 
 Unit = Literal["second", "day", "month"]
 
