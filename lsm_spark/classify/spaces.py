@@ -1,0 +1,152 @@
+"""Small spaces, learned from the features, in which series of one class lie close together.
+
+No one space suits every set, so there are four, and validation weighs their votes:
+
+- "principal": the directions in which the series vary most, whatever their class.
+- "discriminant": those that best part the classes' means. It needs the fewest series.
+- "mixture": those that best part many clusters of each class, for a class that has many shapes.
+- "network": the last hidden layer of a small neural network.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve, eigh
+
+from lsm_spark.classify.clusters import clusters_in_classes, first_of_each, means_by, sums_by
+from lsm_spark.classify.features import Scores, as_floats
+from lsm_spark.classify.network import Layer, trained_layers
+from lsm_spark.core.arrays import Ints, Singles, squared_norms
+
+_PRINCIPAL_DIMENSIONS, _MOST_DIMENSIONS = 24, 64
+_FOR_PRINCIPAL, _FOR_COVARIANCE = 2000, 30_000  # series
+_FOR_FLEXIBLE_SPACES = 1000  # With fewer series, a mixture and a network only memorise.
+_CLUSTERS_IN_CLASS, _MOST_CLUSTERS, _MOST_CLASSES = 48, 800, 1500
+_SERIES_AT_ONCE = 1024
+
+
+@dataclass(frozen=True)
+class Space:
+    """Maps features through `layers`, rectifying between them, and multiplies by `scale`.
+
+    A space with an `origin` has one more dimension: the distance from it that the others miss.
+    """
+
+    name: str
+    layers: list[Layer]
+    scale: float = 1.0
+    origin: Singles | None = None
+
+    @property
+    def dimensions(self) -> int:
+        return len(self.layers[-1].biases) + (self.origin is not None)
+
+    def place(self, features: Singles) -> Singles:
+        """Map features[N,F] to points[N,D]."""
+        points = features @ self.layers[0].weights + self.layers[0].biases
+        for weights, biases in self.layers[1:]:
+            points = np.maximum(points, 0) @ weights + biases
+        if self.origin is not None:
+            missed = squared_norms(features - self.origin) - squared_norms(points)
+            points = np.column_stack([points, np.sqrt(np.maximum(missed, 0))])
+        return np.asarray(points * np.float32(self.scale))
+
+
+def points_in(spaces: list[Space], scores: Scores, rows: Ints | None = None) -> Singles:
+    """Place scores[N,F], or some of their `rows`, in all the spaces side by side."""
+    rows = np.arange(len(scores)) if rows is None else rows
+    points = np.empty((len(rows), sum(space.dimensions for space in spaces)), np.float32)
+    for first in range(0, len(rows), _SERIES_AT_ONCE):
+        some = slice(first, first + _SERIES_AT_ONCE)
+        features = as_floats(scores[rows[some]])
+        points[some] = np.hstack([space.place(features) for space in spaces])
+    return points
+
+
+def is_flexible(count: int) -> bool:
+    """Are so many series enough for a mixture and a network?"""
+    return count >= _FOR_FLEXIBLE_SPACES
+
+
+def learn_spaces(scores: Scores, labels: Ints, rows: Ints, network_steps: int) -> list[Space]:
+    """Learn from some `rows` of scores[N,F] and labels[N], which are in a random order.
+
+    With no `network_steps`, only the first two spaces are learned.
+    """
+    drawn = rows[first_of_each(labels[rows], _FOR_COVARIANCE)]
+    features = as_floats(scores[drawn])
+    classes = np.unique(labels[drawn], return_inverse=True)[1]
+    few = first_of_each(classes, _FOR_PRINCIPAL)
+
+    def scaled(space: Space, size: float = 1.0) -> Space:
+        return _scaled(space, as_floats(scores[drawn[few]]), classes[few], size)
+
+    principal = scaled(_principal(features[few]), 0.5)
+    scatter = _Scatter(features)
+    spaces = [principal, scaled(scatter.discriminants("discriminant", classes, 0.03))]
+    if not network_steps:
+        return spaces
+    places = min(_CLUSTERS_IN_CLASS * (classes.max() + 1), _MOST_CLUSTERS, len(drawn) // 20)
+    points = points_in(spaces, scores, drawn)
+    clusters = clusters_in_classes(points, classes, np.ones(len(drawn)), places)
+    mixture = scatter.discriminants("mixture", clusters, 0.3)
+    network = Space("network", trained_layers(scores, labels, rows, network_steps))
+    return [*spaces, scaled(mixture), scaled(network)]
+
+
+def _scaled(space: Space, features: Singles, classes: Ints, size: float) -> Space:
+    """Scale a space so that a series lies about `size` from the mean of its class."""
+    points = space.place(features)
+    within = squared_norms(points - means_by(classes, points, np.ones(len(points)))[classes]).mean()
+    spread = float(within + 0.05 * points.var(axis=0).sum())
+    return replace(space, scale=size / spread**0.5 if spread > 1e-12 else 1.0)
+
+
+def _principal(features: Singles) -> Space:
+    """Find the leading principal components, roughly, by two rounds of subspace iteration."""
+    origin = features.mean(axis=0)
+    centred = features - origin
+    directions = centred[:_PRINCIPAL_DIMENSIONS].T
+    for _ in range(2):
+        directions = np.linalg.qr(centred.T @ (centred @ directions))[0]
+    directions = np.ascontiguousarray(directions)
+    return Space("principal", [Layer(directions, -origin @ directions)], origin=origin)
+
+
+class _Scatter:
+    """The covariance of features[N,F], which it centres in place.
+
+    With more features than series it keeps the products between series, which are then fewer.
+    """
+
+    def __init__(self, features: Singles) -> None:
+        self.mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
+        features -= self.mean
+        self.centred = features
+        self.is_wide = features.shape[1] > len(features)
+        products = features @ features.T if self.is_wide else features.T @ features
+        self.products = products.astype(np.float64) / len(features)
+
+    def discriminants(self, name: str, clusters: Ints, ridge: float) -> Space:
+        """Find Fisher's directions between clusters[N], scaled to a variance of 1 within them."""
+        count, width = self.centred.shape
+        sizes = np.bincount(clusters)
+        largest = np.argsort(-sizes, kind="stable")[:_MOST_CLASSES]
+        weights = 1 / np.sqrt(count * sizes[clusters])
+        means = sums_by(clusters, self.centred, weights, len(sizes))[largest]
+
+        ridged = self.products.copy()
+        ridged[np.diag_indices_from(ridged)] += ridge + 0.1 * width / count
+        factor = cho_factor(ridged.T, overwrite_a=True, check_finite=False)
+        if self.is_wide:
+            members = (clusters[:, None] == largest) * weights[:, None]
+            solved = self.centred.T @ cho_solve(factor, members).astype(np.float32)
+        else:
+            solved = cho_solve(factor, means.T, check_finite=False).astype(np.float32)
+
+        kept = np.clip(len(largest) - 1, 1, _MOST_DIMENSIONS)
+        last = len(largest) - 1
+        between, rotation = eigh(means @ solved, subset_by_index=(last - kept + 1, last))
+        between = np.clip(between, 1e-6, 1 - 1e-4)  # each direction's share of its variance
+        directions = (solved @ (rotation / np.sqrt(between * (1 - between)))).astype(np.float32)
+        return Space(name, [Layer(directions, -self.mean @ directions)])
