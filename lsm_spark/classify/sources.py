@@ -155,9 +155,10 @@ class _Part(NamedTuple):
     means: Singles
 
 
-def voter_names(spaces: list[Space]) -> list[str]:
+def voter_names(is_flexible: bool) -> list[str]:
     """Name the voters of `Sources.vote`, in order."""
-    return [*(f"{space.name}, {kind}" for space in spaces for kind in ("near", "wide")), "prior"]
+    spaces = ["principal", "discriminant", *(["mixture", "network"] if is_flexible else [])]
+    return [*(f"{space}, {kind}" for space in spaces for kind in ("near", "wide")), "prior"]
 
 
 def _extended(centres: Singles) -> Singles:

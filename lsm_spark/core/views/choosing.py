@@ -99,7 +99,7 @@ def _exact(
     forms: list[Form], series: Sequence[Floats], labels: Ints, label_count: int, kernel: Kernel
 ) -> tuple[Views, np.ndarray]:
     """Learn from the votes of all the series on the first of them. Returns which are wrong too."""
-    blank = Views(_unweighted(forms, series, len(BANDS), kernel), np.zeros(label_count))
+    blank = Views(unweighted_forms(forms, series, len(BANDS), kernel), np.zeros(label_count))
     references, voter = References.of(series, labels), ViewVote(blank, kernel=kernel, by_view=True)
     tally = vote_in_memory(voter, series[:_MOST_LEARNED], references, references.ids)
     return _weighed(blank, tally.log_votes, labels[:_MOST_LEARNED])
@@ -111,12 +111,12 @@ def _shortlisted(
     """Do as `_exact`, with the votes of the whole sample's shortlists."""
     series = sample.series[:few]
     shortlist = Shortlist.learned(size, forms[::2], series)
-    unweighted = _unweighted(forms, series, _SHORTLIST_BANDS, kernel)
+    unweighted = unweighted_forms(forms, series, _SHORTLIST_BANDS, kernel)
     blank = Views(unweighted, np.zeros(label_count), shortlist)
     return _weighed(blank, sample.ask(ViewVote(blank, kernel=kernel, by_view=True)), sample.labels)
 
 
-def _unweighted(
+def unweighted_forms(
     forms: list[Form], series: Sequence[Floats], bands: int, kernel: Kernel
 ) -> list[Weighted]:
     """Find each view's unit: its median nearest distance."""
@@ -145,12 +145,16 @@ def _weighed(blank: Views, features: Floats, labels: Ints) -> tuple[Views, np.nd
         biases[:] = offsets.min()
         biases[known[is_shared]] = offsets
     is_wrong = (weights @ features + biases).argmax(axis=1) != labels
+    return replace(with_weights(blank, weights), biases=biases), is_wrong
 
+
+def with_weights(blank: Views, weights: Floats) -> Views:
+    """Give the views their weights[B·V], and drop the forms that have none."""
     ends = np.cumsum([each.units.shape[1] for each in blank.forms])
     parts = np.split(weights.reshape(-1, ends[-1]), ends[:-1], axis=1)
     weighted = [each._replace(weights=w) for each, w in zip(blank.forms, parts, strict=True)]
     kept = [each for each in weighted if each.weights.any()] or weighted[:1]
-    return replace(blank, forms=kept, biases=biases), is_wrong
+    return replace(blank, forms=kept)
 
 
 def _regress(

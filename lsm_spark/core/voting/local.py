@@ -1,7 +1,8 @@
 """Voting on whole series in one process, with as many threads as NumPy may use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 
 import numpy as np
@@ -36,12 +37,19 @@ def vote_in_memory(
         tallies = list(map(vote, blocks))
     else:
         vote(blocks[0][:1])  # which prepares the references, once for all threads
-        threads = min((library["num_threads"] for library in _blas().info()), default=1)
-        with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        with thread_pool() as pool:
             tallies = list(pool.map(vote, blocks))
     back = np.argsort(order)
     log_votes = np.concatenate([tally.log_votes for tally in tallies])
     return Tally(log_votes[back], np.concatenate([tally.nearest for tally in tallies])[back])
+
+
+@contextmanager
+def thread_pool() -> Iterator[ThreadPoolExecutor]:
+    """Lend as many threads as NumPy may use, and meanwhile hold NumPy itself to one."""
+    threads = min((library["num_threads"] for library in _blas().info()), default=1)
+    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+        yield pool
 
 
 @cache

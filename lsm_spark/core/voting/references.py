@@ -8,7 +8,7 @@ from typing import Any, Literal, NamedTuple, Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsm_spark.core.arrays import Floats, Ints, steps_from
+from lsm_spark.core.arrays import Floats, Ints, spans, steps_from
 from lsm_spark.core.voting.metric import Metric
 
 MaxShift = int | Literal["all"]
@@ -54,6 +54,16 @@ class References:
         )
         return cls(values, starts, lengths, ids, np.asarray(labels), log_weights)
 
+    @classmethod
+    def joined(cls, parts: Sequence["References"]) -> Self:
+        """Copy references into one. Of a part's `values`, only its own steps are copied."""
+        values = np.concatenate([part.values[spans(part.starts, part.lengths)] for part in parts])
+        lengths, ids, labels, log_weights = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("lengths", "ids", "labels", "log_weights")
+        )
+        return cls(values, np.cumsum(lengths) - lengths, lengths, ids, labels, log_weights)
+
     def __getstate__(self) -> dict[str, Any]:
         """Leave out what is cached, which can be several times the size."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
@@ -88,11 +98,8 @@ class References:
     def embedded(self, metric: Metric) -> "References":
         """Apply `Metric.embed`."""
         if metric not in self.memo:
-            # Only its own steps: `values` may hold those of other references too.
-            starts = np.cumsum(self.lengths) - self.lengths
-            steps = np.repeat(self.starts - starts, self.lengths) + np.arange(self.lengths.sum())
-            values = metric.embed(self.values[steps])
-            self.memo[metric] = replace(self, values=values, starts=starts)
+            own = References.joined([self])
+            self.memo[metric] = replace(own, values=metric.embed(own.values))
         return cast(References, self.memo[metric])
 
     def differenced(self) -> "References":

@@ -1,0 +1,127 @@
+"""Fitting a classifier in four passes over a training set, of which only samples are ever held.
+
+1. A census counts the classes and finds the least keys.
+2. A few thousand series are fetched, and the features are laid out to suit them.
+3. A sample's features are fetched. Validation, the spaces and the first sources come from it.
+4. Every other series is added to the nearest source of its class.
+"""
+
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+
+from lsm_spark.classify.classifier import Classifier, check_numba
+from lsm_spark.classify.features import Features
+from lsm_spark.classify.sources import Members, Points, Sources, voter_names
+from lsm_spark.classify.spaces import Space, is_flexible, points_in
+from lsm_spark.classify.training import (
+    MOST_SAMPLED,
+    Block,
+    Census,
+    InMemory,
+    Together,
+    TrainingSet,
+    draw_sample,
+    draw_series,
+)
+from lsm_spark.classify.validation import Validator
+from lsm_spark.core.arrays import Ints
+from lsm_spark.core.views.choosing import unweighted_forms, with_weights
+from lsm_spark.core.views.forms import forms_for
+from lsm_spark.core.views.votes import Views
+from lsm_spark.core.voting.references import References
+
+_MOST_SERIES, _MOST_VALUES = 4000, 8_000_000  # that are fetched as they are
+_MOST_SCORES = 200_000_000  # of the sample, at a byte each
+_LEAST_KERNELS, _MOST_KERNELS, _KERNELS_BY_SERIES = 128, 1000, 1_000_000
+_CLASSES_FOR_VIEWS, _BANDS = 200, 3
+_FINAL_EFFORT = 2
+
+
+def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
+    """Learn from series whose labels are counted from 0. The `pool` runs validation's fits."""
+    check_numba()
+    census = _census(training, class_count)
+    total = int(census.counts.sum())
+    few = census.cut_to(int(np.clip(_MOST_VALUES * total // census.values, 20, _MOST_SERIES)))
+    drawn = draw_series(training, few.keys)
+    drawn = Block.joined([drawn])
+    # Few series need many features, to find some that tell them apart. Many need them fast.
+    kernels = np.clip(_KERNELS_BY_SERIES // len(census.keys), _LEAST_KERNELS, _MOST_KERNELS)
+    features = Features.learned(drawn.series, int(kernels))
+    census = census.cut_to(_MOST_SCORES // len(features.middles))
+    sample = draw_sample(InMemory(drawn, pool) if few.is_whole else training, census, features)
+
+    is_large = is_flexible(len(sample.keys))
+    with_views = few.is_whole and not is_large and class_count <= _CLASSES_FOR_VIEWS
+    views = _unweighted_views(drawn.series, class_count) if with_views else None
+    validator = Validator(sample, census.counts, is_large, views, drawn.series)
+    final = pool.submit(validator.fit, np.arange(len(sample.keys)), _FINAL_EFFORT)
+    weights, *for_strangers, validation = validator.validate(pool)
+    spaces, sources = final.result()
+
+    weights, of_views = np.split(weights, [len(voter_names(is_large))])
+    return Classifier(
+        class_count,
+        features,
+        spaces,
+        _with_the_rest(sources, training, census, features, spaces),
+        weights,
+        with_weights(views, of_views) if views and of_views.any() else None,
+        drawn if few.is_whole else None,
+        *for_strangers,
+        validation,
+    )
+
+
+def extend(
+    old: Classifier, new_labels: Ints, training: TrainingSet, class_count: int, pool: Executor
+) -> Classifier:
+    """Add series to a classifier, whose label k is now new_labels[k].
+
+    A classifier that kept all its series is fitted afresh. Any other keeps its features, spaces and
+    weights, and its sources are condensed together with the new series. An old row r becomes -1-r
+    if it was not negative yet, so that the new rows can count from 0.
+    """
+    check_numba()
+    if old.kept:
+        series = old.kept.series
+        renamed = replace(series, labels=new_labels[series.labels])
+        kept = InMemory(old.kept._replace(series=renamed), pool)
+        return fit(Together(kept, training), class_count, pool)
+
+    census = _census(training, class_count).cut_to(_MOST_SCORES // len(old.features.middles))
+    sample = draw_sample(training, census, old.features)
+    new = Points(points_in(old.spaces, sample.scores), sample.labels, sample.copies, sample.rows)
+    centres, labels, counts, rows, _ = vars(old.sources).values()
+    both = Points(*map(np.concatenate, zip((centres, new_labels[labels], counts, rows), new, strict=True)))
+    order = np.random.default_rng(0).permutation(len(both.labels))
+    sources = Sources.condensed(Points(*(column[order] for column in both)))
+    sources = _with_the_rest(sources, training, census, old.features, old.spaces)
+    return replace(old, class_count=class_count, sources=sources)
+
+
+def _census(training: TrainingSet, class_count: int) -> Census:
+    return training.reduce(lambda block: Census.of(block, class_count), Census.plus).cut_to(MOST_SAMPLED)
+
+
+def _unweighted_views(series: References, class_count: int) -> Views:
+    values = series.series()
+    return Views(unweighted_forms(forms_for(values), values, _BANDS, "numba"), np.zeros(class_count))
+
+
+def _with_the_rest(
+    sources: Sources, training: TrainingSet, census: Census, features: Features, spaces: list[Space]
+) -> Sources:
+    """Add the series that the census does not list to the sources."""
+    if census.is_whole:
+        return sources
+    keys = census.keys
+
+    def members(block: Block) -> Members:
+        series, _, copies = block.at(np.flatnonzero(~block.among(keys)))
+        points = points_in(spaces, features.of(series))
+        return sources.members_among(Points(points, series.labels, copies, series.ids))
+
+    return sources.joined_by(training.reduce(members, Members.plus))

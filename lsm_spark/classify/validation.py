@@ -1,0 +1,212 @@
+"""Validation: fitting without some groups of the sample, and voting on those.
+
+It finds the voters' weights, the error that new groups will have, how that falls with more series,
+and how far from every source a series must be to count as a stranger.
+"""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from lsm_spark.classify.sources import Points, Sources, voter_names
+from lsm_spark.classify.spaces import Space, learn_spaces, points_in
+from lsm_spark.classify.training import NO_GROUP, Sample
+from lsm_spark.classify.weighing import HeldOut, voter_weights
+from lsm_spark.core.arrays import Floats, Ints, Singles
+from lsm_spark.core.views.votes import Views, ViewVote
+from lsm_spark.core.voting.local import vote_in_memory
+from lsm_spark.core.voting.references import References
+
+FOLDS = 5
+_ENOUGH_HELD, _MOST_HELD, _MOST_CELLS = 2000, 10_000, 1_000_000  # series, and series · classes
+_CURVE_SHARES = (1 / 16, 1 / 4)
+_STRANGERS = 0.01  # of the held-out series
+_SERIES_FOR_VOTER = 100  # With more, the weights do not flatter the series that they are fitted to.
+_EPOCHS, _LEAST_STEPS, _MOST_STEPS = 8, 200, 1000  # of a network, in validation
+_QUERIES_AT_ONCE = 256
+
+
+@dataclass(frozen=True)
+class Validation:
+    """What validation found, for the report. Errors are shares, and None where nothing was held out.
+
+    `groups` counts the groups that were kept together, and is 0 if series were held out singly.
+    `held` and `errors` are by class. `curve` pairs numbers of training series with their errors.
+    `voters` gives each voter's share of the weight.
+    """
+
+    error: float | None
+    groups: int
+    held: list[int]
+    errors: list[float | None]
+    curve: list[tuple[int, float]]
+    voters: dict[str, float]
+
+
+class Validated(NamedTuple):
+    """The voters' weights, and the squared distance that `stranger_share` of new series exceed."""
+
+    weights: Floats
+    stranger_distance: float
+    stranger_share: float
+    found: Validation
+
+
+class Split(NamedTuple):
+    """Rows of the sample to fit on, and rows to vote on."""
+
+    fitted: Ints
+    held: Ints
+
+
+@dataclass(frozen=True)
+class Validator:
+    """Validates on a sample of a set with `counts` series in each class.
+
+    `views` are unweighted views that vote too, with the sample's own `series` as references.
+    """
+
+    sample: Sample
+    counts: Ints
+    is_flexible: bool
+    views: Views | None
+    series: References
+
+    def fit(self, rows: Ints, effort: int = 1) -> tuple[list[Space], Sources]:
+        """Learn spaces and sources from rows of the sample. `effort` multiplies a network's steps."""
+        scores, _, labels, ids, _, copies = self.sample
+        steps = effort * int(np.clip(_EPOCHS * len(rows) // 256, _LEAST_STEPS, _MOST_STEPS))
+        spaces = learn_spaces(scores, labels, rows, steps if self.is_flexible else 0)
+        points = Points(points_in(spaces, scores, rows), labels[rows], copies[rows], ids[rows])
+        return spaces, Sources.condensed(points)
+
+    def validate(self, pool: Executor) -> Validated:
+        groups, group_count = _usable_groups(self.sample)
+        names = voter_names(self.is_flexible)
+        splits = _splits(self.sample.labels, groups, len(self.counts))
+        if not splits:  # no class has two series, so the nearest is all there is to go by
+            weights = np.array([name.endswith("near") / 4 for name in names])
+            nothing = [0] * len(self.counts), [None] * len(self.counts)
+            return Validated(weights, np.inf, 0.0, Validation(None, 0, *nothing, [], {}))
+
+        smaller = self._smaller(splits[0], groups) if self.is_flexible else []
+        voted = list(pool.map(self._vote, [*splits, *smaller]))
+        logs, distances = map(np.concatenate, zip(*voted[: len(splits)], strict=True))
+        rows = np.concatenate([split.held for split in splits])
+        held = self._held_out(logs, rows)
+        weights = voter_weights(held, len(names))
+        is_wrong = held.wrong(weights)
+        if _SERIES_FOR_VOTER * len(weights) > len(rows) > 1:
+            is_wrong = _wrong_unseen(held, groups[rows], len(names))
+
+        curve = []
+        for split, (own_logs, _) in zip([*smaller, splits[0]], [*voted[len(splits) :], voted[0]], strict=True):
+            own = self._held_out(own_logs, split.held)
+            curve.append((int(self.sample.copies[split.fitted].sum()), own.error(own.wrong(weights))))
+        found = Validation(
+            held.error(is_wrong),
+            group_count,
+            *_by_class(held, is_wrong, len(self.counts)),
+            curve if smaller else [],
+            _shares(held, weights, names),
+        )
+        farthest = float(np.quantile(distances, 1 - _STRANGERS, method="higher"))
+        return Validated(weights, farthest, max(_STRANGERS, 1 / (len(rows) + 1)), found)
+
+    def _vote(self, split: Split) -> tuple[Singles, Singles]:
+        """Give the held-out series' log votes[N,V,K], and their distances to the nearest source."""
+        spaces, sources = self.fit(split.fitted)
+        points = points_in(spaces, self.sample.scores, split.held)
+        parts = []
+        for first in range(0, len(points), _QUERIES_AT_ONCE):
+            votes = sources.vote(points[first:][:_QUERIES_AT_ONCE], spaces, len(self.counts))
+            parts.append((votes.logs, votes.distances.min(axis=1)))
+        logs, distances = map(np.concatenate, zip(*parts, strict=True))
+        if self.views:
+            asked, known = self.series[split.held].series(), self.series[split.fitted]
+            by_view = vote_in_memory(ViewVote(self.views, by_view=True), asked, known).log_votes
+            logs = np.concatenate([logs, by_view], axis=1, dtype=np.float32)
+        return logs, distances
+
+    def _held_out(self, logs: Singles, rows: Ints) -> HeldOut:
+        """Weigh the sample's classes, and move the prior, to what they are in the whole set."""
+        labels, copies = self.sample.labels, self.sample.copies
+        ratios = self.counts / np.maximum(np.bincount(labels, copies, len(self.counts)), 1)
+        logs[:, len(voter_names(self.is_flexible)) - 1] = np.log(np.maximum(self.counts, 0.5))
+        return HeldOut(logs, labels[rows], copies[rows] * ratios[labels[rows]])
+
+    def _smaller(self, split: Split, groups: Ints) -> list[Split]:
+        """Fit on the first groups of each class only, as if fewer had been recorded."""
+        rows = split.fitted[np.argsort(groups[split.fitted], kind="stable")]
+        places = pd.Series(rows).groupby(self.sample.labels[rows]).cumcount().to_numpy()
+        places = places / np.bincount(self.sample.labels[rows])[self.sample.labels[rows]]
+        return [Split(np.sort(rows[places < share]), split.held) for share in _CURVE_SHARES]
+
+
+def _usable_groups(sample: Sample) -> tuple[Ints, int]:
+    """Give each series a group, and count the groups. Without any, a series is its own, and it is 0.
+
+    Groups are of no use if most series are of a class that lies in one group only.
+    """
+    groups = np.where(sample.groups == NO_GROUP, sample.keys, sample.groups)
+    spread = pd.Series(groups).groupby(sample.labels).transform("nunique").to_numpy()
+    if (sample.groups == NO_GROUP).all() or (spread > 1).mean() < 0.5:
+        return sample.keys, 0
+    return groups, len(np.unique(groups))
+
+
+def folds_of(labels: Ints, groups: Ints) -> Ints:
+    """Deal whole groups into folds, class by class, so that each fold has some of every class."""
+    pairs = pd.DataFrame({"group": groups, "label": labels}).groupby(["group", "label"]).size()
+    commonest = pairs.sort_values(ascending=False, kind="stable").reset_index()
+    order = commonest.drop_duplicates("group").sort_values(["label", "group"])["group"]
+    return np.asarray(pd.Index(order).get_indexer(pd.Index(groups)) % FOLDS, np.int64)
+
+
+def _splits(labels: Ints, groups: Ints, class_count: int) -> list[Split]:
+    """Hold out one fold after another, until enough series have been.
+
+    A series is not voted on where its whole class is held out with it.
+    """
+    folds, splits, taken = folds_of(labels, groups), [], 0
+    most = min(_MOST_HELD, _MOST_CELLS // class_count)
+    for fold in range(FOLDS):
+        fitted = np.flatnonzero(folds != fold)
+        held = np.flatnonzero((folds == fold) & np.isin(labels, labels[fitted]))
+        # Evenly through the keys, since a large class has only the least ones in the sample.
+        held = held[:: -(-len(held) // most) or 1]
+        if len(held) and taken < min(_ENOUGH_HELD, most // 2):
+            splits.append(Split(fitted, held))
+            taken += len(held)
+    return splits
+
+
+def _wrong_unseen(held: HeldOut, groups: Ints, of_sources: int) -> np.ndarray:
+    """Judge each fold of the held-out series by weights that were fitted to the other folds."""
+    folds = folds_of(held.labels, groups if np.ptp(groups) else np.arange(len(groups)))
+    is_wrong = np.empty(len(folds), bool)
+    for fold in np.unique(folds):
+        weights = voter_weights(held.at(folds != fold), of_sources)
+        is_wrong[folds == fold] = held.at(folds == fold).wrong(weights)
+    return is_wrong
+
+
+def _by_class(
+    held: HeldOut, is_wrong: np.ndarray, class_count: int
+) -> tuple[list[int], list[float | None]]:
+    """Count each class's held-out series, and give its error."""
+    totals = np.bincount(held.labels, held.weights, class_count).tolist()
+    wrong = np.bincount(held.labels, held.weights * is_wrong, class_count).tolist()
+    errors = [some / total if total else None for some, total in zip(wrong, totals, strict=True)]
+    return np.bincount(held.labels, minlength=class_count).tolist(), errors
+
+
+def _shares(held: HeldOut, weights: Floats, names: list[str]) -> dict[str, float]:
+    """Give each space's share of the weighted votes' spread, and that of the views."""
+    spreads = weights * np.sqrt(held.logs.var(axis=2).mean(axis=0))
+    kinds = [name.split(",")[0] for name in names] + ["views"] * (len(weights) - len(names))
+    totals = pd.Series(spreads).groupby(np.array(kinds), sort=False).sum()
+    return {str(kind): float(total / (totals.sum() or 1)) for kind, total in totals.items()}
