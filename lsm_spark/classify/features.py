@@ -30,6 +30,7 @@ SCORE_UNIT = np.float32(2.5 / 120)
 _LEAST_STEPS, _MOST_STEPS = 9, 16_384
 _QUANTILES = 1330  # about so many, over all channels
 _MOST_QUANTILES = 4096
+_USUAL_KERNELS, _MOST_KERNELS, _KERNELS_BY_SERIES = 128, 1000, 1_000_000
 _MOST_PAIRS = 256  # of channels
 _LARGEST_VALUE = 1e6  # in standard deviations. Squares of it are safe in float32.
 _KNOTS = ndtr(np.linspace(-2.5, 2.5, 16))
@@ -50,23 +51,25 @@ class Features:
     pieces: list[Ints]
     pairs: Ints
     kernels: Ints
-    weights: Singles
     thresholds: Singles
     middles: Singles
     slopes: Singles
 
     @classmethod
-    def learned(cls, series: References, kernel_count: int) -> Self:
-        """Lay out features that suit some training series."""
+    def learned(cls, series: References, total: int) -> Self:
+        """Lay out features that suit some series, of a training set of `total`."""
         random = np.random.default_rng(0)
         steps = int(np.clip(np.median(series.lengths), _LEAST_STEPS, _MOST_STEPS))
         centres, scales = _centres_and_scales(series)
         channels = len(centres)
         pairs = random.permutation(np.column_stack(np.triu_indices(channels, 1)))[:_MOST_PAIRS]
-        kernels, weights = _random_kernels(kernel_count, channels, steps, random)
+        # Few series need many kernels, to find some that tell them apart. Many need them fast.
+        usual = min(2 * steps * channels, _USUAL_KERNELS)
+        kernel_count = int(np.clip(_KERNELS_BY_SERIES // total, usual, _MOST_KERNELS))
+        kernels = _random_kernels(kernel_count, channels, steps, random)
         unset = np.empty((0, 0), np.float32)
         pieces = _pieces_of_forms(steps, channels)
-        features = cls(steps, centres, scales, pieces, pairs, kernels, weights, unset, unset, unset)
+        features = cls(steps, centres, scales, pieces, pairs, kernels, unset, unset, unset)
         features = replace(features, thresholds=features._drawn_outputs(series, random))
 
         measured = np.hstack([features._measure(*tile) for tile in features._tiles(series)])
@@ -108,8 +111,8 @@ class Features:
 
         return np.concatenate(
             [
-                *map(piece_quantiles, _forms(tile), self.pieces),
-                pooled_convolutions(_signals(tile), self.kernels, self.weights, self.thresholds),
+                *map(piece_quantiles, map(np.ascontiguousarray, _forms(tile)), self.pieces),
+                pooled_convolutions(_signals(tile), self.kernels, self.thresholds),
                 _correlations(tile, self.pairs),
                 lengths[None].astype(np.float32),
             ]
@@ -124,7 +127,7 @@ class Features:
         outputs = np.empty((self.steps, LANES), np.float32)
         drawn = np.empty((len(self.kernels), 3), np.float32)
         for number, places in enumerate(random.random(drawn.shape)):
-            count = convolve(signals, self.kernels[number], self.weights[number], padded, outputs)
+            count = convolve(signals, self.kernels[number], padded, outputs)
             drawn[number] = outputs.ravel()[(places * count * LANES).astype(int)]
         # Whole numbers give equal outputs, and rounding must not decide which are above.
         return drawn + np.float32(1e-4) * (np.abs(drawn) + np.float32(0.1))
@@ -200,8 +203,8 @@ def _pieces(steps: int, depth: int, most: int) -> Ints:
 
 def _random_kernels(
     count: int, channels: int, steps: int, random: np.random.Generator
-) -> tuple[Ints, Singles]:
-    """Draw kernels[K,5] and their weights[K,9], as `loops.convolve` takes them."""
+) -> Ints:
+    """Draw kernels[K,14], as `loops.convolve` takes them."""
     of_differences = channels * (random.random(count) < 1 / 3)
     first = random.integers(channels, size=count)
     second = random.integers(channels, size=count)
@@ -209,5 +212,5 @@ def _random_kernels(
     dilations = (((steps - 1) // 8 + 1) ** random.random(count)).astype(int)
     paddings = 4 * dilations * (np.arange(count) % 2)
     kernels = [first + of_differences, second + of_differences, signs, dilations, paddings]
-    weights = random.permuted(np.tile(np.float32([2] * 3 + [-1] * 6), (count, 1)), axis=1)
-    return np.column_stack(kernels), weights
+    taps = random.permuted(np.tile(np.arange(9), (count, 1)), axis=1)
+    return np.column_stack([*kernels, taps])

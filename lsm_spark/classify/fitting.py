@@ -34,7 +34,6 @@ from lsm_spark.core.voting.references import References
 
 _MOST_SERIES, _MOST_VALUES = 4000, 8_000_000  # that are fetched as they are
 _MOST_SCORES = 200_000_000  # of the sample, at a byte each
-_LEAST_KERNELS, _MOST_KERNELS, _KERNELS_BY_SERIES = 128, 1000, 1_000_000
 _CLASSES_FOR_VIEWS, _BANDS = 200, 3
 _FINAL_EFFORT = 2
 
@@ -46,10 +45,7 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
     total = int(census.counts.sum())
     few = census.cut_to(int(np.clip(_MOST_VALUES * total // census.values, 20, _MOST_SERIES)))
     drawn = draw_series(training, few.keys)
-    drawn = Block.joined([drawn])
-    # Few series need many features, to find some that tell them apart. Many need them fast.
-    kernels = np.clip(_KERNELS_BY_SERIES // len(census.keys), _LEAST_KERNELS, _MOST_KERNELS)
-    features = Features.learned(drawn.series, int(kernels))
+    features = Features.learned(drawn.series, len(census.keys))
     census = census.cut_to(_MOST_SCORES // len(features.middles))
     sample = draw_sample(InMemory(drawn, pool) if few.is_whole else training, census, features)
 

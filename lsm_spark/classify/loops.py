@@ -1,15 +1,15 @@
 """The inner loops of the classifier, compiled by Numba. Importing this module needs Numba.
 
 The loops over features work on a tile: LANES series side by side, as float32[…, steps, LANES].
-Each innermost loop runs across the series, so the processor does eight or more of them at once.
+They handle a row of it at a time, so every step is done for all the series at once.
 """
 
 import numpy as np
 
+from lsm_spark.classify.rows import LANES, all_of, greater, is_greater, lesser, put, row
 from lsm_spark.core.arrays import Ints, Singles
 from lsm_spark.core.kernels.compiled import compiled
 
-LANES = 64
 TAPS = 9  # of a convolution's kernel
 POOLS = 6  # features that a convolution gives
 
@@ -18,18 +18,18 @@ POOLS = 6  # features that a convolution gives
 def content_hashes(bits: np.ndarray, starts: Ints, sizes: Ints, labels: Ints) -> np.ndarray:
     """Hash each series' label and values, which are bits[start:][:size], as uint64."""
     hashes = np.empty(len(starts), np.uint64)
-    for row in range(len(starts)):
-        state = np.uint64(labels[row] + 1) * np.uint64(0x9E3779B97F4A7C15)
-        for word in bits[starts[row] : starts[row] + sizes[row]]:
+    for series in range(len(starts)):
+        state = np.uint64(labels[series] + 1) * np.uint64(0x9E3779B97F4A7C15)
+        for word in bits[starts[series] : starts[series] + sizes[series]]:
             state = (state ^ word ^ (word >> np.uint64(32))) * np.uint64(0xBF58476D1CE4E5B9)
             state = (state ^ (state >> np.uint64(29))) + np.uint64(1)
-        hashes[row] = state * np.uint64(0x94D049BB133111EB)
+        hashes[series] = state * np.uint64(0x94D049BB133111EB)
     return hashes
 
 
 @compiled
 def _sort(rows: Singles, count: int) -> None:
-    """Sort each lane of rows[:count] by Batcher's merge exchange, which has no branches."""
+    """Sort each lane of rows[:count] by Batcher's merge exchange, whose steps ignore the values."""
     top = 1
     while 2 * top < count:
         top *= 2
@@ -37,13 +37,11 @@ def _sort(rows: Singles, count: int) -> None:
     while bit > 0:
         span, wanted, gap = top, 0, bit
         while gap > 0:
-            for low in range(count - gap):
-                if low & bit == wanted:
-                    high = low + gap
-                    for lane in range(LANES):
-                        one, other = rows[low, lane], rows[high, lane]
-                        rows[low, lane] = min(one, other)
-                        rows[high, lane] = max(one, other)
+            for first in range(wanted, count - gap, 2 * bit):
+                for low in range(first, min(first + bit, count - gap)):
+                    one, other = row(rows, low), row(rows, low + gap)
+                    put(rows, low, lesser(one, other))
+                    put(rows, low + gap, greater(one, other))
             span, wanted, gap = span // 2, bit, span - bit
         bit //= 2
 
@@ -56,69 +54,53 @@ def piece_quantiles(tile: Singles, pieces: Ints) -> Singles:
     Every second one has the piece's mean taken off.
     """
     found = np.empty((len(tile) * pieces[:, 2].sum(), LANES), np.float32)
-    rows = np.empty((tile.shape[1], LANES), np.float32)
-    sums = np.empty(LANES, np.float32)
+    piece = np.empty((tile.shape[1], LANES), np.float32)
     feature = 0
     for channel in range(len(tile)):
-        for start, length, count in pieces:
-            sums[:] = 0
+        values = tile[channel]
+        for which in range(len(pieces)):
+            start, length, count = pieces[which, 0], pieces[which, 1], pieces[which, 2]
+            total = all_of(0)
             for step in range(length):
-                for lane in range(LANES):
-                    rows[step, lane] = tile[channel, start + step, lane]
-                    sums[lane] += rows[step, lane]
-            _sort(rows, length)
+                total = total + put(piece, step, row(values, start + step))
+            _sort(piece, length)
             for number in range(count):
                 place = (length - 1) * (number / (count - 1) if count > 1 else 0.5)
-                below = int(place)
-                above = min(below + 1, length - 1)
-                part = np.float32(place - below)
-                of_sum = np.float32(number % 2 / length)
-                for lane in range(LANES):
-                    value = rows[below, lane] + part * (rows[above, lane] - rows[below, lane])
-                    found[feature, lane] = value - of_sum * sums[lane]
+                below = row(piece, int(place))
+                above = row(piece, min(int(place) + 1, length - 1))
+                quantile = below + (above - below) * all_of(place - int(place))
+                put(found, feature, quantile - total * all_of(number % 2 / length))
                 feature += 1
     return found
 
 
 @compiled
-def convolve(
-    signals: Singles, kernel: Ints, weights: Singles, padded: Singles, outputs: Singles
-) -> int:
+def convolve(signals: Singles, kernel: Ints, padded: Singles, outputs: Singles) -> int:
     """Slide a kernel along signals[S,steps,LANES]. Fills the first `outputs`, and counts them.
 
-    The kernel is (signal, second signal, its sign, dilation, padding), and has TAPS `weights`.
-    `padded` is room for twice the steps and more.
+    The kernel is (signal, second signal, its sign, dilation, padding, and an order of its TAPS).
+    The first three taps weigh 2, and the other six -1. `padded` has room for 2·steps + TAPS rows.
     """
-    first, second, gap, padding = kernel[0], kernel[1], kernel[3], kernel[4]
-    steps, sign = signals.shape[1], np.float32(kernel[2])
-    padded[:padding] = 0
-    padded[padding + steps : 2 * padding + steps] = 0
+    first, second, sign = signals[kernel[0]], signals[kernel[1]], all_of(kernel[2])
+    steps, gap, padding = len(first), kernel[3], kernel[4]
+    for step in range(padding):
+        put(padded, step, all_of(0))
+        put(padded, padding + steps + step, all_of(0))
     for step in range(steps):
-        for lane in range(LANES):
-            mixed = signals[first, step, lane] + sign * signals[second, step, lane]
-            padded[padding + step, lane] = mixed
+        put(padded, padding + step, row(first, step) + sign * row(second, step))
     count = steps + 2 * padding - (TAPS - 1) * gap
-    w0, w1, w2, w3, w4, w5, w6, w7, w8 = weights
+    a, b, c, d, e, f, g, h, i = kernel[5:]
     for step in range(count):
-        for lane in range(LANES):
-            outputs[step, lane] = (
-                w0 * padded[step, lane]
-                + w1 * padded[step + gap, lane]
-                + w2 * padded[step + 2 * gap, lane]
-                + w3 * padded[step + 3 * gap, lane]
-                + w4 * padded[step + 4 * gap, lane]
-                + w5 * padded[step + 5 * gap, lane]
-                + w6 * padded[step + 6 * gap, lane]
-                + w7 * padded[step + 7 * gap, lane]
-                + w8 * padded[step + 8 * gap, lane]
-            )
+        total = row(padded, step + a * gap) + row(padded, step + b * gap)
+        total = total + row(padded, step + c * gap)
+        total = total + total - row(padded, step + d * gap) - row(padded, step + e * gap)
+        total = total - row(padded, step + f * gap) - row(padded, step + g * gap)
+        put(outputs, step, total - row(padded, step + h * gap) - row(padded, step + i * gap))
     return int(count)
 
 
 @compiled
-def pooled_convolutions(
-    signals: Singles, kernels: Ints, weights: Singles, thresholds: Singles
-) -> Singles:
+def pooled_convolutions(signals: Singles, kernels: Ints, thresholds: Singles) -> Singles:
     """Sum up each kernel's outputs in POOLS numbers: [K·POOLS, LANES].
 
     They are the greatest, the least, the sum of sizes, and the count above each of three
@@ -127,43 +109,43 @@ def pooled_convolutions(
     found = np.empty((len(kernels) * POOLS, LANES), np.float32)
     padded = np.empty((2 * signals.shape[1] + TAPS, LANES), np.float32)
     outputs = np.empty((signals.shape[1], LANES), np.float32)
-    pools = np.empty((POOLS, LANES), np.float32)
-    one, zero = np.float32(1), np.float32(0)
     for number in range(len(kernels)):
-        count = convolve(signals, kernels[number], weights[number], padded, outputs)
-        low, middle, high = thresholds[number]
-        pools[:2] = outputs[0]
-        pools[2:] = 0
+        count = convolve(signals, kernels[number], padded, outputs)
+        most = least = row(outputs, 0)
+        sizes = all_of(0)
         for step in range(count):
-            for lane in range(LANES):
-                value = outputs[step, lane]
-                pools[0, lane] = max(pools[0, lane], value)
-                pools[1, lane] = min(pools[1, lane], value)
-                pools[2, lane] += abs(value)
-                pools[3, lane] += one if value > low else zero
-                pools[4, lane] += one if value > middle else zero
-                pools[5, lane] += one if value > high else zero
-        for pool in range(POOLS):
-            for lane in range(LANES):
-                found[number * POOLS + pool, lane] = pools[pool, lane]
+            output = row(outputs, step)
+            most = greater(most, output)
+            least = lesser(least, output)
+            sizes = sizes + greater(output, all_of(0) - output)
+        put(found, number * POOLS, most)
+        put(found, number * POOLS + 1, least)
+        put(found, number * POOLS + 2, sizes)
+        for which in range(3):
+            threshold, above = all_of(thresholds[number, which]), all_of(0)
+            for step in range(count):
+                above = above + is_greater(row(outputs, step), threshold)
+            put(found, number * POOLS + 3 + which, above)
     return found
 
 
 @compiled
 def ramp_sums(features: Singles, middles: Singles, slopes: Singles) -> Singles:
     """Pass each of features[F,LANES] through its ramps[F,R], each from -8 to 8, and add them."""
-    sums = np.zeros(features.shape, np.float32)
-    top = np.float32(8)
+    sums = np.empty_like(features)
     for feature in range(len(features)):
+        value, total = row(features, feature), all_of(0)
         for ramp in range(middles.shape[1]):
-            middle, slope = middles[feature, ramp], slopes[feature, ramp]
-            for lane in range(LANES):
-                sums[feature, lane] += min(max((features[feature, lane] - middle) * slope, -top), top)
+            height = (value - all_of(middles[feature, ramp])) * all_of(slopes[feature, ramp])
+            total = total + lesser(greater(height, all_of(-8)), all_of(8))
+        put(sums, feature, total)
     return sums
 
 
 @compiled
-def near_votes(distances: Singles, weights: Singles, bounds: Ints, softening: float) -> Singles:
+def near_votes(
+    distances: Singles, least: Singles, weights: Singles, bounds: Ints, softening: float
+) -> Singles:
     """Add up weight · (least distance / distance)⁸ over each class's sources: [Q,K].
 
     Class k has the sources from bounds[k] to bounds[k+1]. `softening` is added to distances[Q,S].
@@ -172,17 +154,17 @@ def near_votes(distances: Singles, weights: Singles, bounds: Ints, softening: fl
     soft, floor = np.float32(softening), np.float32(1e-4)  # below which the power would underflow
     terms = np.empty(distances.shape[1], np.float32)
     for query in range(len(distances)):
-        row = distances[query]
-        least = row[0]
-        for source in range(len(row)):
-            least = min(least, row[source])
-        for source in range(len(row)):
-            ratio = max((least + soft) / (row[source] + soft), floor)
+        own, scale = distances[query], least[query] + soft
+        for source in range(len(own)):
+            ratio = max(np.divide(scale, own[source] + soft), floor)
             ratio *= ratio
             ratio *= ratio
             terms[source] = weights[source] * ratio * ratio
         for label in range(len(bounds) - 1):
-            votes[query, label] = terms[bounds[label] : bounds[label + 1]].sum()
+            total = np.float32(0)
+            for place in range(np.uint64(bounds[label]), np.uint64(bounds[label + 1])):
+                total += terms[place]
+            votes[query, label] = total
     return votes
 
 
@@ -199,4 +181,5 @@ def adam_step(
         square = moments[1, place] + np.float32(0.01) * (slope * slope - moments[1, place])
         moments[0, place] = mean
         moments[1, place] = square
-        values[place] = kept * values[place] - step * mean / np.sqrt(square + np.float32(1e-16))
+        move = np.divide(mean, np.sqrt(square + np.float32(1e-16)))  # `/` would check for zero
+        values[place] = kept * values[place] - step * move

@@ -118,7 +118,7 @@ class Sources:
             own = points[:, part.columns]
             distances = _squared_distances(own, part.sources)
             together += distances
-            near = near_votes(distances, weights, bounds, _SOFTENING)
+            near = near_votes(distances, distances.min(axis=1), weights, bounds, _SOFTENING)
             logs[:, 2 * number] = np.log(near + np.float32(_LEAST_VOTE))
             wide = -_squared_distances(own @ part.whitening, part.means)
             logs[:, 2 * number + 1] = wide.min(axis=1, keepdims=True)

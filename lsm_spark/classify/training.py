@@ -167,11 +167,11 @@ class Sample(NamedTuple):
 def draw_series(training: TrainingSet, keys: Ints) -> Block:
     """Fetch the series that have some sorted keys, in that order."""
 
-    def wanted(block: Block) -> Block:
-        some = Block.joined([block.at(np.flatnonzero(block.among(keys)))])
-        return _distinct(some) if len(some.groups) else some
+    def wanted(block: Block) -> Block | None:
+        rows = np.flatnonzero(block.among(keys))
+        return Block.joined([_distinct(block.at(rows))]) if len(rows) else None
 
-    return _distinct(Block.joined(list(training.map(wanted))))
+    return Block.joined([_distinct(Block.joined(list(filter(None, training.map(wanted)))))])
 
 
 def draw_sample(training: TrainingSet, census: Census, features: Features) -> Sample:

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 
 from lsm_spark.core.arrays import Floats, Ints, Singles
 
+_LEAST_SPREAD = 0.3  # A voter that hardly varies, as the prior of equal classes, gets no great weight.
 import os
 _PENALTY = float(os.environ.get("PEN", 0.1))
 _VPEN = float(os.environ.get("VPEN", 0.1))
@@ -39,7 +40,7 @@ def voter_weights(held: HeldOut, of_sources: int) -> Floats:
     """Fit weights[V]. The first voters are `of_sources`, and any others are views."""
     count, voters, classes = held.logs.shape
     gaps = held.logs - held.logs[np.arange(count), :, held.labels][..., None]
-    spreads = np.sqrt(held.logs.var(axis=2).mean(axis=0, dtype=np.float64)) + 1e-6
+    spreads = np.sqrt(held.logs.var(axis=2).mean(axis=0, dtype=np.float64) + _LEAST_SPREAD**2)
     design = (gaps.transpose(1, 0, 2) / spreads[:, None, None]).reshape(voters, -1)
     shares = held.weights / held.weights.mean()
     # The more voters of a kind, the more each is held back, so the kinds compete as equals.

@@ -30,7 +30,7 @@ register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind,
 _LANES, _NUMBER, _ARRAY = Lanes("lanes"), types.float64, types.float64[::1]
 
 
-def _emits(signature: Any) -> Callable[[Callable[..., Any]], Any]:
+def emits(signature: Any) -> Callable[[Callable[..., Any]], Any]:
     """Turn `emit(builder, *arguments)`, which writes LLVM, into a function of compiled code.
 
     An array reaches `emit` as the address of its first value.
@@ -39,7 +39,7 @@ def _emits(signature: Any) -> Callable[[Callable[..., Any]], Any]:
     def wrap(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, _: Any, packed: Any) -> Any:
             def plain(value: Any, kind: Any) -> Any:
-                is_array = kind == _ARRAY
+                is_array = isinstance(kind, types.Array)
                 return context.make_array(kind)(context, builder, value).data if is_array else value
 
             values = cgutils.unpack_tuple(builder, packed[0])
@@ -54,44 +54,44 @@ def _emits(signature: Any) -> Callable[[Callable[..., Any]], Any]:
     return wrap
 
 
-@_emits(_LANES(_ARRAY, types.intp))
+@emits(_LANES(_ARRAY, types.intp))
 def load(builder: Any, array: Any, first: Any) -> Any:
     """array[first:][:WIDTH]"""
     return builder.load(_address(builder, array, first), align=8)
 
 
-@_emits(_LANES(_ARRAY, types.intp, _LANES))
+@emits(_LANES(_ARRAY, types.intp, _LANES))
 def store(builder: Any, array: Any, first: Any, lanes: Any) -> Any:
     """array[first:][:WIDTH] = lanes"""
     builder.store(lanes, _address(builder, array, first), align=8)
     return lanes
 
 
-@_emits(_LANES(_NUMBER))
+@emits(_LANES(_NUMBER))
 def filled(builder: Any, number: Any) -> Any:
     """[number] * WIDTH"""
     return _spread(builder, number)
 
 
-@_emits(_LANES(_LANES, _LANES))
+@emits(_LANES(_LANES, _LANES))
 def add(builder: Any, one: Any, other: Any) -> Any:
     return builder.fadd(one, other)
 
 
-@_emits(_LANES(_LANES, _NUMBER, _LANES))
+@emits(_LANES(_LANES, _NUMBER, _LANES))
 def add_scaled(builder: Any, total: Any, factor: Any, lanes: Any) -> Any:
     """total + factor * lanes"""
     return _fused(builder, _spread(builder, factor), lanes, total)
 
 
-@_emits(_LANES(_LANES, _LANES, _NUMBER))
+@emits(_LANES(_LANES, _LANES, _NUMBER))
 def add_squared_gap(builder: Any, total: Any, lanes: Any, number: Any) -> Any:
     """total + (lanes - number)²"""
     gap = builder.fsub(lanes, _spread(builder, number))
     return _fused(builder, gap, gap, total)
 
 
-@_emits(_LANES(_LANES, _LANES, _LANES))
+@emits(_LANES(_LANES, _LANES, _LANES))
 def add_exp(builder: Any, total: Any, least: Any, cost: Any) -> Any:
     """Add a term to total = Σ exp(least - cost), and rescale it to minimum(least, cost)."""
     is_lower = builder.fcmp_ordered("<", cost, least)
@@ -102,12 +102,12 @@ def add_exp(builder: Any, total: Any, least: Any, cost: Any) -> Any:
     )
 
 
-@_emits(_LANES(_LANES, _LANES))
+@emits(_LANES(_LANES, _LANES))
 def minimum(builder: Any, one: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", one, other), one, other)
 
 
-@_emits(_LANES(_LANES, types.intp, types.intp))
+@emits(_LANES(_LANES, types.intp, types.intp))
 def tagged(builder: Any, lanes: Any, mask: Any, tag: Any) -> Any:
     """Put a number in the place of each value's lowest bits, those of `mask`."""
     whole = ir.VectorType(ir.IntType(64), WIDTH)
@@ -115,13 +115,13 @@ def tagged(builder: Any, lanes: Any, mask: Any, tag: Any) -> Any:
     return builder.bitcast(builder.or_(kept, _spread(builder, tag)), _VECTOR)
 
 
-@_emits(_LANES(_NUMBER, _LANES))
+@emits(_LANES(_NUMBER, _LANES))
 def pushed(builder: Any, number: Any, lanes: Any) -> Any:
     """[number, *lanes[:-1]]"""
     return _picked(builder, _spread(builder, number), lanes, range(WIDTH - 1, 2 * WIDTH - 1))
 
 
-@_emits(_NUMBER(_LANES))
+@emits(_NUMBER(_LANES))
 def last(builder: Any, lanes: Any) -> Any:
     """lanes[-1]"""
     return builder.extract_element(lanes, _INDEX(WIDTH - 1))
