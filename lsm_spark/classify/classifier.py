@@ -1,7 +1,7 @@
 """A fitted classifier, and how it answers. Its time for a series is bounded by its sources."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -65,6 +65,19 @@ class Classifier:
 
         parts = (pool.map if pool else map)(from_row, range(0, len(series.ids), _QUERIES_AT_ONCE))
         return Answers(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def renumbered(self) -> "Classifier":
+        """Call the exemplars -1, -2 and so on, in the order of `sources.rows`.
+
+        Series that are then added can count their rows from 0.
+        """
+        old, kept = self.sources.rows, self.kept
+        if kept:  # whose series are all exemplars
+            order = np.argsort(old)
+            rows = -1 - order[old[order].searchsorted(kept.series.ids)]
+            kept = kept._replace(series=replace(kept.series, ids=rows))
+        sources = replace(self.sources, rows=-1 - np.arange(len(old)))
+        return replace(self, sources=sources, kept=kept)
 
     def _answer(self, series: References, neighbours: int, theta: float) -> Answers:
         points = points_in(self.spaces, self.features.of(series))

@@ -77,8 +77,7 @@ def extend(
     """Add series to a classifier, whose label k is now new_labels[k].
 
     A classifier that kept all its series is fitted afresh. Any other keeps its features, spaces and
-    weights, and its sources are condensed together with the new series. An old row r becomes -1-r
-    if it was not negative yet, so that the new rows can count from 0.
+    weights, and its sources are condensed together with the new series.
     """
     check_numba()
     if old.kept:
@@ -90,8 +89,9 @@ def extend(
     census = _census(training, class_count).cut_to(_MOST_SCORES // len(old.features.middles))
     sample = draw_sample(training, census, old.features)
     new = Points(points_in(old.spaces, sample.scores), sample.labels, sample.copies, sample.rows)
-    centres, labels, counts, rows, _ = vars(old.sources).values()
-    both = Points(*map(np.concatenate, zip((centres, new_labels[labels], counts, rows), new, strict=True)))
+    had = old.sources
+    known = Points(had.centres, new_labels[had.labels], had.counts, had.rows)
+    both = Points(*map(np.concatenate, zip(known, new, strict=True)))
     order = np.random.default_rng(0).permutation(len(both.labels))
     sources = Sources.condensed(Points(*(column[order] for column in both)))
     sources = _with_the_rest(sources, training, census, old.features, old.spaces)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -83,9 +83,6 @@ class Sources:
         labels[clusters] = given.labels
         return cls(centres, labels, members.counts, members.rows, members.distances)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
-
     def members_among(self, given: Points) -> Members:
         """Give each point to the nearest source of its class."""
         nearest = np.empty(len(given.labels), np.int64)
@@ -128,6 +125,7 @@ class Sources:
 
     @cached_property
     def _prepared(self) -> list["_Part"]:
+        """What `_parts` has made, which serves all the votes to come."""
         return []
 
     def _parts(self, spaces: list[Space]) -> list["_Part"]:

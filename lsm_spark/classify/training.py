@@ -19,6 +19,7 @@ from lsm_spark.classify.clusters import fair_share, ranks_in_class
 from lsm_spark.classify.features import Features, Scores
 from lsm_spark.core.arrays import Ints
 from lsm_spark.core.voting.references import References
+from lsm_spark.errors import InputError
 
 T = TypeVar("T")
 
@@ -194,6 +195,8 @@ def draw_sample(training: TrainingSet, census: Census, features: Features) -> Sa
         rows[places] = np.minimum(rows[places], part.rows)
         groups[places] = np.minimum(groups[places], part.groups)
         copies[places] += part.copies
+    if not copies.all():
+        raise InputError("The training set changed while it was read. Save it first, and fit that.")
     return Sample(scores, keys, census.labels, rows, groups, copies)
 
 

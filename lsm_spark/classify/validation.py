@@ -16,11 +16,11 @@ from lsm_spark.classify.spaces import Space, learn_spaces, points_in
 from lsm_spark.classify.training import NO_GROUP, Sample
 from lsm_spark.classify.weighing import HeldOut, voter_weights
 from lsm_spark.core.arrays import Floats, Ints, Singles
+from lsm_spark.core.folds import FOLDS, can_hold_out, folds_of
 from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting.local import vote_in_memory
 from lsm_spark.core.voting.references import References
 
-FOLDS = 5
 _ENOUGH_HELD, _MOST_HELD, _MOST_CELLS = 2000, 10_000, 1_000_000  # series, and series · classes
 _CURVE_SHARES = (1 / 16, 1 / 4)
 _STRANGERS = 0.01  # of the held-out series
@@ -147,23 +147,11 @@ class Validator:
 
 
 def _usable_groups(sample: Sample) -> tuple[Ints, int]:
-    """Give each series a group, and count the groups. Without any, a series is its own, and it is 0.
-
-    Groups are of no use if most series are of a class that lies in one group only.
-    """
+    """Give each series a group, and count them. With no usable ones, each is alone, and it is 0."""
     groups = np.where(sample.groups == NO_GROUP, sample.keys, sample.groups)
-    spread = pd.Series(groups).groupby(sample.labels).transform("nunique").to_numpy()
-    if (sample.groups == NO_GROUP).all() or (spread > 1).mean() < 0.5:
+    if (sample.groups == NO_GROUP).all() or not can_hold_out(sample.labels, groups):
         return sample.keys, 0
     return groups, len(np.unique(groups))
-
-
-def folds_of(labels: Ints, groups: Ints) -> Ints:
-    """Deal whole groups into folds, class by class, so that each fold has some of every class."""
-    pairs = pd.DataFrame({"group": groups, "label": labels}).groupby(["group", "label"]).size()
-    commonest = pairs.sort_values(ascending=False, kind="stable").reset_index()
-    order = commonest.drop_duplicates("group").sort_values(["label", "group"])["group"]
-    return np.asarray(pd.Index(order).get_indexer(pd.Index(groups)) % FOLDS, np.int64)
 
 
 def _splits(labels: Ints, groups: Ints, class_count: int) -> list[Split]:

@@ -12,9 +12,7 @@ from scipy.optimize import minimize
 from lsm_spark.core.arrays import Floats, Ints, Singles
 
 _LEAST_SPREAD = 0.3  # A voter that hardly varies, as the prior of equal classes, gets no great weight.
-import os
-_PENALTY = float(os.environ.get("PEN", 0.1))
-_VPEN = float(os.environ.get("VPEN", 0.1))
+_PENALTY = 0.1
 
 
 class HeldOut(NamedTuple):
@@ -44,7 +42,7 @@ def voter_weights(held: HeldOut, of_sources: int) -> Floats:
     design = (gaps.transpose(1, 0, 2) / spreads[:, None, None]).reshape(voters, -1)
     shares = held.weights / held.weights.mean()
     # The more voters of a kind, the more each is held back, so the kinds compete as equals.
-    penalties = np.where(np.arange(voters) < of_sources, _PENALTY * of_sources, _VPEN * (voters - of_sources))
+    penalties = _PENALTY * np.where(np.arange(voters) < of_sources, of_sources, voters - of_sources)
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         logits = (weights @ design).reshape(count, classes)

@@ -30,6 +30,14 @@ _VOTE_OPTIONS = ("k", "gamma", "max_shift", "edges", "differences", "weights", "
 _REPLACED_BY_VIEWS = {"vote.rule": "vote", "vote.normalise": False, "tune.enabled": False} | {
     f"vote.{name}": None for name in _VOTE_OPTIONS
 }
+_REPLACED_BY_AUTO = {"vote.views": "none", "vote.shortlist": "auto", "engine.kernel": "numba"}
+_SWITCHES = {
+    "vote.method": (
+        'the method "auto", which chooses its own options',
+        _REPLACED_BY_VIEWS | _REPLACED_BY_AUTO,
+    ),
+    "vote.views": ("views, which choose their own options", _REPLACED_BY_VIEWS),
+}
 
 
 class ConfigFile(NamedTuple):
@@ -79,13 +87,10 @@ class Choices:
     def of(cls, config: str | Path | ConfigFile | None, overrides: Mapping[str, object]) -> Self:
         given = {**(_read_file(config) if config else {}), **overrides}
         values = {key: _checked(key, value) for key, value in given.items()}
-        if values.get("vote.views") == "auto":
-            for key, idle in _REPLACED_BY_VIEWS.items():
+        for switch, (name, replaced) in _SWITCHES.items():
+            for key, idle in replaced.items() if values.get(switch) == "auto" else ():
                 if values.get(key, idle) != idle:
-                    raise InputError(
-                        f"{key} has no effect with views, which choose their own options. Leave "
-                        "one or the other out."
-                    )
+                    raise InputError(f"{key} has no effect with {name}. Leave one or the other out.")
         return cls(values)
 
     @cached_property

@@ -23,6 +23,7 @@ from lsm_spark.settings.sections import (
     RatesSettings,
     ReferencesSettings,
     Section,
+    SeriesSettings,
     SignalSettings,
     SourcesSettings,
     StoriesSettings,
@@ -60,6 +61,7 @@ class Settings(Section, frozen=True):
     bounds: BoundsSettings = BoundsSettings()
     watch: WatchSettings = WatchSettings()
     engine: EngineSettings = EngineSettings()
+    series: SeriesSettings = SeriesSettings()
 
     def as_dict(self) -> dict[str, dict[str, Any]]:
         sections: dict[str, dict[str, Any]] = msgspec.to_builtins(self)
@@ -106,8 +108,9 @@ class Settings(Section, frozen=True):
     def trend_window(self) -> int:
         """T for trend detection, checked against the references' length."""
         window = self.vote.window or PAPER_WINDOW
-        if self.vote.views != "none":
-            raise InputError("vote.views is for `classify`. Leave it out to detect trends.")
+        if self.vote.stretches:
+            key = "vote.method" if self.vote.method == "auto" else "vote.views"
+            raise InputError(f"{key} is for `classify`. Leave it out to detect trends.")
         if window > self.references.length:
             raise InputError(
                 f"vote.window ({window}) is longer than references.length "
@@ -248,4 +251,5 @@ class Settings(Section, frozen=True):
     def for_fingerprint(self, section: str) -> dict[str, Any]:
         """A section without what format 1 lacked and is unused. Its fingerprints then hold."""
         values = self.as_dict()[section].items()
-        return {key: value for key, value in values if value not in ((), "auto") and key != "views"}
+        later = ("views", "method")
+        return {key: each for key, each in values if each not in ((), "auto") and key not in later}

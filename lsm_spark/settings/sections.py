@@ -69,6 +69,12 @@ class InputSettings(Section, frozen=True):
     id_column: str = "auto"
     label_column: str = "auto"
     value_column: str = "auto"
+    group_column: str = "auto"
+
+
+class SeriesSettings(Section, frozen=True):
+    length: Count | None = None
+    stride: Count | None = None
 
 
 class PostsSettings(Section, frozen=True):
@@ -148,6 +154,12 @@ class VoteSettings(Section, frozen=True):
     consecutive: Count = 1
     cooldown: Count = 1
     explain: Annotated[int, Meta(ge=1, le=100)] = 3
+    method: Literal["vote", "auto"] = "vote"
+
+    @property
+    def stretches(self) -> bool:
+        """Are series stretched to one length? A query may then be longer than every reference."""
+        return self.method == "auto" or self.views == "auto"
 
 
 class StoriesSettings(Section, frozen=True):

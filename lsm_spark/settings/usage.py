@@ -26,7 +26,7 @@ _SCORING = (
     "engine.",
 )
 _TRAINING = (*_SCORING, "trends.", "evaluate.", "tune.", *_THEORY)
-_SERIES = ("input.", "references.limit", "references.seed", "vote.", "engine.", *_THEORY)
+_SERIES = ("input.", "series.", "references.limit", "references.seed", "vote.", "engine.", *_THEORY)
 _USED = {
     "rates": _COUNTING,
     "onsets": (*_COUNTING, "trends."),
@@ -55,6 +55,18 @@ def unused_warnings(
     for_alerts = ["vote.consecutive", "vote.cooldown"]
     rules: list[tuple[bool, Iterable[str], str]] = [
         (is_for_series, for_alerts, "series raise no alerts"),
+        (not settings.series.length, ["series.stride"], "series.length is not set"),
+        (
+            not (job == "classify" and (settings.vote.stretches or settings.tune.enabled)),
+            ["input.group_column"],
+            "no series are validated",
+        ),
+        (job == "bounds", ["vote.method"], "the bounds are for the paper's vote"),
+        (
+            settings.vote.method == "auto",
+            ["engine.prune", "engine.broadcast", "engine.batch_bytes"],
+            'vote.method is "auto"',
+        ),
         (not set(inputs) - {OWN_LABELS}, ["input."], "no file is read"),
         ("counts" in inputs, ["posts.", "topics.discover", *_DISCOVERY], "the input is counts"),
         (

@@ -1,11 +1,14 @@
 """Series as columns. `values` holds them step by step, each step with all its channels."""
 
+import math
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, NumericType
 
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.errors import InputError
+from lsm_spark.settings.sections import VoteSettings
 
 
 def depth_of(kind: DataType | None) -> int:
@@ -42,12 +45,17 @@ def check_series(
     """
     is_bad = F.transform("values", lambda v: v.isNull() | ~(F.abs(v) <= checks.MAX_VALUE))
     step = F.ceil(F.array_position(is_bad, True) / channels)
+    # Far faster than looking at each value. NaN is the greatest, and a null makes a search null.
+    size = F.greatest(F.array_max("values"), -F.array_min("values"))
+    is_sound = F.coalesce(
+        (size <= checks.MAX_VALUE) & ~F.array_contains("values", math.inf), F.lit(False)
+    )
     length = F.ceil(F.size(first_steps(window, channels)) / channels)
     other = F.format_string(checks.OTHER_CHANNELS.format("%d", channels), "channels")
     problem = (
         F.when(F.col("values").isNull() | (length == 0), checks.EMPTY)
         .when(F.col("channels") != channels, other)
-        .when(step > 0, F.format_string(checks.NOT_FINITE.format("%d"), step))
+        .when(~is_sound, F.format_string(checks.NOT_FINITE.format("%d"), step))
     )
     if labelled:
         is_missing = F.col("label").isNull() | (F.col("label").cast("string") == "NaN")
@@ -60,8 +68,8 @@ def check_series(
         raise InputError(bad.message)
 
 
-def longest_query(references: DataFrame, channels: int, views: str) -> int:
-    """The most steps that a query may have, or 0 for any: views stretch every series."""
-    if views != "none":
+def longest_query(references: DataFrame, channels: int, vote: VoteSettings) -> int:
+    """The most steps that a query may have, or 0 for any."""
+    if vote.stretches:
         return 0
     return int(references.agg(F.max(F.size("values"))).collect()[0][0]) // channels

@@ -88,6 +88,10 @@ class References:
         """The same references as ties rank them: the greater label first, and then the lower id."""
         return self[np.lexsort((self.ids, -self.labels))]
 
+    def first_steps(self, window: int | None) -> "References":
+        """Cut each to at most `window` steps."""
+        return replace(self, lengths=np.minimum(self.lengths, window)) if window else self
+
     def series(self, window: int | None = None) -> Sequence[Floats] | Floats:
         """Each one's first `window` steps: an array [N,L(,C)] if they are equally many."""
         lengths = np.minimum(self.lengths, window or self.lengths.max())

@@ -38,7 +38,7 @@ def check_classes(classes: Sequence[object], theta: float, views: str, source: s
     if views != "none" and len(classes) > _MAX_CLASSES_FOR_VIEWS:
         raise InputError(
             f"{source} has {len(classes):,} labels, and views take up to {_MAX_CLASSES_FOR_VIEWS}. "
-            "Leave views out, and tune the plain vote."
+            'Leave views out, and use the method "auto".'
         )
     if len(classes) > 2 and theta != 1:
         raise InputError(

@@ -9,6 +9,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.columns import TIME_NAMES, Columns, is_index, plain
 from lsm_spark.ingest.files.context import FileContext
 from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record, listed
+from lsm_spark.settings.sections import InputSettings
 
 GAP = 1.9  # times the usual step. Months and jitter stay below it.
 
@@ -22,8 +23,50 @@ SERIES_COLUMNS = Columns(
         "value": ("values", "features", "value", "series"),
         "time": ("step", "t", "index", *TIME_NAMES, "timestep", "timepoint", "readingid", "ds"),
         "channel": ("channel", "dimid", "dim", "dimension", "variable", "sensor", "axis"),
+        "group": ("group", "groupid"),
     },
 )
+_OF_RECORDINGS = {
+    "id": ("recording", "recordingid", "session", "sessionid", "user", "subject"),
+    "label": ("activity",),
+}
+RECORDING_COLUMNS = Columns(
+    required={},
+    optional={
+        role: (*(name for name in names if name != "y"), *_OF_RECORDINGS.get(role, ()))
+        for role, names in SERIES_COLUMNS.optional.items()
+    },
+)
+
+
+def without_false_group(found: dict[str, str], settings: InputSettings) -> dict[str, str]:
+    """A column that is called "group" is not the group if the settings give it another role."""
+    is_false = settings.group_column == "auto" and [*found.values()].count(found.get("group", "")) > 1
+    return {role: name for role, name in found.items() if role != "group" or not is_false}
+
+
+def recording_channels(names: Sequence[str], found: Mapping[str, str], length: int) -> list[str]:
+    """List a recording's channels, sorted by name. It has none if `values` or a row is a stretch."""
+    others = sorted(name for name in names if name not in found.values() and not is_index(name))
+    is_wide = "time" not in found and len(others) >= length
+    if "value" in found or is_wide:
+        return []
+    if not others or any(map(_ID.search, others)):
+        raise InputError(
+            f"it is not clear which of {listed(names)} are the recording's channels. Set "
+            "input.id_column, input.group_column or input.value_column, or drop the others."
+        )
+    return others
+
+
+def values_in(
+    names: Sequence[str], found: dict[str, str], length: int | None
+) -> tuple[dict[str, str], list[str]]:
+    """Settle the roles, and list any columns of channels. Recordings will be cut to a `length`."""
+    if length and "channel" not in found:
+        return found, recording_channels(names, found, length)
+    found = with_value(names, found)
+    return found, channel_columns(names, found)
 
 
 def with_value(names: Sequence[str], found: dict[str, str]) -> dict[str, str]:
@@ -51,7 +94,7 @@ def channel_columns(names: Sequence[str], found: Mapping[str, str]) -> list[str]
     """List the channels of a table with a row a step and a column a channel, sorted by name."""
     if "value" in found or "id" not in found or is_index(found.get("time", "")):
         return []
-    roles = found["id"], found["time"], found.get("label")
+    roles = found["id"], found["time"], found.get("label"), found.get("group")
     others = sorted(name for name in names if name not in roles and not is_index(name))
     if plain(found["time"]) in map(_stem, others):  # t, t+1, t+2
         return []
@@ -64,8 +107,8 @@ def channel_columns(names: Sequence[str], found: Mapping[str, str]) -> list[str]
 
 
 def step_columns(names: Sequence[str], found: Mapping[str, str]) -> list[str]:
-    """In a wide table, every column is a step but the id, the label and pandas' index."""
-    roles = found.get("id"), found.get("label")
+    """In a wide table, every column is a step but the id, label, group and pandas' index."""
+    roles = found.get("id"), found.get("label"), found.get("group")
     steps = [name for name in names if name not in roles and not is_index(name)]
     stems = Counter(map(_stem, steps))
     is_numbered = max(stems.values(), default=0) >= 3
@@ -109,15 +152,17 @@ def named_rows(
     found: dict[str, str],
     body: Iterable[tuple[int, list[str]]],
     context: FileContext,
+    length: int | None,
 ) -> Iterator[tuple[int, Record | BrokenRecordError]]:
-    if may_be_a_channel(names, found):
+    """Read the rows under a header. They are recordings if they will be cut to a `length`."""
+    found = without_false_group(found, context.settings)
+    if not length and may_be_a_channel(names, found):
         top = list(islice(rest := iter(body), 1000))
         body, (series, label) = chain(top, rest), (names.index(found[r]) for r in ("id", "label"))
         pairs = {(row[series], row[label]) for _, row in top if len(row) == len(names)}
         if len(pairs) > len({name for name, _ in pairs}):
             found = {role: name for role, name in found.items() if role != "label"}
-    found = with_value(names, found)
-    channels = channel_columns(names, found)
+    found, channels = values_in(names, found, length)
     wide = [] if "value" in found or channels else step_columns(names, found)
     context.understood["columns"] = roles_in(names, found, channels, wide)
     order = {name: number for number, name in enumerate(wide or channels)}
@@ -125,7 +170,7 @@ def named_rows(
     if len(order) == len(steps):  # or names repeat
         steps.sort(key=lambda position: order[names[position]])
     positions = {role: names.index(name) for role, name in found.items()}
-    may_be_long = "id" in found or len(names) > 2
+    may_be_long = "id" in found or len(names) > 2 or length
     for line, cells in body:
         if any(cells[len(names) :]):
             raise InputError(f"line {line} has more cells than the header. Check its quotes.")
@@ -133,9 +178,9 @@ def named_rows(
         record: Record = {role: cells[position] for role, position in positions.items()}
         if "value" not in record:
             record["cells"] = [cells[position] for position in steps]
-            record |= {"step": record["time"], "channels": channels} if channels else {}
+            record |= {"step": record.get("time", line), "channels": channels} if channels else {}
         elif not re.search(r"[\[\]]|\d,? [-\d]|,.*,", record["value"]) and may_be_long:
-            if "id" not in record:
+            if "id" not in record and not length:
                 raise lacks_ids(names)
             record |= {"cells": [record["value"]], "step": record.get("time", line)}
             record["channels"] = [record.get("channel", "").strip()]

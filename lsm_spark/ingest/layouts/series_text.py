@@ -5,6 +5,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import chain, islice
 
 import pyarrow as pa
@@ -19,7 +20,7 @@ from lsm_spark.ingest.files.outcomes import BrokenRecordError, Record
 from lsm_spark.ingest.files.reader import Reader, Row
 from lsm_spark.ingest.files.records import DAMAGED, Records
 from lsm_spark.ingest.files.values import is_called_total, is_missing
-from lsm_spark.ingest.layouts.series_columns import SERIES_COLUMNS, named_rows
+from lsm_spark.ingest.layouts.series_columns import RECORDING_COLUMNS, SERIES_COLUMNS, named_rows
 from lsm_spark.ingest.layouts.series_declared import Lines, arff_rows, ts_rows
 from lsm_spark.ingest.text import storable
 from lsm_spark.settings.sections import InputSettings
@@ -29,18 +30,21 @@ _SCHEMA = pa.schema(
         **{"row": pa.int64(), "line": pa.int64(), "id": pa.string(), "label": pa.string()},
         **{"step": pa.float64(), "values": pa.list_(pa.float64())},
         **{"channels": pa.list_(pa.string()), "file": pa.string(), "has_id": pa.bool_()},
+        **{"group": pa.string(), "time": pa.string()},
     }
 )
 # Unless only numbers follow the first word, which is then a label such as #tea.
 _COMMENT = re.compile(r"[#%](?!\w+[,;\t][-+.\d][-+.,;\deE\s]*$)")
 
 
-def series_reader(settings: InputSettings) -> Reader:
-    """Read (row, line, id, label, step, values, channels, file, has_id). Rows count within a file.
+def series_reader(settings: InputSettings, length: int | None = None) -> Reader:
+    """Read (row, line, id, label, step, values, channels, file, has_id, group, time).
 
-    `channels` has their names or "". `step` is null unless a row is a single step.
+    Rows count within a file. `channels` has their names or "". `step` is null unless a row is a
+    single step, and `time` is its time as written. Recordings will be cut to a `length`.
     """
-    return Reader(_SCHEMA, SERIES_COLUMNS, _parse, settings, _records, takes_many_files=False)
+    columns, records = RECORDING_COLUMNS if length else SERIES_COLUMNS, partial(_records, length)
+    return Reader(_SCHEMA, columns, _parse, settings, records, takes_many_files=False)
 
 
 def _parse(record: Record, context: FileContext) -> Row:
@@ -66,6 +70,8 @@ def _parse(record: Record, context: FileContext) -> Row:
         channels,
         storable(context.path),
         "id" in record,
+        record.get("group", "").strip() or None,
+        record.get("time", "").strip() or None,
     )
 
 
@@ -102,7 +108,7 @@ def _is_fraction(cell: str) -> bool:
     return _is_number(cell) and float(cell.replace("−", "-")) % 1 > 0
 
 
-def _records(source: Source, context: FileContext) -> Records:
+def _records(length: int | None, source: Source, context: FileContext) -> Records:
     def texts(chunks: Iterable[bytes]) -> Iterator[str]:
         for line in lines_of(as_utf8(chunks, context.settings.encoding)):
             if line is None:
@@ -120,13 +126,13 @@ def _records(source: Source, context: FileContext) -> Records:
     elif any(text.startswith("@") for _, text in top[:1]):
         context.understood["file"], rows = "a .ts file", ts_rows(chain(top, lines), context)
     else:
-        rows = _table_rows(top, lines, context)
+        rows = _table_rows(top, lines, context, length)
     for row, (line, record) in enumerate(rows):
         yield line, record | {"row": row, "line": line} if isinstance(record, dict) else record
 
 
 def _table_rows(
-    top: list[tuple[int, str]], rest: Lines, context: FileContext
+    top: list[tuple[int, str]], rest: Lines, context: FileContext, length: int | None
 ) -> Iterator[tuple[int, Record | BrokenRecordError]]:
     csv.field_size_limit(2**31 - 1)
     last = top[-1][1].strip() if top else ""
@@ -157,7 +163,7 @@ def _table_rows(
                 if not any(_is_fraction(cell) for row in below for cell in row[first : first + 1]):
                     found = {"label": names[first]} | found
             body = ((line, split(text)) for line, text in chain(top[position + 1 :], rest))
-            yield from named_rows(names, found, body, context)
+            yield from named_rows(names, found, body, context, length)
             return
         if len([name for name in names if name]) > 1 and not is_words:
             break
