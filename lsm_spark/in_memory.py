@@ -1,5 +1,6 @@
 """The classifier for data that fits in memory. It needs no JVM."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Literal, Self
@@ -10,15 +11,19 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from lsm_spark.core.arrays import Floats
+from lsm_spark.classify import fitting
+from lsm_spark.classify.classifier import Answers
+from lsm_spark.classify.training import Block, InMemory
+from lsm_spark.core.arrays import Floats, Ints
+from lsm_spark.core.folds import UNUSABLE_GROUPS, group_numbers, outside
 from lsm_spark.core.views.choosing import Sample, Size, choose_views, sample_key, sample_size
 from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.decisions import decide, probabilities_of
 from lsm_spark.core.voting.leave_one_out import MAX_QUERIES, tune
-from lsm_spark.core.voting.local import vote_in_memory
+from lsm_spark.core.voting.local import thread_pool, vote_in_memory
 from lsm_spark.core.voting.references import Edges, MaxShift, References
-from lsm_spark.core.voting.votes import Rule, Tally, VoteParams
+from lsm_spark.core.voting.votes import Rule, VoteParams
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.layouts.series_arrays import check_orientation, labels_for, series_in
 from lsm_spark.settings.loading import estimator_settings
@@ -32,8 +37,11 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     X is an array of shape (n, length) or (n, channels, length), a list of series of any lengths,
     a DataFrame with a row for each series, or a panel of sktime's. y has a label for each series.
 
-    - `views`: "auto" learns which windows, shifts and forms of a series to compare. It is the most
-      accurate choice, and of the rest only `shortlist`, `window` and `theta` then apply.
+    - `method`: "auto" learns sources from the training series, and weighs them and views by
+      validation. It is the most accurate choice, and of the rest only `window` and `theta` then
+      apply. The default, "vote", lets the training series themselves vote.
+    - `views`: "auto" learns which windows, shifts and forms of a series that vote compares. Of the
+      rest only `shortlist`, `window` and `theta` then apply.
     - `shortlist`: how many of each label's nearest references vote: a number, "none" for all of
       them, or "auto", with which views take a shortlist if it costs no accuracy.
     - `rule`: how a label's references make its vote: "vote", "nearest", "knn" or "density".
@@ -47,11 +55,11 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     - `theta`: of two labels, the greater needs this many times the other's vote.
     - `tune`: choose whichever of `gamma`, `max_shift`, `edges` and `differences` is None.
 
-    `fit` leaves `classes_`, and either `views_` or `gamma_`, `max_shift_`, `edges_` and
-    `differences_`.
+    `fit` leaves `classes_`, and either `validation_`, or `views_`, or `gamma_`, `max_shift_`,
+    `edges_` and `differences_`.
 
     >>> train = [[0, 1, 0, 0], [0, -1, 0]]
-    >>> model = InMemoryClassifier(views="auto").fit(train, ["up", "down"])
+    >>> model = InMemoryClassifier(method="auto").fit(train, ["up", "down"])
     >>> model.predict([[0, 0, 1, 0]]).tolist()
     ['up']
     """
@@ -71,17 +79,21 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         tune: bool = False,
         views: Literal["none", "auto"] = "none",
         shortlist: Size = "auto",
+        method: Literal["vote", "auto"] = "vote",
     ) -> None:
         self.rule, self.gamma, self.max_shift, self.window = rule, gamma, max_shift, window
         self.edges, self.differences, self.views = edges, differences, views
         self.theta, self.k, self.normalise, self.tune = theta, k, normalise, tune
-        self.shortlist = shortlist
+        self.shortlist, self.method = shortlist, method
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({"shortlist": "auto", **state})  # which an earlier pickle lacks
+        super().__setstate__({"shortlist": "auto", "method": "vote", **state})  # as in old pickles
 
-    def fit(self, X: Series, y: ArrayLike) -> Self:
-        """Keep the series X as references, with their labels y, and learn what was asked for."""
+    def fit(self, X: Series, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Learn from the series X and their labels y.
+
+        Validation keeps together the series of each of the `groups`, such as a person's.
+        """
         choices = estimator_settings(self.get_params())
         settings = choices.settings
         if y is None:
@@ -101,14 +113,22 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         checks.check_classes(classes.tolist(), settings.vote.theta, self.views, "the training set")
 
         self.classes_, self._terms = classes, settings.vote
-        self._references = References.of(series, numbers)
+        given = References.of(series, numbers)
+        names = self._checked_groups(groups, numbers)
+        if self.method == "auto":
+            block = Block.of(given.first_steps(self.window), names)
+            with thread_pool() as pool:
+                self._classifier = fitting.fit(InMemory(block, pool), len(classes), pool)
+            self.validation_ = self._classifier.validation
+            return self
+        self._references = given
         if self.views == "auto":
-            self.views_ = self._chosen_views(series)
+            self.views_ = self._chosen_views(series, names)
             self._vote_params: VoteParams | ViewVote = settings.view_vote(self.views_)
             return self
         vote_params = settings.vote_params(len(classes), channels=series[0][0].size)
         if self.tune:
-            vote_params = self._tuned(series, vote_params, choices.names_in("vote"))
+            vote_params = self._tuned(series, vote_params, choices.names_in("vote"), names)
         self._vote_params = vote_params
         self.gamma_, self.max_shift_ = vote_params.gammas[0], vote_params.max_shift
         self.edges_, self.differences_ = vote_params.edges, vote_params.differences
@@ -116,7 +136,7 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def log_votes(self, X: Series) -> Floats:
         """Each label's log vote, of shape (n, classes), in the order of `classes_`."""
-        return self._vote(X, neighbours=0).log_votes[:, 0]
+        return self._answer(X, neighbours=0).log_votes
 
     def predict_proba(self, X: Series) -> Floats:
         """Each label's share of the vote, of shape (n, classes)."""
@@ -124,38 +144,69 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def predict(self, X: Series) -> np.ndarray:
         """Each series' label, of shape (n,)."""
-        tally = self._vote(X, neighbours=1)
-        nearest, options = tally.nearest["label"][:, 0], self._terms
-        return self.classes_.take(
-            decide(tally.log_votes[:, 0], nearest, options.rule, options.theta)
-        )
+        winners = self._answer(X, neighbours=0).winners
+        return self.classes_.take(winners)
+
+    def strangers(self, X: Series) -> np.ndarray:
+        """Whether each series resembles nothing in the training set. It needs the method "auto"."""
+        check_is_fitted(self)
+        if self._terms.method != "auto":
+            raise InputError('Only the method "auto" can tell strangers. Fit with method="auto".')
+        return self._answer(X, neighbours=0).strangers
 
     def nearest(self, X: Series, count: int = 3) -> pd.DataFrame:
         """List each query's nearest training rows: (query, reference, label, shift, distance).
 
+        With the method "auto" they stand for the nearest sources, the predicted class's first.
         With views they are the rows whose stretches decided it. The query's stretch has `length`
         steps from `start`, the reference's begins at `shift`, and `view` names their form.
         """
         if count < 1:
             raise InputError(f"count cannot be {count}. Ask for one reference or more.")
-        nearest = self._vote(X, neighbours=count).nearest
-        shown = list(self._vote_params.shown.names or ())
+        nearest = self._answer(X, neighbours=count).nearest
+        shown = [name for name in nearest.dtype.names or () if name != "log_weight"]
         table = pd.DataFrame(nearest.ravel())[shown].rename(columns={"id": "reference"})
         table.insert(0, "query", np.repeat(np.arange(len(nearest)), nearest.shape[1]))
         return table.assign(label=self.classes_[table["label"]])
 
-    def _vote(self, X: Series, neighbours: int) -> Tally:
+    def _answer(self, X: Series, neighbours: int) -> Answers:
         check_is_fitted(self)
-        series = series_in(self._in_order(X), self._vote_params.channels)
-        queries = [values[: self._terms.window] for values in series]
+        terms = self._terms
+        fitted = self._classifier.features if terms.method == "auto" else self._vote_params
+        series = series_in(self._in_order(X), fitted.channels)
+        queries = [values[: terms.window] for values in series]
         if not queries:
             raise InputError("X has no series. Give at least one.")
+        if terms.method == "auto":
+            asked = References.of(queries, np.zeros(len(queries), int))
+            with thread_pool() as pool:
+                return self._classifier.answer(asked, neighbours, terms.theta, pool)
+
         longest = self._references.lengths.max()
         for row, query in enumerate(queries):
-            if len(query) > longest and self._terms.views == "none":
+            if len(query) > longest and terms.views == "none":
                 raise InputError(f"X, row {row}: {checks.TOO_LONG.format(len(query), longest)}")
-        voter = replace(self._vote_params, neighbours=neighbours)
-        return vote_in_memory(voter, queries, self._references)
+        voter = replace(self._vote_params, neighbours=max(neighbours, terms.rule == "nearest"))
+        tally = vote_in_memory(voter, queries, self._references)
+        labels = tally.nearest["label"][:, 0] if voter.neighbours else None
+        winners = decide(tally.log_votes[:, 0], labels, terms.rule, terms.theta)
+        return Answers(tally.log_votes[:, 0], winners, tally.nearest, np.zeros(len(queries), bool))
+
+    def _checked_groups(self, groups: ArrayLike | None, labels: Ints) -> np.ndarray | None:
+        if groups is None:
+            return None
+        names = np.asarray(groups)
+        if names.shape != labels.shape:
+            raise InputError(
+                f"X has {len(labels)} series and groups is {names.shape}. Give each one."
+            )
+        if not (self._terms.stretches or self.tune):
+            warnings.warn(
+                'groups has no effect without validation. Set method="auto".', stacklevel=3
+            )
+        elif group_numbers(labels, names) is None:
+            warnings.warn(UNUSABLE_GROUPS, stacklevel=3)
+        return names
 
     def _in_order(self, X: Series) -> Any:
         """Put a DataFrame's columns in the order that `fit` saw them in."""
@@ -168,30 +219,42 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             raise InputError(f"X has its columns in another order than in fit. Order them {known}.")
         return X
 
-    def _chosen_views(self, series: list[Floats]) -> Views:
+    def _chosen_views(self, series: list[Floats], names: np.ndarray | None) -> Views:
         """Learn the views, and drop the references that are not to vote."""
         window, every = self._terms.window, self._references
         cut = [values[:window] for values in series]
         keys = np.array([*map(sample_key, cut, every.labels)])
         rows = np.argsort(keys, kind="stable")[: sample_size(max(values.size for values in cut))]
         drawn = [cut[row] for row in rows]
+        groups = group_numbers(every.labels, names)
 
-        def ask(voter: ViewVote) -> Floats:
-            return vote_in_memory(replace(voter, window=window), drawn, every, rows).log_votes
+        def ask(voter: ViewVote, some: Ints) -> Floats:
+            voting = every if groups is None else every[outside(groups, groups[rows[some]])]
+            asked = [drawn[row] for row in some]
+            return vote_in_memory(
+                replace(voter, window=window), asked, voting, rows[some]
+            ).log_votes
 
-        sample = Sample(drawn, every.labels[rows], len(cut), ask)
+        own = None if names is None else group_numbers(every.labels[rows], names[rows])
+        groups = None if own is None else groups
+        sample = Sample(drawn, every.labels[rows], len(cut), ask, own)
         views, thinned = choose_views(sample, len(self.classes_), "numba", self.shortlist)
         if thinned:
             is_kept = (keys <= keys[rows[-1]]) | ~np.isin(every.labels, thinned)
             self._references = every[np.flatnonzero(is_kept)]
         return views
 
-    def _tuned(self, series: list[Floats], given: VoteParams, fixed: set[str]) -> VoteParams:
+    def _tuned(
+        self, series: list[Floats], given: VoteParams, fixed: set[str], names: np.ndarray | None
+    ) -> VoteParams:
         rows = np.random.default_rng(0).permutation(len(series))[:MAX_QUERIES]
         queries = [series[row][: self._terms.window] for row in rows]
+        # A reference does not vote on a query that has its id, so a group's series share one.
+        groups = group_numbers(self._references.labels, names)
+        voting = self._references if groups is None else replace(self._references, ids=groups)
 
         def leave_one_out(param_sets: Sequence[VoteParams], count: int) -> list[Floats]:
-            asked = queries[:count], self._references, rows
+            asked = queries[:count], voting, voting.ids[rows]
             return [vote_in_memory(vote_params, *asked).log_votes for vote_params in param_sets]
 
         window = int(np.median([len(query) for query in queries]))

@@ -96,7 +96,9 @@ class Classifier:
         labels, queries = self.sources.labels, np.arange(len(winners))
         found = np.zeros((len(winners), min(count, len(labels))), SHOWN)
         for place in range(found.shape[1]):
-            allowed = distances if place else np.where(labels == winners[:, None], distances, np.inf)
+            allowed = (
+                distances if place else np.where(labels == winners[:, None], distances, np.inf)
+            )
             sources = allowed.argmin(axis=1)
             found["id"][:, place] = self.sources.rows[sources]
             found["label"][:, place] = labels[sources]

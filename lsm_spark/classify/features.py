@@ -4,8 +4,7 @@ There are three kinds:
 
 - Quantiles of pieces of the series, of its differences and of its spectrum. They tell level,
   spread and pitch, and roughly where. The idea is QUANT's (Dempster, Schmidt and Webb, 2024).
-- Random convolutions, summed up over all places. They tell that a shape occurs, wherever. The
-  idea is ROCKET's (Dempster, Petitjean and Webb, 2020).
+- Convolutions with `kernels`, summed up over all places. They tell that a shape occurs.
 - The correlations between channels, and the length.
 
 Each feature is then replaced by its normal score, so units and outliers do not matter.
@@ -20,6 +19,8 @@ from numpy.typing import NDArray
 from scipy.fft import rfft
 from scipy.special import ndtr
 
+from lsm_spark.classify.clusters import first_of_each
+from lsm_spark.classify.kernels import Kernels, random_kernels, signals_of, taught
 from lsm_spark.core.arrays import Floats, Ints, Singles
 from lsm_spark.core.views.forms import resampled
 from lsm_spark.core.voting.references import References
@@ -30,9 +31,9 @@ SCORE_UNIT = np.float32(2.5 / 120)
 _LEAST_STEPS, _MOST_STEPS = 9, 16_384
 _QUANTILES = 1330  # about so many, over all channels
 _MOST_QUANTILES = 4096
-_USUAL_KERNELS, _MOST_KERNELS, _KERNELS_BY_SERIES = 128, 1000, 1_000_000
 _MOST_PAIRS = 256  # of channels
 _LARGEST_VALUE = 1e6  # in standard deviations. Squares of it are safe in float32.
+_FOR_KNOTS = 2000  # series
 _KNOTS = ndtr(np.linspace(-2.5, 2.5, 16))
 
 
@@ -50,28 +51,34 @@ class Features:
     scales: Floats
     pieces: list[Ints]
     pairs: Ints
-    kernels: Ints
+    kernels: Kernels
     thresholds: Singles
     middles: Singles
     slopes: Singles
 
     @classmethod
-    def learned(cls, series: References, total: int) -> Self:
-        """Lay out features that suit some series, of a training set of `total`."""
+    def learned(cls, series: References, total: int, teachers: Ints) -> Self:
+        """Lay out features that suit some series, of a training set of `total`.
+
+        Kernels are taught by the labels of the rows `teachers`, if there are any.
+        """
         random = np.random.default_rng(0)
         steps = int(np.clip(np.median(series.lengths), _LEAST_STEPS, _MOST_STEPS))
         centres, scales = _centres_and_scales(series)
         channels = len(centres)
-        pairs = random.permutation(np.column_stack(np.triu_indices(channels, 1)))[:_MOST_PAIRS]
-        # Few series need many kernels, to find some that tell them apart. Many need them fast.
-        usual = min(2 * steps * channels, _USUAL_KERNELS)
-        kernel_count = int(np.clip(_KERNELS_BY_SERIES // total, usual, _MOST_KERNELS))
-        kernels = _random_kernels(kernel_count, channels, steps, random)
-        unset = np.empty((0, 0), np.float32)
         pieces = _pieces_of_forms(steps, channels)
+        pairs = random.permutation(np.column_stack(np.triu_indices(channels, 1)))[:_MOST_PAIRS]
+        kernels = random_kernels(channels, steps, total, random)
+        unset = np.empty((0, 0), np.float32)
         features = cls(steps, centres, scales, pieces, pairs, kernels, unset, unset, unset)
-        features = replace(features, thresholds=features._drawn_outputs(series, random))
 
+        def tiles_of(rows: Ints) -> Iterator[Singles]:
+            return (tile for tile, _ in features._tiles(series[teachers[rows]]))
+
+        if len(teachers):
+            features = replace(features, kernels=taught(kernels, series.labels[teachers], tiles_of))
+        series = series[first_of_each(series.labels, _FOR_KNOTS)]
+        features = replace(features, thresholds=features._drawn_outputs(series, random))
         measured = np.hstack([features._measure(*tile) for tile in features._tiles(series)])
         ordered = np.sort(measured[:, : len(series.ids)], axis=1)
         knots = ordered[:, np.rint(_KNOTS * (ordered.shape[1] - 1)).astype(int)]
@@ -112,7 +119,7 @@ class Features:
         return np.concatenate(
             [
                 *map(piece_quantiles, map(np.ascontiguousarray, _forms(tile)), self.pieces),
-                pooled_convolutions(_signals(tile), self.kernels, self.thresholds),
+                pooled_convolutions(signals_of(tile), *self.kernels, self.thresholds),
                 _correlations(tile, self.pairs),
                 lengths[None].astype(np.float32),
             ]
@@ -122,13 +129,13 @@ class Features:
         """Draw three outputs of each kernel on training series, to serve as its thresholds."""
         from lsm_spark.classify.loops import LANES, TAPS, convolve
 
-        signals = _signals(next(self._tiles(series[np.arange(LANES) % len(series.ids)]))[0])
+        signals = signals_of(next(self._tiles(series[np.arange(LANES) % len(series.ids)]))[0])
         padded = np.empty((2 * self.steps + TAPS, LANES), np.float32)
         outputs = np.empty((self.steps, LANES), np.float32)
-        drawn = np.empty((len(self.kernels), 3), np.float32)
-        for number, places in enumerate(random.random(drawn.shape)):
-            count = convolve(signals, self.kernels[number], padded, outputs)
-            drawn[number] = outputs.ravel()[(places * count * LANES).astype(int)]
+        drawn = np.empty((len(self.kernels.weights), 3), np.float32)
+        for number, (layout, weights) in enumerate(zip(*self.kernels, strict=True)):
+            count = convolve(signals, layout, weights, padded, outputs)
+            drawn[number] = outputs.ravel()[random.integers(count * LANES, size=3)]
         # Whole numbers give equal outputs, and rounding must not decide which are above.
         return drawn + np.float32(1e-4) * (np.abs(drawn) + np.float32(0.1))
 
@@ -152,11 +159,6 @@ def _forms(tile: Singles) -> list[Singles]:
     """Give a tile's values, its slopes over five steps, its second differences and its spectrum."""
     slopes = tile[:, 5:] - tile[:, :-5]
     return [tile, slopes, np.diff(tile, 2, axis=1), np.abs(rfft(tile, axis=1))]
-
-
-def _signals(tile: Singles) -> Singles:
-    """Give what kernels slide along: each channel's values, and then each one's differences."""
-    return np.concatenate([tile, np.diff(tile, axis=1, prepend=tile[:, :1])])
 
 
 def _correlations(tile: Singles, pairs: Ints) -> Singles:
@@ -199,18 +201,3 @@ def _pieces(steps: int, depth: int, most: int) -> Ints:
         found |= {(start, stop - start) for start, stop in zip(edges, edges[2:], strict=False)}
     rows = [(start, size, min(most, 1 + (size - 1) // 4)) for start, size in found if size]
     return np.array(sorted(rows))
-
-
-def _random_kernels(
-    count: int, channels: int, steps: int, random: np.random.Generator
-) -> Ints:
-    """Draw kernels[K,14], as `loops.convolve` takes them."""
-    of_differences = channels * (random.random(count) < 1 / 3)
-    first = random.integers(channels, size=count)
-    second = random.integers(channels, size=count)
-    signs = random.choice([-1, 0, 1], count) * (first != second)
-    dilations = (((steps - 1) // 8 + 1) ** random.random(count)).astype(int)
-    paddings = 4 * dilations * (np.arange(count) % 2)
-    kernels = [first + of_differences, second + of_differences, signs, dilations, paddings]
-    taps = random.permuted(np.tile(np.arange(9), (count, 1)), axis=1)
-    return np.column_stack([*kernels, taps])

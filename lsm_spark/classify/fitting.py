@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from lsm_spark.classify.classifier import Classifier, check_numba
+from lsm_spark.classify.clusters import ranks_in_class
 from lsm_spark.classify.features import Features
 from lsm_spark.classify.sources import Members, Points, Sources, voter_names
 from lsm_spark.classify.spaces import Space, is_flexible, points_in
@@ -32,7 +33,8 @@ from lsm_spark.core.views.forms import forms_for
 from lsm_spark.core.views.votes import Views
 from lsm_spark.core.voting.references import References
 
-_MOST_SERIES, _MOST_VALUES = 4000, 8_000_000  # that are fetched as they are
+_MOST_SERIES, _MOST_VALUES = 12_000, 8_000_000  # that are fetched as they are
+_MOST_KEPT = 4000  # series, which are then all sources
 _MOST_SCORES = 200_000_000  # of the sample, at a byte each
 _CLASSES_FOR_VIEWS, _BANDS = 200, 3
 _FINAL_EFFORT = 2
@@ -45,14 +47,19 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
     total = int(census.counts.sum())
     few = census.cut_to(int(np.clip(_MOST_VALUES * total // census.values, 20, _MOST_SERIES)))
     drawn = draw_series(training, few.keys)
-    features = Features.learned(drawn.series, len(census.keys))
+    is_large = is_flexible(len(census.keys))
+    # A third of each class at most, since validation votes only on the others.
+    labels = drawn.series.labels
+    is_teacher = is_large & (ranks_in_class(labels) < np.bincount(census.labels)[labels] // 3)
+    features = Features.learned(drawn.series, len(census.keys), np.flatnonzero(is_teacher))
     census = census.cut_to(_MOST_SCORES // len(features.middles))
     sample = draw_sample(InMemory(drawn, pool) if few.is_whole else training, census, features)
 
-    is_large = is_flexible(len(sample.keys))
     with_views = few.is_whole and not is_large and class_count <= _CLASSES_FOR_VIEWS
     views = _unweighted_views(drawn.series, class_count) if with_views else None
-    validator = Validator(sample, census.counts, is_large, views, drawn.series)
+    validator = Validator(
+        sample, census.counts, is_large, views, drawn.series, few.keys[is_teacher]
+    )
     final = pool.submit(validator.fit, np.arange(len(sample.keys)), _FINAL_EFFORT)
     weights, *for_strangers, validation = validator.validate(pool)
     spaces, sources = final.result()
@@ -65,7 +72,7 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
         _with_the_rest(sources, training, census, features, spaces),
         weights,
         with_weights(views, of_views) if views and of_views.any() else None,
-        drawn if few.is_whole else None,
+        drawn if few.is_whole and len(few.keys) <= _MOST_KEPT else None,
         *for_strangers,
         validation,
     )
@@ -95,16 +102,25 @@ def extend(
     order = np.random.default_rng(0).permutation(len(both.labels))
     sources = Sources.condensed(Points(*(column[order] for column in both)))
     sources = _with_the_rest(sources, training, census, old.features, old.spaces)
-    return replace(old, class_count=class_count, sources=sources)
+    return replace(
+        old,
+        class_count=class_count,
+        sources=sources,
+        validation=old.validation.relabelled(new_labels, class_count),
+    )
 
 
 def _census(training: TrainingSet, class_count: int) -> Census:
-    return training.reduce(lambda block: Census.of(block, class_count), Census.plus).cut_to(MOST_SAMPLED)
+    return training.reduce(lambda block: Census.of(block, class_count), Census.plus).cut_to(
+        MOST_SAMPLED
+    )
 
 
 def _unweighted_views(series: References, class_count: int) -> Views:
     values = series.series()
-    return Views(unweighted_forms(forms_for(values), values, _BANDS, "numba"), np.zeros(class_count))
+    return Views(
+        unweighted_forms(forms_for(values), values, _BANDS, "numba"), np.zeros(class_count)
+    )
 
 
 def _with_the_rest(

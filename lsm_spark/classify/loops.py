@@ -75,11 +75,13 @@ def piece_quantiles(tile: Singles, pieces: Ints) -> Singles:
 
 
 @compiled
-def convolve(signals: Singles, kernel: Ints, padded: Singles, outputs: Singles) -> int:
+def convolve(
+    signals: Singles, kernel: Ints, weights: Singles, padded: Singles, outputs: Singles
+) -> int:
     """Slide a kernel along signals[S,steps,LANES]. Fills the first `outputs`, and counts them.
 
-    The kernel is (signal, second signal, its sign, dilation, padding, and an order of its TAPS).
-    The first three taps weigh 2, and the other six -1. `padded` has room for 2·steps + TAPS rows.
+    The kernel is (signal, second signal, its sign, dilation, padding), and has TAPS `weights`.
+    `padded` has room for 2·steps + TAPS rows, and is left holding what the kernel slid along.
     """
     first, second, sign = signals[kernel[0]], signals[kernel[1]], all_of(kernel[2])
     steps, gap, padding = len(first), kernel[3], kernel[4]
@@ -89,18 +91,38 @@ def convolve(signals: Singles, kernel: Ints, padded: Singles, outputs: Singles) 
     for step in range(steps):
         put(padded, padding + step, row(first, step) + sign * row(second, step))
     count = steps + 2 * padding - (TAPS - 1) * gap
-    a, b, c, d, e, f, g, h, i = kernel[5:]
     for step in range(count):
-        total = row(padded, step + a * gap) + row(padded, step + b * gap)
-        total = total + row(padded, step + c * gap)
-        total = total + total - row(padded, step + d * gap) - row(padded, step + e * gap)
-        total = total - row(padded, step + f * gap) - row(padded, step + g * gap)
-        put(outputs, step, total - row(padded, step + h * gap) - row(padded, step + i * gap))
+        total = all_of(0)
+        for tap in range(TAPS):
+            total = total + all_of(weights[tap]) * row(padded, step + tap * gap)
+        put(outputs, step, total)
     return int(count)
 
 
 @compiled
-def pooled_convolutions(signals: Singles, kernels: Ints, thresholds: Singles) -> Singles:
+def best_window_sums(signals: Singles, kernels: Ints, weights: Singles, pulls: Singles) -> Singles:
+    """Add up each kernel's best-matching windows, one for each lane, times pulls[K,LANES]."""
+    sums = np.zeros_like(weights)
+    padded = np.empty((2 * signals.shape[1] + TAPS, LANES), np.float32)
+    outputs = np.empty((signals.shape[1], LANES), np.float32)
+    for number in range(len(kernels)):
+        count = convolve(signals, kernels[number], weights[number], padded, outputs)
+        most, places = row(outputs, 0), all_of(0)
+        for step in range(count):
+            places = greater(places, all_of(step) * is_greater(row(outputs, step), most))
+            most = greater(most, row(outputs, step))
+        put(outputs, 0, places)
+        for lane in range(LANES):
+            for tap in range(TAPS):
+                step = int(outputs[0, lane]) + tap * kernels[number, 3]
+                sums[number, tap] += pulls[number, lane] * padded[step, lane]
+    return sums
+
+
+@compiled
+def pooled_convolutions(
+    signals: Singles, kernels: Ints, weights: Singles, thresholds: Singles
+) -> Singles:
     """Sum up each kernel's outputs in POOLS numbers: [K·POOLS, LANES].
 
     They are the greatest, the least, the sum of sizes, and the count above each of three
@@ -110,7 +132,7 @@ def pooled_convolutions(signals: Singles, kernels: Ints, thresholds: Singles) ->
     padded = np.empty((2 * signals.shape[1] + TAPS, LANES), np.float32)
     outputs = np.empty((signals.shape[1], LANES), np.float32)
     for number in range(len(kernels)):
-        count = convolve(signals, kernels[number], padded, outputs)
+        count = convolve(signals, kernels[number], weights[number], padded, outputs)
         most = least = row(outputs, 0)
         sizes = all_of(0)
         for step in range(count):

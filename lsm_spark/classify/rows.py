@@ -79,7 +79,10 @@ def _address(builder: Any, rows: Any, number: Any) -> Any:
 
 
 def _define(sign: Any, instruction: str) -> None:
-    apply = emits(_ROW(_ROW, _ROW))(lambda builder, *both: getattr(builder, instruction)(*both))
+    def emit(builder: Any, one: Any, other: Any) -> Any:
+        return getattr(builder, instruction)(one, other, flags=["contract"])
+
+    apply = emits(_ROW(_ROW, _ROW))(emit)
 
     @overload(sign, strict=False)  # type: ignore[untyped-decorator]
     def of_rows(one: Any, other: Any) -> Any:

@@ -61,7 +61,8 @@ class Block(NamedTuple):
         from lsm_spark.classify.loops import content_hashes
 
         series = self.series
-        bits, width = series.values.reshape(-1).view(np.uint64), series.values[0].size
+        bits = np.ascontiguousarray(series.values).reshape(-1).view(np.uint64)
+        width = series.values[0].size
         starts, sizes = series.starts * width, series.lengths * width
         return _positive(content_hashes(bits, starts, sizes, series.labels))
 

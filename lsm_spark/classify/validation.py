@@ -5,7 +5,7 @@ and how far from every source a series must be to count as a stranger.
 """
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,15 @@ class Validation:
     curve: list[tuple[int, float]]
     voters: dict[str, float]
 
+    def relabelled(self, new_labels: Ints, class_count: int) -> "Validation":
+        """Move class k to new_labels[k]. Nothing was held out of the other classes."""
+        held = dict(zip(new_labels.tolist(), self.held, strict=True))
+        errors = dict(zip(new_labels.tolist(), self.errors, strict=True))
+        labels = range(class_count)
+        return replace(
+            self, held=[held.get(k, 0) for k in labels], errors=[*map(errors.get, labels)]
+        )
+
 
 class Validated(NamedTuple):
     """The voters' weights, and the squared distance that `stranger_share` of new series exceed."""
@@ -67,6 +76,7 @@ class Validator:
     """Validates on a sample of a set with `counts` series in each class.
 
     `views` are unweighted views that vote too, with the sample's own `series` as references.
+    The series with the keys `teachers` have shaped the features, and so are never voted on.
     """
 
     sample: Sample
@@ -74,6 +84,7 @@ class Validator:
     is_flexible: bool
     views: Views | None
     series: References
+    teachers: Ints
 
     def fit(self, rows: Ints, effort: int = 1) -> tuple[list[Space], Sources]:
         """Learn spaces and sources from rows of the sample. `effort` multiplies a network's steps."""
@@ -86,7 +97,8 @@ class Validator:
     def validate(self, pool: Executor) -> Validated:
         groups, group_count = _usable_groups(self.sample)
         names = voter_names(self.is_flexible)
-        splits = _splits(self.sample.labels, groups, len(self.counts))
+        is_unseen = ~np.isin(self.sample.keys, self.teachers)
+        splits = _splits(self.sample.labels, groups, is_unseen, len(self.counts))
         if not splits:  # no class has two series, so the nearest is all there is to go by
             weights = np.array([name.endswith("near") / 4 for name in names])
             nothing = [0] * len(self.counts), [None] * len(self.counts)
@@ -103,9 +115,13 @@ class Validator:
             is_wrong = _wrong_unseen(held, groups[rows], len(names))
 
         curve = []
-        for split, (own_logs, _) in zip([*smaller, splits[0]], [*voted[len(splits) :], voted[0]], strict=True):
+        for split, (own_logs, _) in zip(
+            [*smaller, splits[0]], [*voted[len(splits) :], voted[0]], strict=True
+        ):
             own = self._held_out(own_logs, split.held)
-            curve.append((int(self.sample.copies[split.fitted].sum()), own.error(own.wrong(weights))))
+            curve.append(
+                (int(self.sample.copies[split.fitted].sum()), own.error(own.wrong(weights)))
+            )
         found = Validation(
             held.error(is_wrong),
             group_count,
@@ -154,7 +170,7 @@ def _usable_groups(sample: Sample) -> tuple[Ints, int]:
     return groups, len(np.unique(groups))
 
 
-def _splits(labels: Ints, groups: Ints, class_count: int) -> list[Split]:
+def _splits(labels: Ints, groups: Ints, is_unseen: np.ndarray, class_count: int) -> list[Split]:
     """Hold out one fold after another, until enough series have been.
 
     A series is not voted on where its whole class is held out with it.
@@ -163,7 +179,7 @@ def _splits(labels: Ints, groups: Ints, class_count: int) -> list[Split]:
     most = min(_MOST_HELD, _MOST_CELLS // class_count)
     for fold in range(FOLDS):
         fitted = np.flatnonzero(folds != fold)
-        held = np.flatnonzero((folds == fold) & np.isin(labels, labels[fitted]))
+        held = np.flatnonzero((folds == fold) & is_unseen & np.isin(labels, labels[fitted]))
         # Evenly through the keys, since a large class has only the least ones in the sample.
         held = held[:: -(-len(held) // most) or 1]
         if len(held) and taken < min(_ENOUGH_HELD, most // 2):

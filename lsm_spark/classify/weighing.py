@@ -11,7 +11,9 @@ from scipy.optimize import minimize
 
 from lsm_spark.core.arrays import Floats, Ints, Singles
 
-_LEAST_SPREAD = 0.3  # A voter that hardly varies, as the prior of equal classes, gets no great weight.
+_LEAST_SPREAD = (
+    0.3  # A voter that hardly varies, as the prior of equal classes, gets no great weight.
+)
 _PENALTY = 0.1
 
 
@@ -53,5 +55,7 @@ def voter_weights(held: HeldOut, of_sources: int) -> Floats:
         return float(shares @ (np.log(totals) + tops[:, 0]) + penalties @ weights**2 / 2), slope
 
     start, bounds = np.full(voters, 1 / voters), [(0, None)] * voters
-    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7})
+    found = minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-7}
+    )
     return np.asarray(found.x / spreads)

@@ -59,9 +59,9 @@ def _live(parser: ArgumentParser) -> None:
 
 
 def _classifier(parser: ArgumentParser) -> None:
-    either = parser.add_mutually_exclusive_group()
-    _paths(either, "--train", "labelled series: UCR .tsv, .ts, CSV or Parquet; saves DIR/model")
-    either.add_argument("--model", metavar="PATH", help="a saved classifier (default: DIR/model)")
+    _paths(parser, "--train", "labelled series: UCR .tsv, .ts, CSV or Parquet; saves DIR/model")
+    about = "a saved classifier (default: DIR/model); with --train, the one to add series to"
+    parser.add_argument("--model", metavar="PATH", help=about)
     _paths(parser, "--test", "the series to classify; with labels, the error rate is measured")
 
 
@@ -150,6 +150,6 @@ def inputs_of(arguments: Namespace) -> list[str]:
 
 def model_of(arguments: Namespace) -> str | None:
     """The path of the model that a job reads, if it reads one."""
-    if "model" not in arguments or getattr(arguments, "train", None):
+    if "model" not in arguments or (getattr(arguments, "train", None) and not arguments.model):
         return None
     return arguments.model or f"{arguments.out}/model"

@@ -58,6 +58,8 @@ def show_summary(job: Job, summary: dict[str, Any]) -> None:
         _warn(warning)
     names = ", ".join(job.output.published)
     console.print(_plain_text(f"Written to {job.output.root.path}: {names}"), soft_wrap=True)
+    if job.summary.advice:
+        console.print(_plain_text(job.summary.advice), soft_wrap=True)
 
 
 def _account(figures: dict[str, Any]) -> str:

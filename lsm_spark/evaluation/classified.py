@@ -1,4 +1,7 @@
-"""What a classifier's votes show: its errors beside 1-NN's, its calibration, and some examples."""
+"""What a classifier's votes show: its errors beside 1-NN's, its calibration, and some examples.
+
+They are taken from a sample of the queries, so their cost does not grow with the queries.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -12,11 +15,14 @@ from scipy.stats import binomtest
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.voting.metric import Metric
 from lsm_spark.core.voting.votes import VoteParams
+from lsm_spark.ingest.series_sets import Training
+from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.classification import classify
 from lsm_spark.stages.series import first_steps
 
 _BINS, _EACH_KIND = 10, 2
+_MOST_EXAMINED = 10_000  # queries
 
 
 class Example(NamedTuple):
@@ -36,7 +42,8 @@ class Example(NamedTuple):
 
 class Findings(NamedTuple):
     """`outcomes` counts labelled queries by (bin, is_right, is_nearest_right), with the sum of
-    their `confidence`: the probability of the prediction.
+    their `confidence`: the probability of the prediction. 1-NN is not asked beside sources, since
+    their model lacks the training series.
     """
 
     outcomes: pd.DataFrame
@@ -72,14 +79,12 @@ class Findings(NamedTuple):
 
 
 def examine(
-    votes: DataFrame,
-    queries: DataFrame,
-    references: DataFrame,
-    classes: Sequence[Any],
-    channels: int,
-    settings: Settings,
+    votes: DataFrame, queries: DataFrame, count: int, training: Training, settings: Settings
 ) -> Findings:
-    """Take what `classify` gave for queries (row, id, label, values)."""
+    """Take what `classify` gave for `count` queries (row, id, label, values)."""
+    references, classes, channels = training.references, training.classes, len(training.channels)
+    is_drawn = F.pmod(F.xxhash64("row"), F.lit(count)) < _MOST_EXAMINED
+    queries, votes = queries.where(is_drawn), votes.where(is_drawn)
     texts, label = F.array(*(F.lit(str(each)) for each in classes)), F.col("label").cast("string")
     kinds = references.schema["name"].dataType, queries.schema["label"].dataType
     if all(kind.typeName() != "string" for kind in kinds):  # 1 is then 1.0
@@ -90,23 +95,23 @@ def examine(
             "is_right": texts[F.col("winner")] == label,
         }
     )
-
-    nearest = VoteParams(
-        len(classes),
-        (1.0,),
-        "nearest",
-        max_shift=0,
-        kernel=settings.engine.kernel,
-        metric=Metric(channels),
-    )
-    plain = settings.changed({"vote.rule": "nearest", "vote.theta": 1.0, "vote.explain": 1})
-    labelled = queries.dropna(subset="label")
-    baseline = (
-        votes.limit(0) if labelled.isEmpty() else classify(labelled, references, nearest, plain)
-    )
+    labelled = cached(scored).dropna(subset="label")
+    if settings.vote.method == "auto" or labelled.isEmpty():
+        baseline = votes
+    else:
+        nearest = VoteParams(
+            len(classes),
+            (1.0,),
+            "nearest",
+            max_shift=0,
+            kernel=settings.engine.kernel,
+            metric=Metric(channels),
+        )
+        plain = settings.changed({"vote.rule": "nearest", "vote.theta": 1.0, "vote.explain": 1})
+        baseline = classify(labelled, references, nearest, plain)
     bins = F.least(F.floor(F.col("confidence") * _BINS), F.lit(_BINS - 1)).alias("bin")
     outcomes = (
-        scored.join(baseline.select("row", F.col("winner").alias("other")), "row", "inner")
+        labelled.join(baseline.select("row", F.col("winner").alias("other")), "row", "inner")
         .groupBy(bins, "is_right", (texts[F.col("other")] == label).alias("is_nearest_right"))
         .agg(F.count("*").alias("count"), F.sum("confidence").alias("confidence"))
         .toPandas()
@@ -119,14 +124,22 @@ def _examples(
     scored: DataFrame, references: DataFrame, classes: Sequence[Any], channels: int
 ) -> list[Example]:
     is_wrong, surest = ~F.coalesce("is_right", F.lit(True)), F.desc("confidence")
+    farthest = F.col("nearest")[0]["distance"].desc()
     chosen: dict[int, tuple[str, Row]] = {}
     for kind, rows, order in [
         ("surest", scored.where(~is_wrong), surest),
         ("least sure", scored.where(~is_wrong), F.asc("confidence")),
         ("surest mistake", scored.where(is_wrong), surest),
+        *(
+            [("stranger", scored.where("stranger"), farthest)]
+            if "stranger" in scored.columns
+            else []
+        ),
     ]:
         for row in rows.orderBy(order, "row").take(_EACH_KIND):
-            chosen.setdefault(row.row, (kind, row))
+            chosen[row.row] = (
+                (kind, row) if kind == "stranger" else chosen.get(row.row, (kind, row))
+            )
     wanted = F.col("row").isin([row.nearest[0].id for _, row in chosen.values()])
     named = {row.row: row for row in references.where(wanted).collect()}
 

@@ -80,7 +80,9 @@ def _from_text(
         rows = _numbered_on(rows, "row", F.col("file")).withColumn("location", location)
     first = rows.head()
     assert first is not None  # a scan with no rows has raised
-    unnamed = F.col("row").cast("string") if first.step is None else _file_name(F.col("file"), paths)
+    unnamed = (
+        F.col("row").cast("string") if first.step is None else _file_name(F.col("file"), paths)
+    )
     rows = rows.withColumn("id", F.when(F.col("has_id"), F.col("id")).otherwise(unnamed))
     rows = rows.withColumn("id", _typed(rows, "id", decimals=False))
     rows = rows.withColumn("label", _typed(rows, "label", decimals=True))

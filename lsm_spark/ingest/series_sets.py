@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import DataType, DoubleType, IntegralType, NumericType, StringType
 
 from lsm_spark.errors import InputError
 from lsm_spark.ingest.files.outcomes import listed
@@ -21,21 +22,49 @@ class Training(NamedTuple):
     channels: list[str]
 
 
-def as_training(pool: DataFrame, path: str, understood: str, settings: Settings) -> Training:
-    """Take the rows of `load_series`, which read `path` in the way that is `understood`."""
+def as_training(
+    pool: DataFrame, path: str, understood: str, settings: Settings, old: Training | None = None
+) -> Training:
+    """Take the rows of `load_series`, which read `path` in the way that is `understood`.
+
+    If they are to join an `old` training set, they need its channels, and get its classes too.
+    """
     if not (first := pool.dropna(subset="label").orderBy("row").select("channels").take(1)):
         raise InputError(
             f"{path} has no labels. It was read as {understood}. Set input.label_column."
         )
-    channels = first[0].channels or [""]
+    channels = old.channels if old else first[0].channels or [""]
     _check(pool, path, channels, labelled=True)
-    series = subsample(pool, settings).withColumn("name", F.col("label"))
-    classes = classes_of(series, settings, path)
+    series, known = subsample(pool, settings), []
+    if old:
+        kind = _shared_type(old.references.schema["name"].dataType, pool.schema["label"].dataType)
+        series = series.withColumn("label", F.col("label").cast(kind))
+        known = classes_as(old.classes, kind)
+    series = series.withColumn("name", F.col("label"))
+    classes = classes_of(series, settings, path, known)
     return Training(as_references(series, classes), classes, channels)
 
 
+def classes_as(classes: list[Any], kind: DataType) -> list[Any]:
+    """Write a model's classes as labels of another type would be. 1.0 is then the text "1"."""
+    if isinstance(kind, StringType):
+        whole = (
+            int(each) if type(each) is float and each.is_integer() else each for each in classes
+        )
+        return [str(each).lower() if type(each) is bool else str(each) for each in whole]
+    return [float(each) for each in classes] if isinstance(kind, DoubleType) else classes
+
+
+def _shared_type(old: DataType, new: DataType) -> DataType:
+    if isinstance(old, IntegralType) and isinstance(new, IntegralType):
+        return old
+    if isinstance(old, NumericType) and isinstance(new, NumericType):
+        return DoubleType()
+    return old if old == new else StringType()
+
+
 def check_queries(queries: DataFrame, path: str, training: Training, settings: Settings) -> None:
-    longest = longest_query(training.references, len(training.channels), settings.vote.views)
+    longest = longest_query(training.references, len(training.channels), settings.vote)
     _check(queries, path, training.channels, False, settings.vote.window, longest)
 
 

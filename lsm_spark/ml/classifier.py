@@ -36,11 +36,14 @@ from pyspark.sql.types import (
     StringType,
 )
 
+from lsm_spark.classify import distributed
+from lsm_spark.classify.validation import Validation
+from lsm_spark.core.folds import UNUSABLE_GROUPS
 from lsm_spark.core.voting.series_checks import MAX_CLASSES
 from lsm_spark.errors import InputError
 from lsm_spark.ml.params import NamedParams, param, with_accessors
 from lsm_spark.runtime.filesystem import for_writing
-from lsm_spark.runtime.resources import cached, checkpointed
+from lsm_spark.runtime.resources import cached, checkpointed, resource_scope
 from lsm_spark.settings.loading import Choices, estimator_settings
 from lsm_spark.stages import classification
 from lsm_spark.stages.series import check_series, depth_of, interleaved, longest_query
@@ -78,14 +81,18 @@ class _LatentSourceParams(
     tune = param("tune", "choose gamma, maxShift, edges and differences if unset", To.toBoolean)
     views = param("views", "auto, to choose and weigh views of a series, or none", To.toString)
     shortlist = param("shortlist", "how many of each label vote: a number, auto or none", _plain)
+    method = param("method", "auto, to learn sources and weigh them, or vote", To.toString)
+    groupCol = param("groupCol", "column of groups that validation keeps together", To.toString)
     idCol = param("idCol", "integer column that names training rows in nearestCol", To.toString)
     indexBy = param("indexBy", "position in classes, or label as in MLlib", To.toString)
     logVotesCol = param("logVotesCol", "output column: each class's log vote", To.toString)
     nearestCol = param("nearestCol", "output column: the nearest references", To.toString)
+    strangerCol = param("strangerCol", "output column: like no training row", To.toString)
 
     def __init__(self) -> None:
         super().__init__()
         self._setDefault(logVotesCol="logVotes", nearestCol="nearest", indexBy="position")
+        self._setDefault(strangerCol="stranger")
 
     def _choices(self) -> Choices:
         given = (name for name in (*PARAMS, "tune") if self.isDefined(name))
@@ -95,8 +102,6 @@ class _LatentSourceParams(
 
     def _features(self, dataset: DataFrame) -> tuple[Column, Column]:
         """Give each row's values, step by step, and its number of channels."""
-        if dataset.isStreaming:
-            raise InputError("This DataFrame is a stream. Classify each batch, with foreachBatch.")
         name = self.getFeaturesCol()
         kind = _type_of(dataset, name, "featuresCol")
         column = dataset[f"`{name}`"]
@@ -144,8 +149,12 @@ class LatentSourceClassifier(
 
     - `featuresCol`, `labelCol`: the columns of the series and their labels.
     - `idCol`: a column of distinct integers, by which explanations name the training rows.
-    - `views`: "auto" learns which windows, shifts and forms of a series to compare. It is the most
-      accurate choice, and the params from `rule` to `tune` then do not apply.
+    - `groupCol`: a column of groups, such as people, whose rows validation keeps together.
+    - `method`: "auto" learns sources from the training rows, and weighs them and views by
+      validation. It is the most accurate choice, and its model is small. `views`, `shortlist` and
+      the params from `rule` to `tune` then do not apply. The default, "vote", lets the rows vote.
+    - `views`: "auto" learns which windows, shifts and forms of a series that vote compares. The
+      params from `rule` to `tune` then do not apply.
     - `shortlist`: how many of each label's nearest references vote: a number, "none" for all of
       them, or "auto", with which views take a shortlist if it costs no accuracy.
     - `window`: use only this many first steps of a query, to classify it early.
@@ -153,14 +162,14 @@ class LatentSourceClassifier(
     - `explain`: how many nearest references each prediction lists. By default 3.
     - `rule`, `k`, `gamma`, `maxShift`, `edges`, `differences`, `normalise`, `tune`: the paper's
       plain vote, as for `lsm_spark.in_memory.InMemoryClassifier`.
-    - `predictionCol`, `probabilityCol`, `rawPredictionCol`, `logVotesCol`, `nearestCol`: the
-      columns that the model adds. One that is named "" is left out.
+    - `predictionCol`, `probabilityCol`, `rawPredictionCol`, `logVotesCol`, `nearestCol`,
+      `strangerCol`: the columns that the model adds. One that is named "" is left out.
     - `indexBy`: the vectors are in the order of the model's `classes` with "position", the
       default, and indexed by the label's value with "label", as MLlib's `logLoss` needs.
 
     >>> rows = [([0, 1, 0, 0], "up"), ([0, -1, 0, 0], "down")]
     >>> train = spark.createDataFrame(rows, ["features", "label"])
-    >>> model = LatentSourceClassifier(views="auto").fit(train)
+    >>> model = LatentSourceClassifier(method="auto").fit(train)
     >>> model.transform(spark.createDataFrame([([0, 0, 1, 0],)], ["features"])).first().prediction
     'up'
     """
@@ -172,6 +181,8 @@ class LatentSourceClassifier(
     def _fit(self, dataset: DataFrame) -> "LatentSourceClassificationModel":
         choices, name = self._choices(), self.getLabelCol()
         settings = choices.settings
+        if dataset.isStreaming:
+            raise InputError("This DataFrame is a stream. Fit on a batch, such as its stored rows.")
         if not isinstance(
             _type_of(dataset, name, "labelCol"), NumericType | StringType | BooleanType
         ):
@@ -185,7 +196,10 @@ class LatentSourceClassifier(
             row = self._ids(dataset)
         if isinstance(dataset.schema[name].dataType, NumericType):
             label = label.cast("double")  # as the stock evaluators require of predictions
-        series = dataset.select(row.alias("row"), label.alias("label"), values.alias("values"))
+        columns = {"row": row, "label": label, "values": values, "group": self._groups(dataset)}
+        series = dataset.select(*(column.alias(name) for name, column in columns.items()))
+        if settings.vote.method == "auto":
+            return self._fit_sources(series, channels)
         series = _owned(series)
         classes = classification.classes_of(series, settings, "the training set")
         references = classification.as_references(series, classes)
@@ -203,6 +217,32 @@ class LatentSourceClassifier(
             options = classification.tune_vote(references, vote_params, settings, fixed).options
             model.setParams(maxShift=options.pop("max_shift"), **options)
         return model
+
+    @resource_scope()
+    def _fit_sources(self, series: DataFrame, channels: int) -> "LatentSourceClassificationModel":
+        settings = self._choices().settings
+        classes = classification.classes_of(cached(series), settings, "the training set")
+        references = classification.as_references(series, classes)
+        fitted, exemplars = distributed.fit(
+            references, len(classes), channels, settings.vote.window
+        )
+        if self.isDefined("groupCol") and not fitted.validation.groups:
+            warnings.warn(UNUSABLE_GROUPS, stacklevel=6)
+        learned = Learned(channels, classifier=fitted)
+        return self._copyValues(
+            LatentSourceClassificationModel(_owned(exemplars), classes, learned)
+        )
+
+    def _groups(self, dataset: DataFrame) -> Column:
+        if not self.isDefined("groupCol"):
+            return F.lit(None).cast("string")
+        _type_of(dataset, name := self.getOrDefault("groupCol"), "groupCol")
+        settings = self._choices().settings
+        if not (settings.vote.stretches or settings.tune.enabled):
+            warnings.warn(
+                'groupCol has no effect without validation. Set method="auto".', stacklevel=4
+            )
+        return dataset[f"`{name}`"].cast("string")
 
     def _ids(self, dataset: DataFrame) -> Column:
         name = self.getOrDefault("idCol")
@@ -224,6 +264,9 @@ class LatentSourceClassificationModel(
     - `probability`, `rawPrediction`, `logVotes`: each class's share of the vote, its log odds, and
       its log vote.
     - `nearest`: the deciding references, each with its `id`, `label`, `shift` and `distance`.
+    - `stranger`, with the method "auto": whether the series resembles nothing in the training set.
+
+    With that method the DataFrame may be a stream, and `validation` tells the model's error.
 
     A saved model serves as the `--model` of `classify`, and `load` opens that job's model too.
     """
@@ -233,6 +276,11 @@ class LatentSourceClassificationModel(
     ) -> None:
         super().__init__()
         self._references, self.classes, self._learned = references, classes, learned or Learned()
+
+    @property
+    def validation(self) -> Validation | None:
+        """What validation found, if the method is "auto"."""
+        return self._learned.classifier.validation if self._learned.classifier else None
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
         kinds = {str: StringType(), bool: BooleanType(), float: DoubleType()}
@@ -248,16 +296,31 @@ class LatentSourceClassificationModel(
                 votes["nearest"], lambda near: near.withField("label", known[near["label"]])
             ),
         }
+        classifier = self._learned.classifier
+        outputs |= {self.getOrDefault("strangerCol"): votes["stranger"]} if classifier else {}
         outputs.pop("", None)
         for name in outputs.keys() & set(dataset.columns):
             raise InputError(f"The column {name} exists already. Drop it, or rename the output.")
 
-        self._features(dataset)  # which refuses a stream
+        settings = self._choices().inheriting(self._learned.metric).settings
+        self._learned.check_method(settings)
+        channels = self._learned.channels
+        if classifier:
+            if not dataset.isStreaming:
+                self._check(dataset, labelled=False, channels=channels)
+            answer = distributed.answers(classifier, *self._features(dataset), settings.vote)
+            answered = dataset.withColumn("_votes", answer)
+            answered = answered.withColumn("_votes", distributed.with_details(F.col("_votes")))
+            return answered.withColumns(outputs).drop("_votes")
+        if dataset.isStreaming:
+            raise InputError(
+                'This DataFrame is a stream. Fit with method="auto", or classify each batch with '
+                "foreachBatch."
+            )
+
         numbered = dataset.withColumn("_row", F.monotonically_increasing_id())
         numbered = checkpointed(numbered) or cached(numbered)
-        settings = self._choices().inheriting(self._learned.metric).settings
-        channels = self._learned.channels
-        longest = longest_query(self._references, channels, settings.vote.views)
+        longest = longest_query(self._references, channels, settings.vote)
         self._check(numbered, labelled=False, channels=channels, longest=longest)
         # Rows meet their answers by a hash of their values: a retried task may number them anew.
         values, _ = self._features(numbered)

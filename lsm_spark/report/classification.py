@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pyspark.sql import Row
 
+from lsm_spark.classify.validation import Validation
 from lsm_spark.evaluation.classified import Example, Findings
 from lsm_spark.report.drawing import BLUE, GREY, INK, ORANGE, as_data_uri, new_figure, styled
 from lsm_spark.report.templates import render
@@ -17,13 +18,18 @@ _MOST_LABELS, _MOST_CHANNELS = 20, 3
 
 
 def render_classification(
-    findings: Findings,
+    findings: Findings | None,
     confusion: Sequence[Row],
+    validation: Validation | None,
     results: Mapping[str, Any],
     settings: Settings,
+    classes: Sequence[Any],
     channels: Sequence[str],
 ) -> bytes:
-    """`confusion` has rows of (label, prediction, count), and `results` are the job's."""
+    """`confusion` has rows of (label, prediction, count), and `results` are the job's.
+
+    There are `findings` if series were classified, and a `validation` with the method "auto".
+    """
     cells, sizes = Counter[tuple[str, str]](), Counter[str]()
     for label, prediction, count in confusion:
         cells[str(label), str(prediction)] += count
@@ -39,10 +45,33 @@ def render_classification(
         hidden=len(sizes) - len(shown),
         cells=cells,
         sizes=sizes,
-        calibration=_calibration(findings) if findings.total else None,
-        examples=[(each, _drawn(each, channels)) for each in findings.examples],
+        validation=validation,
+        hardest=_hardest(validation, classes) if validation else [],
+        curve=_curve(validation) if validation and validation.curve else None,
+        calibration=_calibration(findings) if findings and findings.total else None,
+        examples=[(each, _drawn(each, channels)) for each in findings.examples] if findings else [],
         hidden_channels=max(len(channels) - _MOST_CHANNELS, 0),
     )
+
+
+def _hardest(validation: Validation, classes: Sequence[Any]) -> list[tuple[Any, int, float | None]]:
+    """List (class, series held out, error), the worst first, and then those with none held out."""
+    rows = zip(classes, validation.held, validation.errors, strict=True)
+    return sorted(rows, key=lambda row: 1 if row[2] is None else -row[2])[:_MOST_LABELS]
+
+
+@styled()  # type: ignore[untyped-decorator]
+def _curve(validation: Validation) -> str:
+    (counts, errors), figure = np.transpose(validation.curve), new_figure(4, 3.2)
+    axes = figure.subplots()
+    axes.semilogx(counts, 100 * errors, "o-", color=BLUE, clip_on=False)
+    for count, error in validation.curve:
+        place = count, 100 * error
+        axes.annotate(f"{error:.1%}", place, (4, 6), textcoords="offset points", size=8)
+    axes.set_xticks(counts, [f"{count:,.0f}" for count in counts])
+    axes.minorticks_off()
+    axes.set(ylim=(0, 120 * errors.max() or 1), xlabel="training series", ylabel="error, %")
+    return as_data_uri(figure)
 
 
 @styled()  # type: ignore[untyped-decorator]

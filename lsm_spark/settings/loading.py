@@ -90,7 +90,9 @@ class Choices:
         for switch, (name, replaced) in _SWITCHES.items():
             for key, idle in replaced.items() if values.get(switch) == "auto" else ():
                 if values.get(key, idle) != idle:
-                    raise InputError(f"{key} has no effect with {name}. Leave one or the other out.")
+                    raise InputError(
+                        f"{key} has no effect with {name}. Leave one or the other out."
+                    )
         return cls(values)
 
     @cached_property

@@ -1,7 +1,7 @@
 """Labelled series on the voting engine.
 
 Series are rows of (row, values), where `row` is a number that names one. References add `label`,
-which is the position of their class among the sorted classes.
+which is the position of their class among the sorted classes, and for validation a `group`.
 """
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -14,7 +14,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
-from lsm_spark.core.arrays import Floats, by_step
+from lsm_spark.core.arrays import Floats, Ints, by_step
+from lsm_spark.core.folds import group_numbers
 from lsm_spark.core.views.choosing import Sample, choose_views, sample_key, sample_size
 from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting import series_checks as checks
@@ -29,10 +30,12 @@ from lsm_spark.stages.engine.voting import vote
 from lsm_spark.stages.series import first_steps
 
 
-def classes_of(series: DataFrame, settings: Settings, source: str) -> list[Any]:
-    """List the distinct labels, sorted."""
+def classes_of(
+    series: DataFrame, settings: Settings, source: str, known: Iterable[Any] = ()
+) -> list[Any]:
+    """List the distinct labels, with any that are `known` already, sorted."""
     labels = series.select("label").distinct().take(checks.MAX_CLASSES + 1)
-    classes = sorted(row.label for row in labels)
+    classes = sorted({row.label for row in labels}.union(known))
     checks.check_classes(classes, settings.vote.theta, settings.vote.views, source)
     return classes
 
@@ -87,25 +90,31 @@ def classify(
 def tune_vote(
     references: DataFrame, vote_params: VoteParams, settings: Settings, fixed: Collection[str]
 ) -> Tuned:
-    """Choose γ and Δmax by letting all the other references vote on each of a sample."""
+    """Choose γ and Δmax by letting the references of other groups vote on each of a sample."""
     sample = references.orderBy(_random_key(settings)).limit(MAX_QUERIES)
-    queries = _as_queries(sample, settings, vote_params.channels, "label")
-    queries = cached(queries.withColumnRenamed("row", "own_id"))
-    drawn = queries.select("own_id", "label", "window").distinct().collect()
+    sample = cached(_as_queries(sample, settings, vote_params.channels, "label", "group"))
+    drawn = sample.select("row", "label", "window", "group").distinct().toPandas()
+    # A reference does not vote on a query that has its id, so a group's series share one.
+    own_id = F.col("row")
+    if group_numbers(drawn["label"].to_numpy(), drawn["group"]) is not None:
+        own_id = F.when(F.col("group").isNull(), own_id).otherwise(F.xxhash64("group"))
+    queries = sample.withColumn("own_id", own_id).drop("group")
+    drawn = drawn[["row", "label", "window"]].drop_duplicates().sort_values("row")
     order = np.random.default_rng(settings.references.seed).permutation(len(drawn))
-    ids, labels, windows = np.array(sorted(drawn))[order].T
-    prepared = PreparedReferences.of(_for_engine(references), settings.engine)
+    ids, labels, windows = drawn.to_numpy()[order].T
+    voting = _for_engine(references.withColumn("row", own_id))
+    prepared = PreparedReferences.of(voting, settings.engine)
 
     def leave_one_out(param_sets: Sequence[VoteParams], count: int) -> list[Floats]:
         voter_ids = F.explode(F.sequence(F.lit(0), F.lit(len(param_sets) - 1)))
-        is_asked = F.col("own_id").isin(*ids[:count].tolist()) if count < len(ids) else F.lit(True)
+        is_asked = F.col("row").isin(*ids[:count].tolist()) if count < len(ids) else F.lit(True)
         asked = (
             queries.where(is_asked)
             .withColumn("voter_id", voter_ids)
             .withColumn("param_set", F.col("voter_id"))
         )
         votes = vote(asked.drop("label"), prepared, param_sets)
-        table = votes.select("param_set", "own_id", "log_votes").toPandas()
+        table = votes.select("param_set", "row", "log_votes").toPandas()
         found = {(number, own): each for number, own, each in table.itertuples(index=False)}
         rows = ([found[number, own] for own in ids[:count]] for number in range(len(param_sets)))
         return [np.reshape(each, (count, -1, vote_params.labels)) for each in rows]
@@ -125,25 +134,32 @@ def learn_views(
             yield pa.record_batch([batch["row"], pa.array(keys, pa.int64())], ["row", "key"])
 
     window, spark = settings.vote.window, references.sparkSession
-    cut = references.select("row", "label", first_steps(window, channels).alias("values"))
+    cut = references.select("row", "label", "group", first_steps(window, channels).alias("values"))
     total, most_values = cut.agg(F.count("*"), F.max(F.size("values"))).collect()[0]
-    first = cut.mapInArrow(with_keys, "row long, key long").orderBy("key", "row")
+    first = cut.drop("group").mapInArrow(with_keys, "row long, key long").orderBy("key", "row")
     rows = first.limit(sample_size(most_values)).toPandas()["row"].rename("row").reset_index()
     drawn = small(spark.createDataFrame(rows, "position long, row long"))
     placed = cut.join(drawn, "row", "inner").dropDuplicates(["position"])
     table = placed.toPandas().sort_values("position")
 
-    def ask(voter: ViewVote) -> Floats:
+    groups = group_numbers(table["label"].to_numpy(), table["group"])
+
+    def ask(voter: ViewVote, rows: Ints) -> Floats:
+        some, voting = placed, references
+        if groups is not None:
+            some = placed.where(F.col("position").isin(rows.tolist()))
+            is_held = F.col("group").isin(table["group"].iloc[rows].dropna().unique().tolist())
+            voting = references.where(F.col("group").isNull() | ~is_held)
         with resource_scope():
-            asked = _as_queries(cached(placed), settings, channels, "position")
+            asked = _as_queries(cached(some), settings, channels, "position")
             asked = asked.withColumnRenamed("row", "own_id").withColumn("voter_id", F.lit(0))
-            prepared = PreparedReferences.of(_for_engine(references), settings.engine)
+            prepared = PreparedReferences.of(_for_engine(voting), settings.engine)
             votes = vote(asked, prepared, [replace(voter, window=window)])
             found = votes.select("position", "log_votes").toPandas().sort_values("position")
         return np.stack(list(found["log_votes"])).reshape(len(found), -1, labels)
 
     series = [by_step(np.asarray(values), channels) for values in table["values"]]
-    sample = Sample(series, table["label"].to_numpy(np.int64), total, ask)
+    sample = Sample(series, table["label"].to_numpy(np.int64), total, ask, groups)
     views, thinned = choose_views(sample, labels, settings.engine.kernel, settings.vote.shortlist)
     if not thinned:
         return views, references

@@ -1,4 +1,7 @@
-"""A saved classifier, for the job and pyspark.ml alike: Spark's `metadata/`, and `references/`."""
+"""A saved classifier, for the job and pyspark.ml alike: Spark's `metadata/`, and `references/`.
+
+The method "auto" adds the file `sources.msgpack`, and its references are the sources' exemplars.
+"""
 
 import json
 import time
@@ -8,6 +11,8 @@ from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 
+from lsm_spark.classify.classifier import Classifier
+from lsm_spark.classify.packing import packed, unpacked
 from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
@@ -21,24 +26,30 @@ PARAMS = {
     name: f"vote.{name.replace('Shift', '_shift')}"
     for name in (
         *("rule", "gamma", "maxShift", "edges", "differences", "window", "theta", "k", "normalise"),
-        *("explain", "views", "shortlist"),
+        *("explain", "views", "shortlist", "method"),
     )
 }  # of pyspark.ml, each with its setting
 
 _CLASS = "lsm_spark.ml.LatentSourceClassificationModel"
+_SOURCES = "sources.msgpack"
 _SCHEMA = "row long, label long, values array<double>"
 
 
 class Learned(NamedTuple):
     """What a model holds beside its references and classes. Format 1 has the defaults.
 
-    The job also keeps the channels' `names`, and the settings of its `metric`, which have no param.
+    The job also keeps the channels' `names`, and as `metric` the settings that have no param.
     """
 
     channels: int = 1
     views: Views | None = None
     names: list[str] | None = None
     metric: Mapping[str, Any] = {}
+    classifier: Classifier | None = None
+
+    def check_method(self, settings: Settings) -> None:
+        if (settings.vote.method == "auto") != (self.classifier is not None):
+            raise InputError("A model keeps the method that it was fitted with. Fit another.")
 
     def voter(self, settings: Settings, labels: int) -> VoteParams | ViewVote:
         if settings.vote.views == "none":
@@ -62,7 +73,10 @@ def write_classifier(
     )
     plain = [each if isinstance(each, int | float) else str(each) for each in classes]
     views = learned.views and learned.views.as_json()
-    return {"classes": plain, "rows": rows, **learned._asdict(), "views": views, **ids}
+    facts = {"classes": plain, "rows": rows, **learned._asdict(), "views": views, **ids}
+    if classifier := facts.pop("classifier"):
+        folder.system.write((folder / _SOURCES).path, packed(classifier))
+    return facts
 
 
 def load_references(folder: Folder) -> tuple[DataFrame, list[Any], Learned]:
@@ -75,6 +89,10 @@ def load_references(folder: Folder) -> tuple[DataFrame, list[Any], Learned]:
     paths = [for_reading((folder / name).path) for name in names]
     views = Views.from_json(facts["views"]) if facts.get("views") else None
     learned = Learned(facts.get("channels", 1), views, facts.get("names"), facts.get("metric", {}))
+    if _SOURCES in facts["files"]:
+        learned = learned._replace(
+            classifier=unpacked(folder.system.read((folder / _SOURCES).path))
+        )
     schema = f"{_SCHEMA}, id {facts['ids']}" if "ids" in facts else _SCHEMA
     return folder.spark.read.schema(schema).parquet(*paths), facts["classes"], learned
 

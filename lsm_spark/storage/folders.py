@@ -18,7 +18,7 @@ from lsm_spark.runtime.filesystem import FileSystem, LocalFiles, for_reading, is
 from lsm_spark.runtime.resources import cached
 from lsm_spark.storage.checksums import checksum_of, looks_sound
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "_manifest.json"  # Spark, pandas and pyarrow all pass over a leading underscore
 
 _ABOUT_A_MANIFEST = ("written_by", "format_version", "checksum")

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from lsm_spark.errors import InputError
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.classification import find_gap
-from lsm_spark.workflows.classify import read_training
+from lsm_spark.workflows.classifier_model import read_training
 from lsm_spark.workflows.job import Job
 
 

@@ -1,144 +1,139 @@
 """Learn a classifier from labelled series and save it, or classify series with one, or both."""
 
 from argparse import Namespace
-from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
-from pyspark.sql.types import BooleanType, DoubleType, LongType, StringType
+from scipy.stats import binom
 
-from lsm_spark.errors import InputError
-from lsm_spark.evaluation.classified import examine
-from lsm_spark.ingest.series import load_series
-from lsm_spark.ingest.series_sets import Training, as_training, check_first_values, check_queries
+from lsm_spark.classify import distributed
+from lsm_spark.classify.classifier import Classifier
+from lsm_spark.evaluation.classified import Findings, examine
+from lsm_spark.ingest.series_sets import check_first_values, check_queries
 from lsm_spark.report.classification import render_classification
-from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.loading import Choices, refuse_conflicts
+from lsm_spark.runtime.resources import cached, task_count
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.classification import class_array, classify, learn_views, tune_vote
-from lsm_spark.storage.classifiers import (
-    Learned,
-    load_references,
-    read_params,
-    write_classifier,
-    write_params,
+from lsm_spark.stages.classification import class_array, classify
+from lsm_spark.workflows.classifier_model import (
+    Model,
+    extend_model,
+    fit_model,
+    open_model,
+    read_series,
+    read_training,
+    save_model,
 )
-from lsm_spark.storage.folders import Folder
 from lsm_spark.workflows.job import Job
 
-_METRIC = ("vote.weights", "vote.centres", "vote.scales")
-_OF_THE_FIT = ("tune.enabled", "references.limit", "references.seed")
-_TYPES = {str: StringType(), bool: BooleanType(), int: LongType(), float: DoubleType()}
+_ADVICE = "This was the paper's vote. For the most accurate classifier, add: --set vote.method=auto"
+_MANY_STRANGERS = 3  # times the usual share
+_SERIES_IN_TASK = 100_000
 
 
 def main(job: Job, arguments: Namespace) -> Settings:
     job.note_kernel()
-    if arguments.train:
-        training, learned, settings = (
-            read_training(job, arguments.train),
-            None,
-            job.choices.settings,
-        )
-    else:
-        training, learned, settings = _open(job, arguments.model)
+    model = open_model(job, arguments.model) if arguments.model or not arguments.train else None
+    choices = model.choices if model else job.choices
+    new = read_training(job, arguments.train, model) if arguments.train else None
+    queries = None
     if arguments.test:  # checked before any long work
-        queries, understood = _read(job, "test", arguments.test)
-        if "no header" in understood and settings.input.label_column == "auto":
-            check_first_values(queries, ", ".join(arguments.test), training)
-        check_queries(queries, ", ".join(arguments.test), training, settings)
-    if learned is None:
-        training, learned, settings = _fit(job, training)
-    shown = {"references": training.references.count(), "classes": len(training.classes)}
-    shown |= {"channels": learned.channels} if learned.channels > 1 else {}
-    job.summary.show(**shown)
-    if settings.vote.views == "auto" and learned.views:
+        path, training = ", ".join(arguments.test), new or model.training  # type: ignore[union-attr]
+        queries, understood = read_series(job, "test", arguments.test, choices)
+        if "no header" in understood and choices.settings.input.label_column == "auto":
+            check_first_values(queries, path, training)
+        check_queries(queries, path, training, choices.settings)
+    if new:
+        model = extend_model(job, model, new) if model else fit_model(job, new, choices)
+        save_model(job, model)
+    assert model
+    _describe(job, model)
+    _write_results(job, model, queries)
+    return model.choices.settings
+
+
+def _describe(job: Job, model: Model) -> None:
+    (references, classes, _), learned, choices = model
+    fitted, vote = learned.classifier, choices.settings.vote
+    count = int(fitted.sources.counts.sum()) if fitted else references.count()
+    job.summary.show(references=count, classes=len(classes))
+    if learned.channels > 1:
+        job.summary.show(channels=learned.channels)
+    if fitted:
+        found = fitted.validation
+        job.summary.show(sources=len(fitted.sources.rows), voters=found.voters)
+        job.summary.show(validation_error=found.error, validation_groups=found.groups or None)
+        job.summary.record(validation={"classes": [*map(str, classes)], **asdict(found)})
+    elif vote.views == "auto" and learned.views:
         listed = learned.views.shortlist
         job.summary.show(views=learned.views.shares(), shortlist=listed.size if listed else "none")
-    if arguments.test:
-        _apply(job, queries, training, learned, settings)
     else:
+        job.summary.advice = _ADVICE
+
+
+def _write_results(job: Job, model: Model, queries: DataFrame | None) -> None:
+    """Classify any queries, and write the report, if there is anything to tell."""
+    (references, classes, channels), learned, choices = model
+    settings, fitted = choices.settings, learned.classifier
+    findings: Findings | None = None
+    confusion: list[Row] = []
+    if queries is None:
         for name in ("predictions", "confusion"):  # which another model made
             job.output.stage_removal(name)
-        job.write_page("report.html", None)
-    return settings
+        if not fitted:
+            job.write_page("report.html", None)
+            return
+    else:
+        count = job.summary.read["test"]["counted"]
+        with job.timed("classify"):
+            votes = cached(_votes(queries, count, model))
+            named = _named(votes, queries, references, classes)
+            predictions = job.output.write_table("predictions", named)
+        confusion, error_rate = _write_confusion(job, predictions, classes)
+        job.summary.show(error_rate=error_rate)
+        if fitted:
+            _count_strangers(job, predictions, count, fitted)
 
-
-def read_training(job: Job, paths: Sequence[str]) -> Training:
-    pool, understood = _read(job, "train", paths)
-    return as_training(pool, ", ".join(paths), understood, job.choices.settings)
-
-
-def _read(job: Job, name: str, paths: Sequence[str]) -> tuple[DataFrame, str]:
-    with job.timed("read"):
-        series, warnings, understood = load_series(job.spark, paths, job.choices.settings.input)
-        count = cached(series).count()
-    job.summary.read[name] = {"read": count, "counted": count}
-    job.summary.understood[name] = understood
-    job.summary.warn(*warnings)
-    return series, understood
-
-
-def _fit(job: Job, training: Training) -> tuple[Training, Learned, Settings]:
-    """Learn what the settings ask for, and stage the model."""
-    choices, (references, classes, names), views = job.choices, training, None
-    settings, labels = choices.settings, len(classes)
-    if settings.vote.views == "auto":
-        with job.timed("views"):
-            views, references = learn_views(references, labels, len(names), settings)
-        job.summary.record(learned_views=views.as_json())
-    elif settings.tune.enabled:
-        with job.timed("tune"):
-            vote_params = settings.vote_params(labels, channels=len(names))
-            tuned = tune_vote(references, vote_params, settings, choices.names_in("vote"))
-        choices = Choices({**choices.given, **{f"vote.{n}": v for n, v in tuned.options.items()}})
-        job.summary.show(tuned=tuned.options | {"leave_one_out_error": tuned.error_rate})
-    metric = {key: value for key, value in choices.given.items() if key in _METRIC}
-    learned = Learned(len(names), views, names, metric)
-    learned.voter(choices.settings, labels)  # which checks the settings
-    if (job.output.root / "model" / "model.json").exists():
-        raise InputError(f"{job.output.root.path} holds a detector's model. Choose another --out.")
-    with job.timed("save"):
-        write_params(choices.given, folder := job.output.stage("model"))
-        job.output.stage("model", **write_classifier(references, classes, learned, folder))
-    return training._replace(references=references), learned, choices.settings
-
-
-def _open(job: Job, path: str | None) -> tuple[Training, Learned, Settings]:
-    """Open a model's folder, or the output folder that holds it."""
-    folder = Folder.at(job.spark, path) if path else job.output.root
-    folder = folder / "model" if (folder / "model").exists() else folder
-    stored, classes, learned = load_references(folder)
-    fitted = Choices({}).inheriting({**read_params(folder), **learned.metric})
-    fixed = fitted.settings.flat("vote.views", *_OF_THE_FIT)
-    fixed |= fitted.settings.flat("vote.shortlist", "vote.window") if learned.views else {}
-    refuse_conflicts(job.choices.given, fixed, folder.path, "Leave {key} out, or give --train")
-    choices = Choices.of(None, {**job.choices.given, "vote.views": fixed["vote.views"]})
-    name = class_array(classes, _TYPES[type(classes[0])])[F.col("label")]
-    references = stored.withColumns(
-        {"name": name, "id": F.col("id" if "id" in stored.columns else "row")}
-    )
-    training = Training(references, classes, learned.names or [""] * learned.channels)
-    return training, learned, choices.inheriting(fitted.inherited).settings
-
-
-def _apply(
-    job: Job, queries: DataFrame, training: Training, learned: Learned, settings: Settings
-) -> None:
-    references, classes, channels = training
-    with job.timed("classify"):
-        votes = cached(
-            classify(queries, references, learned.voter(settings, len(classes)), settings)
-        )
-        predictions = job.output.write_table(
-            "predictions", _named(votes, queries, references, classes)
-        )
-    confusion, error_rate = _write_confusion(job, predictions, classes)
     with job.timed("report"):
-        findings = examine(votes, queries, references, classes, len(channels), settings)
-        job.summary.show(error_rate=error_rate, nearest_neighbour_error_rate=findings.nearest_error)
-        page = render_classification(findings, confusion, job.summary.results, settings, channels)
+        if queries is not None:
+            findings = examine(votes, queries, count, model.training, settings)
+            if not fitted:
+                job.summary.show(nearest_neighbour_error_rate=findings.nearest_error)
+        validation = fitted.validation if fitted else None
+        page = render_classification(
+            findings, confusion, validation, job.summary.results, settings, classes, channels
+        )
         job.write_page("report.html", page)
+
+
+def _votes(queries: DataFrame, count: int, model: Model) -> DataFrame:
+    """Give (row, nearest, winner, log_votes, probabilities), and `stranger` with sources."""
+    (references, classes, _), learned, choices = model
+    settings = choices.settings
+    if not learned.classifier:
+        return classify(queries, references, learned.voter(settings, len(classes)), settings)
+    # Series cost far more to classify than to read, so one small file may be work for all cores.
+    tasks = task_count(queries.sparkSession, lambda: count / _SERIES_IN_TASK)
+    asked = queries.select("row", "values").repartition(tasks, "row")
+    answer = distributed.answers(
+        learned.classifier, F.col("values"), F.lit(learned.channels), settings.vote
+    )
+    answered = asked.select("row", answer.alias("answer"))
+    details = distributed.with_details(F.col("answer")).alias("details")
+    return answered.select("row", details).select("row", "details.*").drop("log_odds")
+
+
+def _count_strangers(job: Job, predictions: DataFrame, count: int, fitted: Classifier) -> None:
+    """Warn if they are several times as many as usual, and more than chance would give."""
+    strangers, usual = predictions.where("stranger").count(), fitted.stranger_share
+    job.summary.show(strangers=strangers)
+    if strangers > _MANY_STRANGERS * usual * count and binom.sf(strangers - 1, count, usual) < 1e-3:
+        job.summary.warn(
+            f"{strangers / count:.1%} of the series resemble nothing in the training set, where "
+            f"{usual:.1%} is usual. Look at the predictions whose `stranger` is true. If they are "
+            "sound, label some, and add them with --model and --train."
+        )
 
 
 def _named(
@@ -156,11 +151,12 @@ def _named(
         .agg(F.array_sort(F.collect_list(ranked))["near"].alias("nearest"))
     )
     known = class_array(classes, names.schema["label"].dataType)
+    of_recordings = [name for name in ("recording", "start") if name in queries.columns]
     return (
-        queries.select("row", "id", "label")
+        queries.select("row", "id", "label", *of_recordings)
         .join(votes.drop("nearest"), "row", "inner")
         .join(nearest, "row", "inner")
-        .orderBy("id")
+        .orderBy(*of_recordings or ["id"])
         .select(
             "id",
             "label",
@@ -168,6 +164,8 @@ def _named(
             F.map_from_arrays(known, "log_votes").alias("log_votes"),
             F.map_from_arrays(known, "probabilities").alias("probabilities"),
             "nearest",
+            *["stranger"] * ("stranger" in votes.columns),
+            *of_recordings,
         )
     )
 

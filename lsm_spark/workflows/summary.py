@@ -21,7 +21,7 @@ _LAYOUTS_NAMED = 3
 class Summary:
     """`results` are shown on the terminal too, and `lines` only there, under their titles.
 
-    `read` and `understood` go by the kind of input.
+    `read` and `understood` go by the kind of input. `advice` is the terminal's last line.
     """
 
     results: dict[str, Any] = field(default_factory=dict)
@@ -32,6 +32,7 @@ class Summary:
     seconds: dict[str, float] = field(default_factory=dict)
     lines: dict[str, list[str]] = field(default_factory=dict)
     kernel: str | None = None
+    advice: str = ""
 
     def show(self, **results: Any) -> None:
         self.results |= results

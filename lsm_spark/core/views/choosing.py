@@ -1,6 +1,6 @@
 """Learning the views' weights from a bounded sample of the training series.
 
-Each series of the sample is voted on by the others. The weights are those of a multinomial
+Each series of the sample is voted on by the others, or by those of other groups. The weights are those of a multinomial
 logistic regression on the views' log shares, kept non-negative, so most views end with none.
 
 If the series are many, their time must be bounded: either a shortlist of them all votes on each
@@ -10,6 +10,7 @@ query, or the sample alone does. The sample's own errors decide which.
 import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy.optimize import minimize
 from scipy.special import log_softmax
 
 from lsm_spark.core.arrays import Floats, Ints
+from lsm_spark.core.folds import folds_of, outside
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.views.forms import Form, forms_for
 from lsm_spark.core.views.layout import BANDS, layout_of
@@ -42,13 +44,27 @@ _PENALTIES, _SHORTLIST_PENALTIES = (0.1, 0.3), (1.0, 1000.0)
 class Sample(NamedTuple):
     """Series [L(,C)] in the order of their keys, their labels, and the `total` drawn from.
 
-    `ask` lets all the references vote on each of them, but for itself: log_votes[N,G,K].
+    `ask` lets the references vote on some rows of them, and gives log_votes[rows,G,K]. A series
+    does not vote on itself and, if there are `groups`, none votes that is in a group of those rows.
     """
 
     series: Sequence[Floats]
     labels: Ints
     total: int
-    ask: Callable[[ViewVote], Floats]
+    ask: Callable[[ViewVote, Ints], Floats]
+    groups: Ints | None = None
+
+    def first(self, count: int) -> "Sample":
+        groups = None if self.groups is None else self.groups[:count]
+        return self._replace(series=self.series[:count], labels=self.labels[:count], groups=groups)
+
+    def by_fold(self, vote: Callable[[Ints], Floats], count: int) -> Floats:
+        """Have the first `count` rows voted on: all at once, or else a fold of groups at a time."""
+        if self.groups is None:
+            return vote(np.arange(count))
+        folds = folds_of(self.labels, self.groups)[:count]
+        parts = [np.flatnonzero(folds == fold) for fold in np.unique(folds)]
+        return np.concatenate([vote(rows) for rows in parts])[np.argsort(np.concatenate(parts))]
 
 
 class Chosen(NamedTuple):
@@ -72,21 +88,20 @@ def sample_key(values: Floats, label: int) -> int:
 def choose_views(sample: Sample, label_count: int, kernel: Kernel, shortlist: Size) -> Chosen:
     """Labels are counted from 0. A `shortlist` of "none" lets every reference vote."""
     few = min(len(sample.series), _MOST_LEARNED)
-    series, labels = sample.series[:few], sample.labels[:few]
-    forms = forms_for(series)
+    forms = forms_for(sample.series[:few])
     if shortlist == "none" or (shortlist == "auto" and sample.total <= few):
-        return Chosen(_exact(forms, series, labels, label_count, kernel)[0])
+        return Chosen(_exact(forms, sample.first(few), label_count, kernel)[0])
 
     size = int(np.clip(_SHORTLISTED // label_count, 4, 16)) if shortlist == "auto" else shortlist
     listed, is_wrong = _shortlisted(forms, sample, few, size, label_count, kernel)
-    glance = series[:_FOR_A_GLANCE], labels[:_FOR_A_GLANCE]
+    glance = sample.first(_FOR_A_GLANCE)
     if (
         shortlist != "auto"
-        or 3 * is_wrong.mean() <= _exact(forms, *glance, label_count, kernel)[1].mean()
+        or 3 * is_wrong.mean() <= _exact(forms, glance, label_count, kernel)[1].mean()
     ):
         return Chosen(listed)
 
-    exact, exact_is_wrong = _exact(forms, sample.series, sample.labels, label_count, kernel)
+    exact, exact_is_wrong = _exact(forms, sample, label_count, kernel)
     worse = is_wrong[:few].astype(int) - exact_is_wrong
     if worse.sum() <= np.sqrt(np.abs(worse).sum()):  # within a standard error
         return Chosen(listed)
@@ -96,13 +111,19 @@ def choose_views(sample: Sample, label_count: int, kernel: Kernel, shortlist: Si
 
 
 def _exact(
-    forms: list[Form], series: Sequence[Floats], labels: Ints, label_count: int, kernel: Kernel
+    forms: list[Form], sample: Sample, label_count: int, kernel: Kernel
 ) -> tuple[Views, np.ndarray]:
     """Learn from the votes of all the series on the first of them. Returns which are wrong too."""
+    series, labels, groups = sample.series, sample.labels, sample.groups
     blank = Views(unweighted_forms(forms, series, len(BANDS), kernel), np.zeros(label_count))
     references, voter = References.of(series, labels), ViewVote(blank, kernel=kernel, by_view=True)
-    tally = vote_in_memory(voter, series[:_MOST_LEARNED], references, references.ids)
-    return _weighed(blank, tally.log_votes, labels[:_MOST_LEARNED])
+
+    def vote(rows: Ints) -> Floats:
+        others = references if groups is None else references[outside(groups, groups[rows])]
+        return vote_in_memory(voter, [series[row] for row in rows], others, rows).log_votes
+
+    count = min(len(series), _MOST_LEARNED)
+    return _weighed(blank, sample.by_fold(vote, count), labels[:count])
 
 
 def _shortlisted(
@@ -113,7 +134,8 @@ def _shortlisted(
     shortlist = Shortlist.learned(size, forms[::2], series)
     unweighted = unweighted_forms(forms, series, _SHORTLIST_BANDS, kernel)
     blank = Views(unweighted, np.zeros(label_count), shortlist)
-    return _weighed(blank, sample.ask(ViewVote(blank, kernel=kernel, by_view=True)), sample.labels)
+    ask = partial(sample.ask, ViewVote(blank, kernel=kernel, by_view=True))
+    return _weighed(blank, sample.by_fold(ask, len(sample.labels)), sample.labels)
 
 
 def unweighted_forms(

@@ -52,6 +52,7 @@ class References:
             if isinstance(series, np.ndarray)
             else np.concatenate(series)
         )
+        values = np.ascontiguousarray(values)
         return cls(values, starts, lengths, ids, np.asarray(labels), log_weights)
 
     @classmethod

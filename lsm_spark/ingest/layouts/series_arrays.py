@@ -83,14 +83,12 @@ def _rows_of(table: Any) -> Iterable[Any]:
 
 def series_in(table: Any, channels: int | None = None) -> list[Floats]:
     """Give each series as [L(,C)]. All must have so many `channels`, or as many as the first."""
-    is_plain = type(table) is np.ndarray and table.ndim == 2 and table.dtype.kind in "iuf"
-    if (
-        is_plain
-        and table.size
-        and channels in (None, 1)
-        and np.abs(table).max() <= np.float64(checks.MAX_VALUE)
-    ):
-        return list(np.asarray(table, float))
+    is_plain = type(table) is np.ndarray and table.ndim in (2, 3) and table.dtype.kind in "iuf"
+    if is_plain and table.size and np.abs(table).max() <= np.float64(checks.MAX_VALUE):
+        if (table.ndim == 2 or 1 in table.shape[1:]) and channels in (None, 1):
+            return list(np.asarray(table, float).reshape(len(table), -1))
+        if table.ndim == 3 and channels in (None, table.shape[1]):
+            return list(np.ascontiguousarray(table.transpose(0, 2, 1), float))
     series = []
     for row, given in enumerate(_rows_of(table)):
         try:

@@ -41,7 +41,9 @@ RECORDING_COLUMNS = Columns(
 
 def without_false_group(found: dict[str, str], settings: InputSettings) -> dict[str, str]:
     """A column that is called "group" is not the group if the settings give it another role."""
-    is_false = settings.group_column == "auto" and [*found.values()].count(found.get("group", "")) > 1
+    is_false = (
+        settings.group_column == "auto" and [*found.values()].count(found.get("group", "")) > 1
+    )
     return {role: name for role, name in found.items() if role != "group" or not is_false}
 
 
