@@ -37,3 +37,20 @@ def motifs(count, seed, channels=2):
     for row, start in enumerate(starts):
         series[row, -1, start : start + 8] += shapes[labels[row]]
     return series, labels, starts
+
+
+def shapes(count, seed, classes=3, noise=0.5):
+    """Generated series of 24 steps, each a wave of its class's pitch under noise, and labels."""
+    random, labels = np.random.default_rng(seed), np.arange(count) % classes
+    waves = 1.5 * np.sin(np.outer(labels + 1, np.linspace(0, 2 * np.pi, 24)))
+    return waves + random.normal(0, noise, (count, 24)), labels
+
+
+def near_copies(seed=0):
+    """Generated noise in 30 groups of five near copies, with labels that mean nothing."""
+    random, groups = np.random.default_rng(seed), np.arange(150) // 5
+    return (
+        random.normal(size=(30, 24))[groups] + random.normal(0, 0.05, (150, 24)),
+        groups % 2,
+        groups,
+    )

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.functions import pandas_udf
 
 from lsm_spark.classify import fitting
 from lsm_spark.classify.classifier import Classifier
@@ -67,7 +68,8 @@ class OnSpark:
 
         made = pickled(self.table, lambda batches: merged(map(work, _blocks(batches, channels))))
         fewer = pickled(made.repartition(_MERGERS), lambda batches: merged(loaded(batches)))
-        return reduce(merge, (pickle.loads(row.item) for row in fewer.collect()))
+        parts: list[T] = [pickle.loads(row.item) for row in fewer.collect()]
+        return reduce(merge, parts)
 
 
 def fit(
@@ -101,7 +103,7 @@ def answers(classifier: Classifier, values: Column, channels: Column, vote: Vote
             columns = {"winner": winners, "log_votes": list(log_votes), "stranger": strangers}
             yield pd.DataFrame(columns | lists)
 
-    udf: Any = F.pandas_udf
+    udf: Any = pandas_udf
     column: Column = udf(answer, _ANSWER)(values, channels)
     return column
 

@@ -84,7 +84,7 @@ class Features:
         knots = ordered[:, np.rint(_KNOTS * (ordered.shape[1] - 1)).astype(int)]
         # A ramp between equal knots is a step, wide enough that rounding does not climb it.
         widths = np.maximum(np.diff(knots, axis=1), 1e-5 * np.abs(knots[:, 1:]) + 1e-6)
-        middles = np.ascontiguousarray(knots[:, 1:] + knots[:, :-1]) / 2
+        middles = np.ascontiguousarray((knots[:, 1:] + knots[:, :-1]) / 2, np.float32)
         return replace(features, middles=middles, slopes=np.ascontiguousarray(16 / widths))
 
     @property
@@ -93,7 +93,8 @@ class Features:
 
     def of(self, series: References) -> Scores:
         """Give the normal scores of each series' features: [N,F]."""
-        from lsm_spark.classify.loops import LANES, ramp_sums
+        from lsm_spark.classify.loops import ramp_sums
+        from lsm_spark.classify.rows import LANES
 
         scores = np.empty((len(series.ids), len(self.middles)), np.int8)
         for number, tile in enumerate(self._tiles(series)):
@@ -103,8 +104,8 @@ class Features:
         return scores
 
     def _tiles(self, series: References) -> Iterator[tuple[Singles, Ints]]:
-        """Yield standardised values[C,steps,LANES] and lengths[LANES]. The last tile is filled up."""
-        from lsm_spark.classify.loops import LANES
+        """Yield standardised values[C,steps,LANES] and lengths[LANES], filling up the last."""
+        from lsm_spark.classify.rows import LANES
 
         for first in range(0, len(series.ids), LANES):
             some = series[np.minimum(np.arange(first, first + LANES), len(series.ids) - 1)]
@@ -127,7 +128,8 @@ class Features:
 
     def _drawn_outputs(self, series: References, random: np.random.Generator) -> Singles:
         """Draw three outputs of each kernel on training series, to serve as its thresholds."""
-        from lsm_spark.classify.loops import LANES, TAPS, convolve
+        from lsm_spark.classify.loops import TAPS, convolve
+        from lsm_spark.classify.rows import LANES
 
         signals = signals_of(next(self._tiles(series[np.arange(LANES) % len(series.ids)]))[0])
         padded = np.empty((2 * self.steps + TAPS, LANES), np.float32)
@@ -146,7 +148,7 @@ def as_floats(scores: Scores) -> Singles:
 
 
 def _centres_and_scales(series: References) -> tuple[Floats, Floats]:
-    """Find each channel's median, and its spread about that, which a few wild values leave alone."""
+    """Find each channel's median, and a spread that a few wild values do not change."""
     values = series.values.reshape(len(series.values), -1)
     values = values[:: max(len(values) // 100_000, 1)]
     centres = np.median(values, axis=0)

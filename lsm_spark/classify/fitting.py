@@ -14,8 +14,9 @@ import numpy as np
 from lsm_spark.classify.classifier import Classifier, check_numba
 from lsm_spark.classify.clusters import ranks_in_class
 from lsm_spark.classify.features import Features
+from lsm_spark.classify.kernels import PLENTY
 from lsm_spark.classify.sources import Members, Points, Sources, voter_names
-from lsm_spark.classify.spaces import Space, is_flexible, points_in
+from lsm_spark.classify.spaces import Space, points_in
 from lsm_spark.classify.training import (
     MOST_SAMPLED,
     Block,
@@ -47,7 +48,7 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
     total = int(census.counts.sum())
     few = census.cut_to(int(np.clip(_MOST_VALUES * total // census.values, 20, _MOST_SERIES)))
     drawn = draw_series(training, few.keys)
-    is_large = is_flexible(len(census.keys))
+    is_large = len(census.keys) >= PLENTY
     # A third of each class at most, since validation votes only on the others.
     labels = drawn.series.labels
     is_teacher = is_large & (ranks_in_class(labels) < np.bincount(census.labels)[labels] // 3)
@@ -61,7 +62,7 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
         sample, census.counts, is_large, views, drawn.series, few.keys[is_teacher]
     )
     final = pool.submit(validator.fit, np.arange(len(sample.keys)), _FINAL_EFFORT)
-    weights, *for_strangers, validation = validator.validate(pool)
+    weights, stranger_distance, stranger_share, validation = validator.validate(pool)
     spaces, sources = final.result()
 
     weights, of_views = np.split(weights, [len(voter_names(is_large))])
@@ -73,7 +74,8 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
         weights,
         with_weights(views, of_views) if views and of_views.any() else None,
         drawn if few.is_whole and len(few.keys) <= _MOST_KEPT else None,
-        *for_strangers,
+        stranger_distance,
+        stranger_share,
         validation,
     )
 
@@ -98,9 +100,7 @@ def extend(
     new = Points(points_in(old.spaces, sample.scores), sample.labels, sample.copies, sample.rows)
     had = old.sources
     known = Points(had.centres, new_labels[had.labels], had.counts, had.rows)
-    both = Points(*map(np.concatenate, zip(known, new, strict=True)))
-    order = np.random.default_rng(0).permutation(len(both.labels))
-    sources = Sources.condensed(Points(*(column[order] for column in both)))
+    sources = Sources.condensed(known.shuffled_with(new))
     sources = _with_the_rest(sources, training, census, old.features, old.spaces)
     return replace(
         old,
@@ -117,7 +117,7 @@ def _census(training: TrainingSet, class_count: int) -> Census:
 
 
 def _unweighted_views(series: References, class_count: int) -> Views:
-    values = series.series()
+    values = list(series.series())
     return Views(
         unweighted_forms(forms_for(values), values, _BANDS, "numba"), np.zeros(class_count)
     )

@@ -11,6 +11,7 @@ import numpy as np
 
 from lsm_spark.core.arrays import Ints, Singles
 
+PLENTY = 1000  # series. From fewer, taught kernels, a mixture and a network would only memorise.
 _USUAL, _MOST, _BY_SERIES = 128, 1000, 1_000_000  # kernels, and kernels · training series
 _MOST_TAUGHT, _LESSONS, _SERIES_IN_LESSON = 64, 12, 1024
 
@@ -32,7 +33,8 @@ def random_kernels(channels: int, steps: int, total: int, random: np.random.Gene
 
     Few series need many kernels, to find some that tell them apart. Many series need them fast.
     """
-    count = int(np.clip(_BY_SERIES // total, min(2 * steps * channels, _USUAL), _MOST))
+    usual = min(2 * steps * channels, _USUAL)
+    count = _MOST if total < PLENTY else int(np.clip(_BY_SERIES // total, usual, 2 * usual))
     of_differences = channels * (random.random(count) < 1 / 3)
     first = random.integers(channels, size=count)
     second = random.integers(channels, size=count)
@@ -40,19 +42,20 @@ def random_kernels(channels: int, steps: int, total: int, random: np.random.Gene
     dilations = (((steps - 1) // 8 + 1) ** random.random(count)).astype(int)
     paddings = 4 * dilations * (np.arange(count) % 2)
     layouts = [first + of_differences, second + of_differences, signs, dilations, paddings]
-    weights = random.permuted(np.tile(np.float32([2] * 3 + [-1] * 6), (count, 1)), axis=1)
+    weights = random.permuted(np.tile(np.array([2] * 3 + [-1] * 6, np.float32), (count, 1)), axis=1)
     return Kernels(np.column_stack(layouts), weights)
 
 
 def taught(
     kernels: Kernels, labels: Ints, tiles_of: Callable[[Ints], Iterable[Singles]]
 ) -> Kernels:
-    """Give each of the first kernels a class, and make its best match stronger there than elsewhere.
+    """Give each of the first kernels a class, whose series it learns to match best.
 
     In each lesson a kernel moves towards its best-matching windows in series of its class, and
     away from those in the others. `tiles_of` gives the tiles of some rows of labels[N].
     """
-    from lsm_spark.classify.loops import LANES, best_window_sums
+    from lsm_spark.classify.loops import best_window_sums
+    from lsm_spark.classify.rows import LANES
 
     count = min(_MOST_TAUGHT, len(kernels.weights) // 2)
     commonest = np.argsort(-np.bincount(labels), kind="stable")[: len(np.unique(labels))]

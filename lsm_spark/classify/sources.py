@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -28,6 +28,11 @@ class Points(NamedTuple):
     labels: Ints
     counts: Ints
     rows: Ints
+
+    def shuffled_with(self, other: "Points") -> "Points":
+        order = np.random.default_rng(0).permutation(len(self.rows) + len(other.rows))
+        columns: list[Any] = [*zip(self, other, strict=True)]
+        return Points._make(np.concatenate(both)[order] for both in columns)
 
 
 class Members(NamedTuple):
@@ -93,12 +98,14 @@ class Sources:
 
     def joined_by(self, new: Members) -> "Sources":
         """Move each source to the mean of its old and new members."""
-        old = Members(self.centres * self.counts[:, None], self.counts, self.rows, self.gaps)
+        old = Members(
+            self.centres.astype(float) * self.counts[:, None], self.counts, self.rows, self.gaps
+        )
         sums, counts, rows, gaps = old.plus(new)
         return Sources((sums / counts[:, None]).astype(np.float32), self.labels, counts, rows, gaps)
 
     def vote(self, points: Singles, spaces: list[Space], class_count: int) -> Votes:
-        """Let the sources vote on points[Q,D]. Each space has two voters, and the last is the prior.
+        """Let the sources vote on points[Q,D]. Each space has two voters, and the prior is last.
 
         In the near vote a source of n series at squared distance d weighs √n / d⁸. The wide vote
         is by the distance to each class's mean, which is steadier where series are few.
@@ -153,9 +160,9 @@ class _Part(NamedTuple):
     means: Singles
 
 
-def voter_names(is_flexible: bool) -> list[str]:
+def voter_names(is_large: bool) -> list[str]:
     """Name the voters of `Sources.vote`, in order."""
-    spaces = ["principal", "discriminant", *(["mixture", "network"] if is_flexible else [])]
+    spaces = ["principal", "discriminant", *(["mixture", "network"] if is_large else [])]
     return [*(f"{space}, {kind}" for space in spaces for kind in ("near", "wide")), "prior"]
 
 

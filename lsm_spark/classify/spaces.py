@@ -20,7 +20,6 @@ from lsm_spark.core.arrays import Ints, Singles, squared_norms
 
 _PRINCIPAL_DIMENSIONS, _MOST_DIMENSIONS = 24, 64
 _FOR_PRINCIPAL, _FOR_COVARIANCE = 2000, 30_000  # series
-_FOR_FLEXIBLE_SPACES = 1000  # With fewer series, a mixture and a network only memorise.
 _CLUSTERS_IN_CLASS, _MOST_CLUSTERS, _MOST_CLASSES = 48, 800, 1500
 _SERIES_AT_ONCE = 1024
 
@@ -61,11 +60,6 @@ def points_in(spaces: list[Space], scores: Scores, rows: Ints | None = None) -> 
         features = as_floats(scores[rows[some]])
         points[some] = np.hstack([space.place(features) for space in spaces])
     return points
-
-
-def is_flexible(count: int) -> bool:
-    """Are so many series enough for a mixture and a network?"""
-    return count >= _FOR_FLEXIBLE_SPACES
 
 
 def learn_spaces(scores: Scores, labels: Ints, rows: Ints, network_steps: int) -> list[Space]:

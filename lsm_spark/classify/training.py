@@ -146,7 +146,7 @@ class Census(NamedTuple):
         return both.cut_to(MOST_SAMPLED) if len(both.keys) > 2 * MOST_SAMPLED else both
 
     def cut_to(self, places: int) -> "Census":
-        """Keep about so many distinct keys, in order: all of a rare class, and the least of others."""
+        """Keep about so many distinct keys, in order: the least ones of each class."""
         keys, firsts = np.unique(self.keys, return_index=True)
         labels = self.labels[firsts]
         share = min(self.share, fair_share(np.bincount(labels), places))
@@ -211,4 +211,4 @@ def _distinct(block: Block) -> Block:
 
 
 def _positive(hashes: np.ndarray) -> Ints:
-    return (hashes >> np.uint64(2)).astype(np.int64) + 1
+    return np.asarray(hashes >> np.uint64(2), np.int64) + 1

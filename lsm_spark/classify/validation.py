@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from lsm_spark.classify.clusters import ranks_in_class
 from lsm_spark.classify.sources import Points, Sources, voter_names
 from lsm_spark.classify.spaces import Space, learn_spaces, points_in
 from lsm_spark.classify.training import NO_GROUP, Sample
@@ -25,13 +26,13 @@ _ENOUGH_HELD, _MOST_HELD, _MOST_CELLS = 2000, 10_000, 1_000_000  # series, and s
 _CURVE_SHARES = (1 / 16, 1 / 4)
 _STRANGERS = 0.01  # of the held-out series
 _SERIES_FOR_VOTER = 100  # With more, the weights do not flatter the series that they are fitted to.
-_EPOCHS, _LEAST_STEPS, _MOST_STEPS = 8, 200, 1000  # of a network, in validation
+_EPOCHS, _LEAST_STEPS, _MOST_STEPS = 8, 100, 1000  # of a network, in validation
 _QUERIES_AT_ONCE = 256
 
 
 @dataclass(frozen=True)
 class Validation:
-    """What validation found, for the report. Errors are shares, and None where nothing was held out.
+    """What validation found, for the report. An error is None if nothing was held out.
 
     `groups` counts the groups that were kept together, and is 0 if series were held out singly.
     `held` and `errors` are by class. `curve` pairs numbers of training series with their errors.
@@ -75,36 +76,37 @@ class Split(NamedTuple):
 class Validator:
     """Validates on a sample of a set with `counts` series in each class.
 
+    Only a sample that `is_large` gets a mixture, a network and a curve.
     `views` are unweighted views that vote too, with the sample's own `series` as references.
     The series with the keys `teachers` have shaped the features, and so are never voted on.
     """
 
     sample: Sample
     counts: Ints
-    is_flexible: bool
+    is_large: bool
     views: Views | None
     series: References
     teachers: Ints
 
     def fit(self, rows: Ints, effort: int = 1) -> tuple[list[Space], Sources]:
-        """Learn spaces and sources from rows of the sample. `effort` multiplies a network's steps."""
+        """Learn spaces and sources from some rows. `effort` multiplies the network's steps."""
         scores, _, labels, ids, _, copies = self.sample
         steps = effort * int(np.clip(_EPOCHS * len(rows) // 256, _LEAST_STEPS, _MOST_STEPS))
-        spaces = learn_spaces(scores, labels, rows, steps if self.is_flexible else 0)
+        spaces = learn_spaces(scores, labels, rows, steps if self.is_large else 0)
         points = Points(points_in(spaces, scores, rows), labels[rows], copies[rows], ids[rows])
         return spaces, Sources.condensed(points)
 
     def validate(self, pool: Executor) -> Validated:
         groups, group_count = _usable_groups(self.sample)
-        names = voter_names(self.is_flexible)
+        names = voter_names(self.is_large)
         is_unseen = ~np.isin(self.sample.keys, self.teachers)
         splits = _splits(self.sample.labels, groups, is_unseen, len(self.counts))
         if not splits:  # no class has two series, so the nearest is all there is to go by
             weights = np.array([name.endswith("near") / 4 for name in names])
-            nothing = [0] * len(self.counts), [None] * len(self.counts)
-            return Validated(weights, np.inf, 0.0, Validation(None, 0, *nothing, [], {}))
+            nothing = Validation(None, 0, [0] * len(self.counts), [None] * len(self.counts), [], {})
+            return Validated(weights, np.inf, 0.0, nothing)
 
-        smaller = self._smaller(splits[0], groups) if self.is_flexible else []
+        smaller = self._smaller(splits[0], groups) if self.is_large else []
         voted = list(pool.map(self._vote, [*splits, *smaller]))
         logs, distances = map(np.concatenate, zip(*voted[: len(splits)], strict=True))
         rows = np.concatenate([split.held for split in splits])
@@ -151,14 +153,14 @@ class Validator:
         """Weigh the sample's classes, and move the prior, to what they are in the whole set."""
         labels, copies = self.sample.labels, self.sample.copies
         ratios = self.counts / np.maximum(np.bincount(labels, copies, len(self.counts)), 1)
-        logs[:, len(voter_names(self.is_flexible)) - 1] = np.log(np.maximum(self.counts, 0.5))
+        logs[:, len(voter_names(self.is_large)) - 1] = np.log(np.maximum(self.counts, 0.5))
         return HeldOut(logs, labels[rows], copies[rows] * ratios[labels[rows]])
 
     def _smaller(self, split: Split, groups: Ints) -> list[Split]:
         """Fit on the first groups of each class only, as if fewer had been recorded."""
         rows = split.fitted[np.argsort(groups[split.fitted], kind="stable")]
-        places = pd.Series(rows).groupby(self.sample.labels[rows]).cumcount().to_numpy()
-        places = places / np.bincount(self.sample.labels[rows])[self.sample.labels[rows]]
+        labels = self.sample.labels[rows]
+        places = ranks_in_class(labels) / np.bincount(labels)[labels]
         return [Split(np.sort(rows[places < share]), split.held) for share in _CURVE_SHARES]
 
 

@@ -3,6 +3,8 @@
 Values with several channels have them as a last axis, written [L,C]. With one it is left out.
 """
 
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
+Real = TypeVar("Real", bound=np.floating[Any])
 
 
 def chunks_of(series: Floats, window: int) -> Floats:
@@ -87,9 +90,9 @@ def trailing_sum(values: Floats, length: int | None) -> Floats:
     return sums.reshape(-1, *values.shape[1:])[: len(values)]
 
 
-def squared_norms(vectors: Floats) -> Floats:
+def squared_norms(vectors: NDArray[Real]) -> NDArray[Real]:
     """Sum the squares along the last axis."""
-    norms: Floats = np.einsum("...t,...t->...", vectors, vectors)
+    norms: NDArray[Real] = np.einsum("...t,...t->...", vectors, vectors)
     return norms
 
 

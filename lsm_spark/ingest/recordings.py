@@ -132,7 +132,7 @@ def _in_stretches(steps: DataFrame, path: str) -> DataFrame:
 
 
 def _grouped(series: DataFrame) -> DataFrame:
-    """Where no group is given, keep together a recording or, if each class has only one, a fifth."""
+    """Where no group is given, it is the recording or, if a class has only one, a fifth of that."""
     series = cached(series)
     spreads = series.groupBy("label").agg(F.count_distinct("recording").alias("recordings"))
     group = F.col("recording").cast("string")

@@ -151,7 +151,7 @@ def _named(
         .agg(F.array_sort(F.collect_list(ranked))["near"].alias("nearest"))
     )
     known = class_array(classes, names.schema["label"].dataType)
-    of_recordings = [name for name in ("recording", "start") if name in queries.columns]
+    of_recordings: list[str] = [name for name in ("recording", "start") if name in queries.columns]
     return (
         queries.select("row", "id", "label", *of_recordings)
         .join(votes.drop("nearest"), "row", "inner")

@@ -1,7 +1,8 @@
 """Learning the views' weights from a bounded sample of the training series.
 
-Each series of the sample is voted on by the others, or by those of other groups. The weights are those of a multinomial
-logistic regression on the views' log shares, kept non-negative, so most views end with none.
+Each series of the sample is voted on by the others, or by those of other groups. The weights are
+those of a multinomial logistic regression on the views' log shares, kept non-negative, so most
+views end with none.
 
 If the series are many, their time must be bounded: either a shortlist of them all votes on each
 query, or the sample alone does. The sample's own errors decide which.

@@ -48,7 +48,7 @@ def without_false_group(found: dict[str, str], settings: InputSettings) -> dict[
 
 
 def recording_channels(names: Sequence[str], found: Mapping[str, str], length: int) -> list[str]:
-    """List a recording's channels, sorted by name. It has none if `values` or a row is a stretch."""
+    """List a recording's channels, sorted by name. A table of arrays or steps has none."""
     others = sorted(name for name in names if name not in found.values() and not is_index(name))
     is_wide = "time" not in found and len(others) >= length
     if "value" in found or is_wide:
@@ -154,7 +154,7 @@ def named_rows(
     found: dict[str, str],
     body: Iterable[tuple[int, list[str]]],
     context: FileContext,
-    length: int | None,
+    length: int | None = None,
 ) -> Iterator[tuple[int, Record | BrokenRecordError]]:
     """Read the rows under a header. They are recordings if they will be cut to a `length`."""
     found = without_false_group(found, context.settings)
