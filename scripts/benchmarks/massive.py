@@ -1,151 +1,154 @@
-"""Classifying with a massive training set: `massive.py speed|curve FOLDER`, or `generated`.
+"""Classifying with a massive training set: `massive.py peers|curve FOLDER…`, or `generated`.
 
-FOLDER holds train.parquet and test.parquet, each of `label` and `values`. `speed` sets the product
-beside scikit-learn's brute-force 1-NN. `curve` draws docs/massive.png, and needs the `peers` extra.
+A FOLDER holds train.parquet and test.parquet, each of `label`, `values` and perhaps `group`.
+`peers` sets the method "auto" beside aeon's QUANT and MiniRocket, and needs the `peers` extra.
+`curve` draws docs/massive.png. Everything runs in memory, on two threads, once it is compiled.
 """
 
-import json
-import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 from sklearn.base import clone
+from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import RidgeClassifier
 from sklearn.metrics import balanced_accuracy_score
-from sklearn.neighbors import KNeighborsClassifier
 from threadpoolctl import threadpool_limits
 
 from lsm_spark.in_memory import InMemoryClassifier
-from lsm_spark.report.drawing import BLUE, GREY, ORANGE, as_png, new_figure, styled
+from lsm_spark.report.drawing import BLUE, as_png, new_figure, styled
 
-Labelled = tuple[np.ndarray, np.ndarray]
+THREADS = 2
+AUTO = InMemoryClassifier(method="auto")
 
-VIEWS, PEER = InMemoryClassifier(views="auto"), KNeighborsClassifier(1, algorithm="brute")
-NEAREST = InMemoryClassifier(rule="nearest", max_shift=0)
+_MOST_BYTES = 3.5e9  # of a peer's features, which it holds several times over
+_PREDICTED_AT_ONCE = 5000
 
-_MOST_CROSS_VALIDATED = 4000  # MiniRocket's choice of a penalty takes over 15 minutes on 16,000
+
+class Labelled(NamedTuple):
+    """series[N,C,L], with their labels and any groups."""
+
+    series: np.ndarray
+    labels: np.ndarray
+    groups: np.ndarray | None = None
+
+    def sample(self, count: int) -> "Labelled":
+        rows = np.random.default_rng(0).permutation(len(self.labels))[:count]
+        groups = None if self.groups is None else self.groups[rows]
+        return Labelled(self.series[rows], self.labels[rows], groups)
 
 
 def read(path: Path) -> Labelled:
-    table = pd.read_parquet(path)
-    return np.stack(list(table["values"])).astype(float), table["label"].to_numpy(str)
+    table = pq.read_table(path)
+    values = table["values"].combine_chunks()
+    channels = 1
+    if pa.types.is_nested(values.type.value_type):
+        values = values.flatten()
+        channels = len(values) // len(table)
+    series = values.flatten().to_numpy().reshape(len(table), channels, -1).astype(float)
+    groups = table["group"].to_numpy() if "group" in table.column_names else None
+    return Labelled(series, table["label"].to_numpy().astype(str), groups)
 
 
-def measure(model: Any, train: Labelled, test: Labelled) -> tuple[dict[str, float], np.ndarray]:
+def measure(model: Any, train: Labelled, test: Labelled) -> dict[str, float]:
+    """Fit and predict. Only lsm-spark validates, and so takes the groups."""
+    groups = {"groups": train.groups} if model is AUTO else {}
     started = time.perf_counter()
-    called = clone(model).fit(*train).predict(test[0])
-    figures = {"seconds": time.perf_counter() - started, "error": np.mean(called != test[1])}
-    return figures | {"balanced error": 1 - balanced_accuracy_score(test[1], called)}, called
+    fitted = clone(model).fit(train.series, train.labels, **groups)
+    parts = np.array_split(test.series, -(-len(test.labels) // _PREDICTED_AT_ONCE))
+    called = np.concatenate([fitted.predict(part) for part in parts])
+    return {
+        "series": len(train.labels),
+        "seconds": round(time.perf_counter() - started, 1),
+        "error": round(100 * float(np.mean(called != test.labels)), 2),
+        "balanced error": round(100 - 100 * balanced_accuracy_score(test.labels, called), 2),
+    }
 
 
-def warm(train: Labelled, *models: Any) -> None:
-    """Compile the kernels."""
-    for model in models:
-        clone(model).fit(train[0][::70], train[1][::70]).predict(train[0][:9])
+def peers(*folders: Path) -> None:
+    """A peer gets a random sample of the training series if its features would not fit in memory.
+
+    QUANT has its default trees, on both threads. MiniRocket has one ridge, with no search for its
+    penalty, which would take many times as long.
+    """
+    import torch
+    from aeon.classification.convolution_based import MiniRocketClassifier
+    from aeon.classification.interval_based import QUANTClassifier
+    from aeon.transformations.collection.interval_based import QUANTTransformer
+
+    torch.set_num_threads(THREADS)
+    trees = ExtraTreesClassifier(200, criterion="entropy", max_features=0.1, n_jobs=THREADS)
+    ridge = RidgeClassifier(1000, copy_X=False, solver="cholesky")
+    quant = QUANTClassifier(estimator=trees, random_state=0)
+    rocket = MiniRocketClassifier(estimator=ridge, n_jobs=THREADS, random_state=0)
+    rows = []
+    for folder in folders:
+        train, test = read(folder / "train.parquet"), read(folder / "test.parquet")
+        quantiles = QUANTTransformer().fit_transform(train.series[:2]).shape[1]
+        for name, model, features in [
+            ("lsm-spark", AUTO, 1),
+            ("QUANT", quant, quantiles),
+            ("MiniRocket", rocket, 10_000),
+        ]:
+            few = train.sample(1100 if model is AUTO else 100)
+            clone(model).fit(few.series, few.labels).predict(few.series[:9])  # to compile
+            figures = measure(model, train.sample(int(_MOST_BYTES / 8 / features)), test)
+            rows.append({"set": folder.name, "model": name, **figures})
+            print(rows[-1], flush=True)
+    seconds = pd.DataFrame(rows).pivot_table("seconds", "set", "model", "sum", margins=True)
+    print("lsm-spark's time over theirs:\n", seconds.rdiv(seconds["lsm-spark"], axis=0).round(3))
 
 
-def speed(folder: Path) -> None:
-    train, test = read(folder / "train.parquet"), read(folder / "test.parquet")
-    warm(train, VIEWS, NEAREST)
-    seconds = {}
-    for threads in (2, 1):
-        with threadpool_limits(threads):
-            models = {"scikit-learn": PEER, "nearest": NEAREST, "views": VIEWS}
-            found = {name: measure(model, train, test) for name, model in models.items()}
-        table = pd.DataFrame({name: figures for name, (figures, _) in found.items()}).T
-        seconds[threads] = table["seconds"]["scikit-learn"]
-        table["ratio"] = table["seconds"] / seconds[threads]
-        print(f"{threads} thread(s)\n{table.round(4)}")
-        print(np.sum(found["nearest"][1] != found["scikit-learn"][1]), "answers of 1-NN differ")
-
-    with tempfile.TemporaryDirectory() as out:
-        started, job = (
-            time.perf_counter(),
-            [sys.executable, "-m", "lsm_spark", "classify", "--out", out],
-        )
-        for given in (
-            ["--train", f"{folder}/train.parquet", "--set=vote.views=auto"],
-            ["--model", f"{out}/model", "--test", f"{folder}/test.parquet"],
+def curve(*folders: Path) -> None:
+    """Plot the test error against the size of a random sample of the training set."""
+    with styled():
+        figure = new_figure(2.1 * len(folders), 2.4)
+        for axes, folder in zip(
+            figure.subplots(1, len(folders), squeeze=False)[0], folders, strict=True
         ):
-            subprocess.run([*job, *given], check=True, capture_output=True)
-        both, summary = (
-            time.perf_counter() - started,
-            Path(out, "summary/classify.json").read_text(),
-        )
-    error = json.loads(summary)["error_rate"]
-    print(
-        f"The two commands: {both:.0f} s, {both / seconds[1]:.1f} × one thread; error {error:.4f}"
-    )
+            train, test = read(folder / "train.parquet"), read(folder / "test.parquet")
+            counts = [500, 2000, 8000, len(train.labels)]
+            errors = [measure(AUTO, train.sample(count), test)["error"] for count in counts]
+            print(folder.name, dict(zip(counts, errors, strict=True)), flush=True)
+            axes.semilogx(counts, errors, "o-", color=BLUE, markersize=3)
+            axes.set_xticks(
+                counts,
+                [
+                    f"{count / 1000:.2g}k" if count < 1000 else f"{count / 1000:.0f}k"
+                    for count in counts
+                ],
+            )
+            axes.minorticks_off()
+            axes.set(title=folder.name, xlabel="training series", ylim=(0, None))
+        figure.axes[0].set_ylabel("test error, %")
+    Path(__file__).parents[2].joinpath("docs/massive.png").write_bytes(as_png(figure))
 
 
-@threadpool_limits.wrap(1)  # type: ignore[untyped-decorator]
 def generated() -> None:
-    """A class that is a small pattern at a random place, and the time by the number of classes."""
+    """The error where a class is a pattern of 8 steps at a random place in noise."""
     random = np.random.default_rng(0)
+    shapes = 1.5 * np.array([[1, -1] * 4, [1, 1, -1, -1] * 2, [1] * 4 + [-1] * 4])
 
     def patterns(count: int) -> Labelled:
         series, labels = random.normal(size=(count, 128)), random.integers(3, size=count)
-        shapes = 1.5 * np.array([[1, -1] * 4, [1, 1, -1, -1] * 2, [1] * 4 + [-1] * 4])
         steps = random.integers(120, size=(count, 1)) + np.arange(8)
         series[np.arange(count)[:, None], steps] += shapes[labels]
-        return series, labels
+        return Labelled(series[:, None], labels)
 
-    train, test = patterns(20_000), patterns(1000)
-    warm(train, VIEWS, NEAREST)
-    for count in (1000, 20_000):
-        print(count, "patterns:", measure(VIEWS, (train[0][:count], train[1][:count]), test)[0])
-    asked = patterns(4000)[0], np.arange(4000) % 1000
-    for model in (NEAREST, InMemoryClassifier()):
-        few, many = (
-            measure(model, (train[0], np.arange(20_000) % n), asked)[0]["seconds"]
-            for n in (10, 1000)
-        )
-        print(f"{model.rule}: {few:.1f} s with 10 classes, and {many / few:.1f} × that with 1,000")
-
-
-@threadpool_limits.wrap(1)  # type: ignore[untyped-decorator]
-def curve(folder: Path) -> None:
-    from aeon.classification.convolution_based import MiniRocketClassifier
-
-    models = {"views": VIEWS, "1-NN": PEER, "MiniRocket": MiniRocketClassifier(random_state=0)}
-    train, test, rows = read(folder / "train.parquet"), read(folder / "test.parquet"), []
-    warm(train, *models.values())
-    order = np.random.default_rng(0).permutation(len(train[1]))
-    for count in (1000, _MOST_CROSS_VALIDATED, 16_000, len(order)):
-        some = train[0][order[:count]], train[1][order[:count]]
-        for name, model in models.items():
-            rows.append({"name": name, "references": count, **measure(model, some, test)[0]})
-            print(rows[-1], flush=True)
-        if count == _MOST_CROSS_VALIDATED:
-            penalty = models["MiniRocket"].fit(*some).estimator_.alpha_
-            ridge = RidgeClassifier(penalty, copy_X=False, solver="cholesky")
-            models["MiniRocket"] = MiniRocketClassifier(estimator=ridge, random_state=0)
-    Path(__file__).parents[2].joinpath("docs/massive.png").write_bytes(draw(pd.DataFrame(rows)))
-
-
-def draw(table: pd.DataFrame) -> bytes:
-    titles = {"error": "error, %", "balanced error": "balanced error, %"}
-    with styled():
-        figure = new_figure(8, 2.7)
-        for axes, column in zip(figure.subplots(1, 3), [*titles, "seconds"], strict=True):
-            groups = table.groupby("name", sort=False)
-            for (name, own), colour in zip(groups, (BLUE, GREY, ORANGE), strict=True):
-                values = own[column] * (100 if column in titles else 1)
-                axes.plot(own["references"], values, "o-", color=colour, label=name, markersize=3)
-            axes.set(xscale="log", xlabel="references", ylim=(0, None))
-            counts = table["references"].unique()
-            axes.set_xticks(counts, [f"{count / 1000:.0f}k" for count in counts])
-            axes.minorticks_off()
-            axes.set_title(titles.get(column, "seconds, on one core"))
-        figure.axes[0].legend()
-    return as_png(figure)
+    test = patterns(50_000)
+    windows = np.lib.stride_tricks.sliding_window_view(test.series[:, 0], 8, axis=1)[:, :120]
+    likeliest = np.exp(windows @ shapes.T).sum(axis=1).argmax(axis=1)
+    print(f"Bayes' rule, which knows the patterns: {100 * np.mean(likeliest != test.labels):.2f}")
+    for count in (2000, 20_000, 200_000):
+        print(measure(AUTO, patterns(count), test), flush=True)
 
 
 if __name__ == "__main__":
-    benchmarks: dict[str, Any] = {"speed": speed, "curve": curve, "generated": generated}
-    benchmarks[sys.argv[1]](*map(Path, sys.argv[2:]))
+    benchmarks: dict[str, Any] = {"peers": peers, "curve": curve, "generated": generated}
+    with threadpool_limits(THREADS):
+        benchmarks[sys.argv[1]](*map(Path, sys.argv[2:]))

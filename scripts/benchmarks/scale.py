@@ -15,12 +15,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
 from data import START, busy_rows, stretches_of, write_counts, write_model
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from lsm_spark.runtime.session import start_session
 from lsm_spark.settings.loading import load_settings
+from lsm_spark.stages.engine.blocks import as_lists
 
 _TERMS = {"signal.recipe": "level", "signal.smooth": 10, "vote.theta": 1e300}
 _BUCKETS = 1200
@@ -136,30 +139,39 @@ def tuning(spark: SparkSession, root: Path) -> None:
         measure(f"score, {topics:,} topics", "score", root / str(topics), "--model", root / "5000")
 
 
-def views(spark: SparkSession, root: Path) -> None:
-    """Noisy copies of 5,000 smooth shapes of 128 steps, in five classes."""
+def classifier(spark: SparkSession, root: Path) -> None:
+    """Noisy copies of 5,000 smooth shapes of 128 steps, in five classes, as float32."""
     random = np.random.default_rng(0)
-    shapes = random.normal(0, 0.2, (5000, 128)).cumsum(axis=1)
+    shapes = random.normal(0, 0.2, (5000, 128)).cumsum(axis=1).astype(np.float32)
 
-    def write(name: str, count: int) -> Path:
-        (root / name).mkdir()
-        for part in range(-(-count // 50_000)):
-            which = random.integers(len(shapes), size=min(count, 50_000))
-            values = shapes[which] + random.normal(0, 1, (len(which), 128))
-            table = pd.DataFrame({"label": which % 5, "values": list(values)})
-            table.to_parquet(root / name / f"{part}.parquet", row_group_size=10_000)
-        return root / name
+    def written(count: int) -> Path:
+        folder = Path(tempfile.mkdtemp(dir=root))
+        for part in range(count // 50_000):
+            which = random.integers(len(shapes), size=50_000)
+            values = shapes[which] + random.standard_normal((len(which), 128), np.float32)
+            table = pa.table(
+                {"label": which % 5, "values": as_lists(pa.array(values.ravel()), 50_000)}
+            )
+            pq.write_table(table, folder / f"{part}.parquet", 10_000, use_dictionary=False)
+        return folder
 
-    train, test = write("train", 1_000_000), write("test", 10_000)
-    given = "--train", train, "--set=vote.views=auto"
-    measure("fit and save 1,000,000 references", "classify", root / "out", *given)
-    measure("apply them to 10,000 series", "classify", root / "out", "--test", test)
-    summary = json.loads((root / "out/summary/classify.json").read_text())
-    print({key: summary[key] for key in ("error_rate", "nearest_neighbour_error_rate", "seconds")})
+    def apply(model: int, count: int, test: Path) -> None:
+        given = "--model", root / f"{model}", "--test", test
+        measure(f"apply that of {model:,} to {count:,}", "classify", root / "out", *given)
+        summary = json.loads((root / "out/summary/classify.json").read_text())
+        print({key: summary[key] for key in ("error_rate", "seconds")}, flush=True)
+
+    test, million = written(100_000), written(1_000_000)
+    for count in (100_000, 1_000_000, 10_000_000):
+        given = "--train", million if count == 10**6 else written(count), "--set=vote.method=auto"
+        measure(f"fit and save {count:,} series", "classify", root / f"{count}", *given)
+    for model in (100_000, 10_000_000):
+        apply(model, 100_000, test)
+    apply(10_000_000, 1_000_000, million)
 
 
 if __name__ == "__main__":
-    for benchmark in (references_and_queries, logs, tuning, views):
+    for benchmark in (references_and_queries, logs, tuning, classifier):
         if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(start_session("benchmark"), Path(scratch))

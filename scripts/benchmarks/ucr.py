@@ -22,6 +22,7 @@ from lsm_spark.in_memory import InMemoryClassifier
 Labelled = tuple[np.ndarray, np.ndarray]
 
 MODELS = {
+    "auto": InMemoryClassifier(method="auto"),
     "views": InMemoryClassifier(views="auto"),
     "tuned": InMemoryClassifier(tune=True),
     "1-NN": InMemoryClassifier(rule="nearest", max_shift=0),
