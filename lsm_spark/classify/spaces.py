@@ -8,13 +8,14 @@ No one space suits every set, so there are four, and validation weighs their vot
 - "network": the last hidden layer of a small neural network.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, eigh
 
 from lsm_spark.classify.clusters import clusters_in_classes, first_of_each, means_by, sums_by
-from lsm_spark.classify.features import Scores, as_floats
+from lsm_spark.classify.features import SCORE_UNIT, Scores, as_floats
 from lsm_spark.classify.network import Layer, trained_layers
 from lsm_spark.core.arrays import Ints, Singles, squared_norms
 
@@ -68,15 +69,15 @@ def learn_spaces(scores: Scores, labels: Ints, rows: Ints, network_steps: int) -
     With no `network_steps`, only the first two spaces are learned.
     """
     drawn = rows[first_of_each(labels[rows], _FOR_COVARIANCE)]
-    features = as_floats(scores[drawn])
     classes = np.unique(labels[drawn], return_inverse=True)[1]
     few = first_of_each(classes, _FOR_PRINCIPAL)
+    features = as_floats(scores[drawn[few]])
 
     def scaled(space: Space, size: float = 1.0) -> Space:
-        return _scaled(space, as_floats(scores[drawn[few]]), classes[few], size)
+        return _scaled(space, features, classes[few], size)
 
-    principal = scaled(_principal(features[few]), 0.5)
-    scatter = _Scatter(features)
+    principal = scaled(_principal(features), 0.5)
+    scatter = _Scatter(scores[drawn])
     spaces = [principal, scaled(scatter.discriminants("discriminant", classes, 0.03))]
     if not network_steps:
         return spaces
@@ -108,33 +109,43 @@ def _principal(features: Singles) -> Space:
 
 
 class _Scatter:
-    """The covariance of features[N,F], which it centres in place.
+    """The covariance of the features that have some scores[N,F].
 
     With more features than series it keeps the products between series, which are then fewer.
     """
 
-    def __init__(self, features: Singles) -> None:
-        self.mean = features.mean(axis=0, dtype=np.float64).astype(np.float32)
-        features -= self.mean
-        self.centred = features
-        self.is_wide = features.shape[1] > len(features)
-        products = features @ features.T if self.is_wide else features.T @ features
-        self.products = products.astype(np.float64) / len(features)
+    def __init__(self, scores: Scores) -> None:
+        count, width = scores.shape
+        self.scores, self.is_wide = scores, width > count
+        self.mean = (scores.mean(axis=0) * SCORE_UNIT).astype(np.float32)
+        self.products = np.zeros((min(count, width),) * 2, np.float32)
+        for _, centred in self._centred():
+            self.products += centred @ centred.T if self.is_wide else centred.T @ centred
+
+    def _centred(self) -> Iterator[tuple[slice, Singles]]:
+        """Yield some rows at a time, with their features less the mean. If it is wide, all."""
+        size = len(self.scores) if self.is_wide else 4 * _SERIES_AT_ONCE
+        for first in range(0, len(self.scores), size):
+            features = as_floats(self.scores[first : first + size])
+            features -= self.mean
+            yield slice(first, first + size), features
 
     def discriminants(self, name: str, clusters: Ints, ridge: float) -> Space:
         """Find Fisher's directions between clusters[N], scaled to a variance of 1 within them."""
-        count, width = self.centred.shape
+        count, width = self.scores.shape
         sizes = np.bincount(clusters)
         largest = np.argsort(-sizes, kind="stable")[:_MOST_CLASSES]
         weights = 1 / np.sqrt(count * sizes[clusters])
-        means = sums_by(clusters, self.centred, weights, len(sizes))[largest]
+        means = np.zeros((len(largest), width), np.float32)
+        for rows, centred in self._centred():
+            means += sums_by(clusters[rows], centred, weights[rows], len(sizes))[largest]
 
-        ridged = self.products.copy()
+        ridged = np.divide(self.products, count, dtype=np.float64)
         ridged[np.diag_indices_from(ridged)] += ridge + 0.1 * width / count
         factor = cho_factor(ridged.T, overwrite_a=True, check_finite=False)
         if self.is_wide:
             members = (clusters[:, None] == largest) * weights[:, None]
-            solved = self.centred.T @ cho_solve(factor, members).astype(np.float32)
+            solved = centred.T @ cho_solve(factor, members).astype(np.float32)
         else:
             solved = cho_solve(factor, means.T, check_finite=False).astype(np.float32)
 
