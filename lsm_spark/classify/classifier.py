@@ -39,8 +39,8 @@ class Classifier:
     """Features place a series in the spaces, where the sources vote. Each voter has a weight.
 
     A small training set is `kept` whole, and its series may vote by `views` as well.
-    A stranger is farther from every source than the squared `stranger_distance`, and
-    `stranger_share` of the series that are like the training set should be strangers too.
+    A stranger's remoteness from the sources exceeds one of the `stranger_limits`. So should that
+    of `stranger_share` of the series that are like the training set.
     """
 
     class_count: int
@@ -50,7 +50,7 @@ class Classifier:
     weights: Floats
     views: Views | None
     kept: Block | None
-    stranger_distance: float
+    stranger_limits: Floats
     stranger_share: float
     validation: Validation
 
@@ -81,14 +81,14 @@ class Classifier:
 
     def _answer(self, series: References, neighbours: int, theta: float) -> Answers:
         points = points_in(self.spaces, self.features.of(series))
-        logs, distances = self.sources.vote(points, self.spaces, self.class_count)
+        logs, distances, remoteness = self.sources.vote(points, self.spaces, self.class_count)
         votes = (self.weights.astype(np.float32) @ logs).astype(np.float64)
         if self.views and self.kept:
             tally = vote_in_memory(ViewVote(self.views), series.series(), self.kept.series)
             votes += tally.log_votes[:, 0]
         votes -= log_sum_exp(votes, axis=1)[:, None]
         winners = decide(votes, None, "vote", theta)
-        strangers = distances.min(axis=1) > self.stranger_distance
+        strangers = (remoteness > self.stranger_limits).any(axis=1)
         return Answers(votes, winners, self._nearest(distances, winners, neighbours), strangers)
 
     def _nearest(self, distances: Singles, winners: Ints, count: int) -> Neighbours:

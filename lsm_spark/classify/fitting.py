@@ -62,7 +62,7 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
         sample, census.counts, is_large, views, drawn.series, few.keys[is_teacher]
     )
     final = pool.submit(validator.fit, np.arange(len(sample.keys)), _FINAL_EFFORT)
-    weights, stranger_distance, stranger_share, validation = validator.validate(pool)
+    weights, stranger_limits, stranger_share, validation = validator.validate(pool)
     spaces, sources = final.result()
 
     weights, of_views = np.split(weights, [len(voter_names(is_large))])
@@ -74,7 +74,7 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
         weights,
         with_weights(views, of_views) if views and of_views.any() else None,
         drawn if few.is_whole and len(few.keys) <= _MOST_KEPT else None,
-        stranger_distance,
+        stranger_limits,
         stranger_share,
         validation,
     )

@@ -56,10 +56,15 @@ class Members(NamedTuple):
 
 
 class Votes(NamedTuple):
-    """Each voter's log votes[Q,V,K], and the squared distances[Q,S] in all the spaces together."""
+    """Each voter's log votes[Q,V,K], and the squared distances[Q,S] in all the spaces together.
+
+    `remoteness`[Q,2] is the least of those distances, and the least in the first space alone. That
+    one knows no classes, and so notices a series that is odd in a way that no class is.
+    """
 
     logs: Singles
     distances: Singles
+    remoteness: Singles
 
 
 @dataclass(frozen=True)
@@ -118,17 +123,19 @@ class Sources:
         is_known = sizes > 0
         logs = np.empty((len(points), 2 * len(spaces) + 1, class_count), np.float32)
         together = np.zeros((len(points), len(self.labels)), np.float32)
+        least = []
         for number, part in enumerate(self._parts(spaces)):
             own = points[:, part.columns]
             distances = _squared_distances(own, part.sources)
             together += distances
-            near = near_votes(distances, distances.min(axis=1), weights, bounds, _SOFTENING)
+            least.append(distances.min(axis=1))
+            near = near_votes(distances, least[-1], weights, bounds, _SOFTENING)
             logs[:, 2 * number] = np.log(near + np.float32(_LEAST_VOTE))
             wide = -_squared_distances(own @ part.whitening, part.means)
             logs[:, 2 * number + 1] = wide.min(axis=1, keepdims=True)
             logs[:, 2 * number + 1, is_known] = wide
         logs[:, -1] = np.log(np.maximum(sizes, 0.5))
-        return Votes(logs, together)
+        return Votes(logs, together, np.column_stack([together.min(axis=1), least[0]]))
 
     @cached_property
     def _prepared(self) -> list["_Part"]:

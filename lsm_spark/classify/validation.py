@@ -57,10 +57,10 @@ class Validation:
 
 
 class Validated(NamedTuple):
-    """The voters' weights, and the squared distance that `stranger_share` of new series exceed."""
+    """The voters' weights, and limits[2] on remoteness, which `stranger_share` of series exceed."""
 
     weights: Floats
-    stranger_distance: float
+    stranger_limits: Floats
     stranger_share: float
     found: Validation
 
@@ -104,11 +104,11 @@ class Validator:
         if not splits:  # no class has two series, so the nearest is all there is to go by
             weights = np.array([name.endswith("near") / 4 for name in names])
             nothing = Validation(None, 0, [0] * len(self.counts), [None] * len(self.counts), [], {})
-            return Validated(weights, np.inf, 0.0, nothing)
+            return Validated(weights, np.full(2, np.inf), 0.0, nothing)
 
         smaller = self._smaller(splits[0], groups) if self.is_large else []
         voted = list(pool.map(self._vote, [*splits, *smaller]))
-        logs, distances = map(np.concatenate, zip(*voted[: len(splits)], strict=True))
+        logs, remoteness = map(np.concatenate, zip(*voted[: len(splits)], strict=True))
         rows = np.concatenate([split.held for split in splits])
         held = self._held_out(logs, rows)
         weights = voter_weights(held, len(names))
@@ -131,23 +131,23 @@ class Validator:
             curve if smaller else [],
             _shares(held, weights, names),
         )
-        farthest = float(np.quantile(distances, 1 - _STRANGERS, method="higher"))
-        return Validated(weights, farthest, max(_STRANGERS, 1 / (len(rows) + 1)), found)
+        limits = np.quantile(remoteness.astype(float), 1 - _STRANGERS / 2, axis=0, method="higher")
+        return Validated(weights, limits, max(_STRANGERS, 2 / (len(rows) + 1)), found)
 
     def _vote(self, split: Split) -> tuple[Singles, Singles]:
-        """Give the held-out series' log votes[N,V,K], and their distances to the nearest source."""
+        """Give the held-out series' log votes[N,V,K], and their remoteness[N,2]."""
         spaces, sources = self.fit(split.fitted)
         points = points_in(spaces, self.sample.scores, split.held)
         parts = []
         for first in range(0, len(points), _QUERIES_AT_ONCE):
             votes = sources.vote(points[first:][:_QUERIES_AT_ONCE], spaces, len(self.counts))
-            parts.append((votes.logs, votes.distances.min(axis=1)))
-        logs, distances = map(np.concatenate, zip(*parts, strict=True))
+            parts.append((votes.logs, votes.remoteness))
+        logs, remoteness = map(np.concatenate, zip(*parts, strict=True))
         if self.views:
             asked, known = self.series[split.held].series(), self.series[split.fitted]
             by_view = vote_in_memory(ViewVote(self.views, by_view=True), asked, known).log_votes
             logs = np.concatenate([logs, by_view], axis=1, dtype=np.float32)
-        return logs, distances
+        return logs, remoteness
 
     def _held_out(self, logs: Singles, rows: Ints) -> HeldOut:
         """Weigh the sample's classes, and move the prior, to what they are in the whole set."""
@@ -215,4 +215,5 @@ def _shares(held: HeldOut, weights: Floats, names: list[str]) -> dict[str, float
     spreads = weights * np.sqrt(held.logs.var(axis=2).mean(axis=0))
     kinds = [name.split(",")[0] for name in names] + ["views"] * (len(weights) - len(names))
     totals = pd.Series(spreads).groupby(np.array(kinds), sort=False).sum()
-    return {str(kind): float(total / (totals.sum() or 1)) for kind, total in totals.items()}
+    shares = (totals / (totals.sum() or 1)).round(2)
+    return {str(kind): float(share) for kind, share in shares.items() if share}

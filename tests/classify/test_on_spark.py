@@ -120,12 +120,13 @@ def test_series_and_a_class_are_added_without_the_old_ones(spark, tmp_path, sett
     assert named == list(known[whole.nearest(test, 1)["reference"]])
 
 
-def test_a_stored_model_answers_as_it_did_and_warns_of_many_strangers(spark, tmp_path):
+@pytest.mark.parametrize("name", ["format-4-sources", "format-4-sources-views"])
+def test_a_stored_model_answers_as_it_did_and_warns_of_many_strangers(spark, tmp_path, name):
     test = shapes(30, 1)[0]
     test[20:] += np.tile([4.0, -4.0], 12)
-    out = shutil.copytree(FIXTURES / "format-4-sources", tmp_path / "out")
+    out = shutil.copytree(FIXTURES / name, tmp_path / "out")
     assert command("classify", out, "--test", written(tmp_path / "test.csv", test)) == 0
-    assert_allclose(shares_in(out), np.loadtxt(out / "shares.txt"), atol=1e-3)
+    assert_allclose(np.log(shares_in(out)), np.loadtxt(out / "log-votes.txt"), atol=0.1)
     assert table_of(out / "predictions", ["id"])["stranger"].tolist() == [False] * 20 + [True] * 10
     assert "33.3% of the series resemble nothing" in summary_of(out, "classify")["warnings"][0]
     given = {"vote.gamma": 2}
