@@ -186,7 +186,7 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         for row, query in enumerate(queries):
             if len(query) > longest and terms.views == "none":
                 raise InputError(f"X, row {row}: {checks.TOO_LONG.format(len(query), longest)}")
-        voter = replace(self._vote_params, neighbours=max(neighbours, terms.rule == "nearest"))
+        voter = replace(self._vote_params, neighbours=max(neighbours, int(terms.rule == "nearest")))
         tally = vote_in_memory(voter, queries, self._references)
         labels = tally.nearest["label"][:, 0] if voter.neighbours else None
         winners = decide(tally.log_votes[:, 0], labels, terms.rule, terms.theta)

@@ -26,7 +26,7 @@ from lsm_spark.report.drawing import BLUE, as_png, new_figure, styled
 THREADS = 2
 AUTO = InMemoryClassifier(method="auto")
 
-_MOST_BYTES = 3.5e9  # of a peer's features, which it holds several times over
+_VALUES_FOR_PEERS = 17_000_000
 _PREDICTED_AT_ONCE = 5000
 
 
@@ -71,7 +71,7 @@ def measure(model: Any, train: Labelled, test: Labelled) -> dict[str, float]:
 
 
 def peers(*folders: Path) -> None:
-    """A peer gets a random sample of the training series if its features would not fit in memory.
+    """A peer gets a random sample of a training set that has over 17 million values.
 
     QUANT has its default trees, on both threads. MiniRocket has one ridge, with no search for its
     penalty, which would take many times as long.
@@ -79,7 +79,6 @@ def peers(*folders: Path) -> None:
     import torch
     from aeon.classification.convolution_based import MiniRocketClassifier
     from aeon.classification.interval_based import QUANTClassifier
-    from aeon.transformations.collection.interval_based import QUANTTransformer
 
     torch.set_num_threads(THREADS)
     trees = ExtraTreesClassifier(200, criterion="entropy", max_features=0.1, n_jobs=THREADS)
@@ -89,15 +88,11 @@ def peers(*folders: Path) -> None:
     rows = []
     for folder in folders:
         train, test = read(folder / "train.parquet"), read(folder / "test.parquet")
-        quantiles = QUANTTransformer().fit_transform(train.series[:2]).shape[1]
-        for name, model, features in [
-            ("lsm-spark", AUTO, 1),
-            ("QUANT", quant, quantiles),
-            ("MiniRocket", rocket, 10_000),
-        ]:
+        some = train.sample(_VALUES_FOR_PEERS // train.series[0].size)
+        for name, model in {"lsm-spark": AUTO, "QUANT": quant, "MiniRocket": rocket}.items():
             few = train.sample(1100 if model is AUTO else 100)
             clone(model).fit(few.series, few.labels).predict(few.series[:9])  # to compile
-            figures = measure(model, train.sample(int(_MOST_BYTES / 8 / features)), test)
+            figures = measure(model, train if model is AUTO else some, test)
             rows.append({"set": folder.name, "model": name, **figures})
             print(rows[-1], flush=True)
     seconds = pd.DataFrame(rows).pivot_table("seconds", "set", "model", "sum", margins=True)

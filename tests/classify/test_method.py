@@ -133,8 +133,8 @@ def test_every_series_counts_in_any_order_and_the_model_stays_small(few_places):
 
     is_right, confidence = shares.argmax(axis=1) == truth, shares.max(axis=1)
     assert 0.05 < 1 - is_right.mean() == pytest.approx(model.validation_.error, abs=0.04)
-    for band in confidence < 0.8, confidence >= 0.8:
-        assert is_right[band].mean() == pytest.approx(confidence[band].mean(), abs=0.05)
+    excess = np.bincount((10 * confidence).astype(int), confidence - is_right)
+    assert np.abs(excess).sum() / len(test) < 0.04  # the expected calibration error
     (few, worst), _, (many, best) = model.validation_.curve
     assert 14 < many / few < 17
     assert worst > best

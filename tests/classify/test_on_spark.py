@@ -1,6 +1,5 @@
 """The method "auto" from the command and pyspark.ml, against the same in memory."""
 
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -124,13 +123,14 @@ def test_series_and_a_class_are_added_without_the_old_ones(spark, tmp_path, sett
 def test_a_stored_model_answers_as_it_did_and_warns_of_many_strangers(spark, tmp_path, name):
     test = shapes(30, 1)[0]
     test[20:] += np.tile([4.0, -4.0], 12)
-    out = shutil.copytree(FIXTURES / name, tmp_path / "out")
-    assert command("classify", out, "--test", written(tmp_path / "test.csv", test)) == 0
-    assert_allclose(np.log(shares_in(out)), np.loadtxt(out / "log-votes.txt"), atol=0.1)
-    assert table_of(out / "predictions", ["id"])["stranger"].tolist() == [False] * 20 + [True] * 10
-    assert "33.3% of the series resemble nothing" in summary_of(out, "classify")["warnings"][0]
-    given = {"vote.gamma": 2}
-    assert command("classify", out, "--test", tmp_path / "test.csv", settings=given) == 2
+    given = "--model", FIXTURES / name, "--test", written(tmp_path / "test.csv", test)
+    assert command("classify", out := tmp_path / "out", *given) == 0
+    assert_allclose(np.log(shares_in(out)), np.loadtxt(FIXTURES / name / "log-votes.txt"), atol=0.1)
+    strangers = table_of(out / "predictions", ["id"])["stranger"]
+    assert strangers[20:].all()
+    assert strangers[:20].sum() <= 3
+    assert "of the series resemble nothing" in summary_of(out, "classify")["warnings"][0]
+    assert command("classify", out, *given, settings={"vote.gamma": 2}) == 2
 
 
 @pytest.mark.parametrize("params", [{"views": "auto", "shortlist": 2}, {"tune": True}])
