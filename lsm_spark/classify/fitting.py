@@ -58,9 +58,8 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
 
     with_views = few.is_whole and not is_large and class_count <= _CLASSES_FOR_VIEWS
     views = _unweighted_views(drawn.series, class_count) if with_views else None
-    validator = Validator(
-        sample, census.counts, is_large, views, drawn.series, few.keys[is_teacher]
-    )
+    is_unseen = ~np.isin(sample.keys, few.keys[is_teacher])
+    validator = Validator(sample, census.counts, is_large, views, drawn.series, is_unseen)
     final = pool.submit(validator.fit, np.arange(len(sample.keys)), _FINAL_EFFORT)
     weights, stranger_limits, stranger_share, validation = validator.validate(pool)
     spaces, sources = final.result()

@@ -78,7 +78,7 @@ class Validator:
 
     Only a sample that `is_large` gets a mixture, a network and a curve.
     `views` are unweighted views that vote too, with the sample's own `series` as references.
-    The series with the keys `teachers` have shaped the features, and so are never voted on.
+    A series is voted on only if it `is_unseen`: its label has not taught the kernels.
     """
 
     sample: Sample
@@ -86,7 +86,7 @@ class Validator:
     is_large: bool
     views: Views | None
     series: References
-    teachers: Ints
+    is_unseen: np.ndarray
 
     def fit(self, rows: Ints, effort: int = 1) -> tuple[list[Space], Sources]:
         """Learn spaces and sources from some rows. `effort` multiplies the network's steps."""
@@ -99,8 +99,7 @@ class Validator:
     def validate(self, pool: Executor) -> Validated:
         groups, group_count = _usable_groups(self.sample)
         names = voter_names(self.is_large)
-        is_unseen = ~np.isin(self.sample.keys, self.teachers)
-        splits = _splits(self.sample.labels, groups, is_unseen, len(self.counts))
+        splits = _splits(self.sample.labels, groups, self.is_unseen, len(self.counts))
         if not splits:  # no class has two series, so the nearest is all there is to go by
             weights = np.array([name.endswith("near") / 4 for name in names])
             nothing = Validation(None, 0, [0] * len(self.counts), [None] * len(self.counts), [], {})
@@ -116,14 +115,8 @@ class Validator:
         if _SERIES_FOR_VOTER * len(weights) > len(rows) > 1:
             is_wrong = _wrong_unseen(held, groups[rows], len(names))
 
-        curve = []
-        for split, (own_logs, _) in zip(
-            [*smaller, splits[0]], [*voted[len(splits) :], voted[0]], strict=True
-        ):
-            own = self._held_out(own_logs, split.held)
-            curve.append(
-                (int(self.sample.copies[split.fitted].sum()), own.error(own.wrong(weights)))
-            )
+        fits = [*zip(smaller, voted[len(splits) :], strict=True), (splits[0], voted[0])]
+        curve = [self._curve_point(split, own, weights) for split, (own, _) in fits]
         found = Validation(
             held.error(is_wrong),
             group_count,
@@ -137,6 +130,9 @@ class Validator:
     def _vote(self, split: Split) -> tuple[Singles, Singles]:
         """Give the held-out series' log votes[N,V,K], and their remoteness[N,2]."""
         spaces, sources = self.fit(split.fitted)
+        # The final sources will also count the series that are not in the sample.
+        counts = sources.counts * self._class_ratios(slice(None))[sources.labels]
+        sources = replace(sources, counts=np.rint(counts).astype(np.int64))
         points = points_in(spaces, self.sample.scores, split.held)
         parts = []
         for first in range(0, len(points), _QUERIES_AT_ONCE):
@@ -152,9 +148,18 @@ class Validator:
     def _held_out(self, logs: Singles, rows: Ints) -> HeldOut:
         """Weigh the sample's classes, and move the prior, to what they are in the whole set."""
         labels, copies = self.sample.labels, self.sample.copies
-        ratios = self.counts / np.maximum(np.bincount(labels, copies, len(self.counts)), 1)
+        ratios = self._class_ratios(self.is_unseen)
         logs[:, len(voter_names(self.is_large)) - 1] = np.log(np.maximum(self.counts, 0.5))
         return HeldOut(logs, labels[rows], copies[rows] * ratios[labels[rows]])
+
+    def _class_ratios(self, rows: slice | np.ndarray) -> Floats:
+        """Say how many series of the whole set stand behind each of some rows, by class."""
+        own = np.bincount(self.sample.labels[rows], self.sample.copies[rows], len(self.counts))
+        return np.asarray(self.counts / np.maximum(own, 1))
+
+    def _curve_point(self, split: Split, logs: Singles, weights: Floats) -> tuple[int, float]:
+        held = self._held_out(logs, split.held)
+        return int(self.sample.copies[split.fitted].sum()), held.error(held.wrong(weights))
 
     def _smaller(self, split: Split, groups: Ints) -> list[Split]:
         """Fit on the first groups of each class only, as if fewer had been recorded."""

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -139,7 +140,7 @@ def tuning(spark: SparkSession, root: Path) -> None:
         measure(f"score, {topics:,} topics", "score", root / str(topics), "--model", root / "5000")
 
 
-def classifier(spark: SparkSession, root: Path) -> None:
+def classifier(spark: SparkSession, root: Path, sizes: Sequence[int] = (10**5, 10**6)) -> None:
     """Noisy copies of 5,000 smooth shapes of 128 steps, in five classes, as float32."""
     random = np.random.default_rng(0)
     shapes = random.normal(0, 0.2, (5000, 128)).cumsum(axis=1).astype(np.float32)
@@ -162,16 +163,20 @@ def classifier(spark: SparkSession, root: Path) -> None:
         print({key: summary[key] for key in ("error_rate", "seconds")}, flush=True)
 
     test, million = written(100_000), written(1_000_000)
-    for count in (100_000, 1_000_000, 10_000_000):
+    for count in sizes:
         given = "--train", million if count == 10**6 else written(count), "--set=vote.method=auto"
         measure(f"fit and save {count:,} series", "classify", root / f"{count}", *given)
-    for model in (100_000, 10_000_000):
+    for model in (sizes[0], sizes[-1]):
         apply(model, 100_000, test)
-    apply(10_000_000, 1_000_000, million)
+    apply(sizes[-1], 1_000_000, million)
+
+
+def ten_million(spark: SparkSession, root: Path) -> None:
+    classifier(spark, root, (10**5, 10**6, 10**7))
 
 
 if __name__ == "__main__":
-    for benchmark in (references_and_queries, logs, tuning, classifier):
+    for benchmark in (references_and_queries, logs, tuning, classifier, ten_million):
         if benchmark.__name__ in (sys.argv[1:] or [benchmark.__name__]):
             with tempfile.TemporaryDirectory() as scratch:
                 benchmark(start_session("benchmark"), Path(scratch))

@@ -140,6 +140,16 @@ def test_every_series_counts_in_any_order_and_the_model_stays_small(few_places):
     assert worst > best
 
 
+def test_a_class_that_the_sample_favours_gets_its_true_probability(few_places):
+    def lopsided(count, seed):
+        random = np.random.default_rng(seed)
+        labels = (random.random(count) < 0.02).astype(int)
+        return random.normal(size=(count, 12)) + 0.5 * labels[:, None], labels
+
+    shares = auto().fit(*lopsided(30_000, 0)).predict_proba(lopsided(5000, 1)[0])
+    assert shares[:, 1].mean() == pytest.approx(0.02, rel=0.25)
+
+
 def test_a_thousand_classes(few_places):
     random = np.random.default_rng(0)
     means = random.normal(size=(1000, 12))
