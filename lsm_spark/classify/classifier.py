@@ -88,7 +88,7 @@ class Classifier:
             votes += tally.log_votes[:, 0]
         votes -= log_sum_exp(votes, axis=1)[:, None]
         winners = decide(votes, None, "vote", theta)
-        strangers = (remoteness > self.stranger_limits).any(axis=1)
+        strangers = np.asarray((remoteness > self.stranger_limits).any(axis=1))
         return Answers(votes, winners, self._nearest(distances, winners, neighbours), strangers)
 
     def _nearest(self, distances: Singles, winners: Ints, count: int) -> Neighbours:

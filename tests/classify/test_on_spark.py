@@ -123,8 +123,9 @@ def test_series_and_a_class_are_added_without_the_old_ones(spark, tmp_path, sett
 def test_a_stored_model_answers_as_it_did_and_warns_of_many_strangers(spark, tmp_path, name):
     test = shapes(30, 1)[0]
     test[20:] += np.tile([4.0, -4.0], 12)
-    given = "--model", FIXTURES / name, "--test", written(tmp_path / "test.csv", test)
-    assert command("classify", out := tmp_path / "out", *given) == 0
+    given = "--model", FIXTURES / name, "--test", written(tmp_path / "test.parquet", test)
+    out = tmp_path / "out"
+    assert command("classify", out, *given) == 0
     assert_allclose(np.log(shares_in(out)), np.loadtxt(FIXTURES / name / "log-votes.txt"), atol=0.1)
     strangers = table_of(out / "predictions", ["id"])["stranger"]
     assert strangers[20:].all()
