@@ -1,3 +1,6 @@
+import pickle
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -155,3 +158,13 @@ def test_scikit_learns_checks_pass_but_for_those_declared():
     assert {each["check_name"] for each in results if each["status"] == "failed"} == set(
         DIFFERENCES
     )
+
+
+@pytest.mark.parametrize("name", ["vote", "views", "shortlist"])
+def test_a_classifier_that_a_release_pickled_answers_as_it_did(name):
+    folder = Path(__file__).parent / "fixtures" / "format-3-pickles"
+    model = pickle.loads((folder / f"{name}.pickle").read_bytes())
+    queries = np.loadtxt(folder / "queries.txt")
+    assert_allclose(model.log_votes(queries), np.loadtxt(folder / f"{name}.txt"), 1e-6, 1e-6)
+    assert set(model.predict(queries)) <= set(model.classes_) == {"low", "middle", "high"}
+    assert len(model.nearest(queries, 2)) == 12
