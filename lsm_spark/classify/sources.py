@@ -175,7 +175,11 @@ def voter_names(is_large: bool) -> list[str]:
 
 def _extended(centres: Singles) -> Singles:
     """Lay out centres[S,D] as [D+2,S], so that one product gives squared distances."""
-    rows: list[np.ndarray] = [-2 * centres.T, squared_norms(centres)[None], np.ones((1, len(centres)))]
+    rows: list[np.ndarray] = [
+        -2 * centres.T,
+        squared_norms(centres)[None],
+        np.ones((1, len(centres))),
+    ]
     return np.concatenate(rows, dtype=np.float32)
 
 
