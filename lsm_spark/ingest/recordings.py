@@ -26,7 +26,8 @@ def cut_recordings(
     """
     assert settings.length
     length, stride = settings.length, settings.stride or settings.length
-    pieces = cached(_pieces(rows, length, stride, path) if is_by_step else _stretches(rows))
+    pieces = _pieces(rows, length, stride, path) if is_by_step else _stretches(rows)
+    pieces = cached(pieces, on_disk=True)
     width = F.size("channels")
     steps = F.floor(F.size("values") / width).cast("int")
 
@@ -110,7 +111,8 @@ def _in_stretches(steps: DataFrame, path: str) -> DataFrame:
                 "is_next_row": F.col("row") == F.lag("row").over(in_order) + 1,
                 "is_same": is_same,
             }
-        )
+        ),
+        on_disk=True,
     )
     is_timed = not steps.where(F.col("time").isNotNull()).isEmpty()
     # Successive rows may share a coarse time. Rows far apart that do are of two recordings.
@@ -133,7 +135,7 @@ def _in_stretches(steps: DataFrame, path: str) -> DataFrame:
 
 def _grouped(series: DataFrame) -> DataFrame:
     """Where no group is given, it is the recording or, if a class has only one, a fifth of that."""
-    series = cached(series)
+    series = cached(series, on_disk=True)
     spreads = series.groupBy("label").agg(F.count_distinct("recording").alias("recordings"))
     group = F.col("recording").cast("string")
     if spreads.agg(F.avg((F.col("recordings") > 1).cast("int"))).collect()[0][0] < 0.5:

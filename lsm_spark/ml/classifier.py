@@ -221,7 +221,8 @@ class LatentSourceClassifier(
     @resource_scope()
     def _fit_sources(self, series: DataFrame, channels: int) -> "LatentSourceClassificationModel":
         settings = self._choices().settings
-        classes = classification.classes_of(cached(series), settings, "the training set")
+        series = cached(series, on_disk=True)
+        classes = classification.classes_of(series, settings, "the training set")
         references = classification.as_references(series, classes)
         fitted, exemplars = distributed.fit(
             references, len(classes), channels, settings.vote.window

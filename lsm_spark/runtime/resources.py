@@ -12,6 +12,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
+from pyspark import StorageLevel
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -34,10 +35,15 @@ def resource_scope() -> Iterator[None]:
         yield
 
 
-def cached(table: DataFrame, scope: ExitStack | None = None) -> DataFrame:
-    """Cache a table from its first use until the end of a scope, by default the current one."""
+def cached(table: DataFrame, scope: ExitStack | None = None, on_disk: bool = False) -> DataFrame:
+    """Cache a table from its first use until the end of a scope, by default the current one.
+
+    A table that may be many times the heap belongs `on_disk`. Otherwise every task that reads a
+    spilled partition tries to bring it back into memory, and overshoots what Spark has granted it.
+    """
+    level = StorageLevel.DISK_ONLY if on_disk else StorageLevel.MEMORY_AND_DISK_DESER
     try:
-        (scope.callback if scope else _free_later)(table.persist().unpersist)
+        (scope.callback if scope else _free_later)(table.persist(level).unpersist)
     except PySparkException:  # serverless compute has no cache, and computes the table anew
         if can_broadcast(table.sparkSession):
             raise

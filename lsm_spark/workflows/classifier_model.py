@@ -52,7 +52,7 @@ def read_series(
         series, warnings, understood = load_series(
             job.spark, paths, settings.input, settings.series
         )
-        count = cached(series).count()
+        count = cached(series, on_disk=True).count()
     job.summary.read[name] = {"read": count, "counted": count}
     job.summary.understood[name] = understood
     job.summary.warn(*warnings)

@@ -10,7 +10,7 @@ def test_a_vendors_connect_session_is_known_and_may_have_no_cache():
     session = type("VendorSession", (connect,), {"__module__": "vendor.session"})()
     assert not can_broadcast(session)
 
-    def persist():
+    def persist(level):
         raise PySparkException("PERSIST TABLE is not supported")
 
     table = SimpleNamespace(sparkSession=session, persist=persist)
