@@ -54,3 +54,11 @@ def near_copies(seed=0):
         groups % 2,
         groups,
     )
+
+
+def many_sources(count, seed, sources=200):
+    """The paper's model, generated: noisy copies of many smooth shapes, each of either class."""
+    smooth = np.random.default_rng(0).normal(0, 0.3, (sources, 96)).cumsum(axis=1)
+    random = np.random.default_rng(seed)
+    which = random.integers(sources, size=count)
+    return smooth[which] + random.normal(0, 1.5, (count, 96)), which % 2

@@ -8,6 +8,7 @@ There are three kinds:
 - The correlations between channels, and the length.
 
 Each feature is then replaced by its normal score, so units and outliers do not matter.
+Where series are plenty, the series' outline comes last: its values, averaged down to a few hundred.
 """
 
 from collections.abc import Iterator
@@ -20,7 +21,7 @@ from scipy.fft import rfft
 from scipy.special import ndtr
 
 from lsm_spark.classify.clusters import first_of_each
-from lsm_spark.classify.kernels import Kernels, random_kernels, signals_of, taught
+from lsm_spark.classify.kernels import PLENTY, Kernels, random_kernels, signals_of, taught
 from lsm_spark.core.arrays import Floats, Ints, Singles
 from lsm_spark.core.views.forms import resampled
 from lsm_spark.core.voting.references import References
@@ -32,6 +33,7 @@ _LEAST_STEPS, _MOST_STEPS = 9, 16_384
 _QUANTILES = 1330  # about so many, over all channels
 _MOST_QUANTILES = 4096
 _MOST_PAIRS = 256  # of channels
+_OUTLINE = 256  # values at most, over all channels
 _LARGEST_VALUE = 1e6  # in standard deviations. Squares of it are safe in float32.
 _FOR_KNOTS = 2000  # series
 _KNOTS = ndtr(np.linspace(-2.5, 2.5, 16))
@@ -43,7 +45,8 @@ class Features:
 
     Series are stretched to `steps`, and each channel loses its centre and is divided by its scale.
     `pieces` has a table for each form. A normal score is a sum of ramps, given by `middles`[F,15]
-    and `slopes`[F,15]. See `loops` for the tables' columns.
+    and `slopes`[F,15]. See `loops` for the tables' columns. The outline has `outline_steps` for
+    each channel.
     """
 
     steps: int
@@ -55,6 +58,7 @@ class Features:
     thresholds: Singles
     middles: Singles
     slopes: Singles
+    outline_steps: int = 0
 
     @classmethod
     def learned(cls, series: References, total: int, teachers: Ints) -> Self:
@@ -70,7 +74,8 @@ class Features:
         pairs = random.permutation(np.column_stack(np.triu_indices(channels, 1)))[:_MOST_PAIRS]
         kernels = random_kernels(channels, steps, total, random)
         unset = np.empty((0, 0), np.float32)
-        features = cls(steps, centres, scales, pieces, pairs, kernels, unset, unset, unset)
+        outline = min(steps, max(_OUTLINE // channels, 1)) if total >= PLENTY else 0
+        features = cls(steps, centres, scales, pieces, pairs, kernels, unset, unset, unset, outline)
 
         def tiles_of(rows: Ints) -> Iterator[Singles]:
             return (tile for tile, _ in features._tiles(series[teachers[rows]]))
@@ -91,14 +96,24 @@ class Features:
     def channels(self) -> int:
         return len(self.centres)
 
+    @property
+    def outline_size(self) -> int:
+        return self.channels * self.outline_steps
+
+    @property
+    def count(self) -> int:
+        return len(self.middles) + self.outline_size
+
     def of(self, series: References) -> Scores:
-        """Give the normal scores of each series' features: [N,F]."""
+        """Give the normal scores of each series' features, and then its outline: [N,F]."""
         from lsm_spark.classify.loops import ramp_sums
         from lsm_spark.classify.rows import LANES
 
-        scores = np.empty((len(series.ids), len(self.middles)), np.int8)
-        for number, tile in enumerate(self._tiles(series)):
-            sums = ramp_sums(self._measure(*tile), self.middles, self.slopes)
+        scores = np.empty((len(series.ids), self.count), np.int8)
+        for number, (tile, lengths) in enumerate(self._tiles(series)):
+            sums = ramp_sums(self._measure(tile, lengths), self.middles, self.slopes)
+            if self.outline_steps:
+                sums = np.concatenate([sums, _outline(tile, self.outline_steps)])
             rows = scores[number * LANES :][:LANES]
             rows[:] = np.rint(sums, out=sums).astype(np.int8).T[: len(rows)]
         return scores
@@ -161,6 +176,16 @@ def _forms(tile: Singles) -> list[Singles]:
     """Give a tile's values, its slopes over five steps, its second differences and its spectrum."""
     slopes = tile[:, 5:] - tile[:, :-5]
     return [tile, slopes, np.diff(tile, 2, axis=1), np.abs(rfft(tile, axis=1))]
+
+
+def _outline(tile: Singles, steps: int) -> Singles:
+    """Average each channel down to `steps` values, in the scores' range: [C·steps,LANES].
+
+    Usual values keep their proportions. Far ones are drawn in, as by a logarithm.
+    """
+    edges = np.linspace(0, tile.shape[1], steps + 1).astype(int)
+    means = np.add.reduceat(tile, edges[:-1], axis=1) / np.diff(edges)[:, None].astype(np.float32)
+    return np.asarray(np.clip(50 * np.arcsinh(means.reshape(-1, tile.shape[2]) / 1.5), -127, 127))
 
 
 def _correlations(tile: Singles, pairs: Ints) -> Singles:

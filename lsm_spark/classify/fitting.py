@@ -27,7 +27,7 @@ from lsm_spark.classify.training import (
     draw_sample,
     draw_series,
 )
-from lsm_spark.classify.validation import Validator
+from lsm_spark.classify.validation import Validated, Validator
 from lsm_spark.core.arrays import Ints
 from lsm_spark.core.views.choosing import unweighted_forms, with_weights
 from lsm_spark.core.views.forms import forms_for
@@ -39,6 +39,7 @@ _MOST_KEPT = 4000  # series, which are then all sources
 _MOST_SCORES = 200_000_000  # of the sample, at a byte each
 _CLASSES_FOR_VIEWS, _BANDS = 200, 3
 _FINAL_EFFORT = 2
+_WORTH_TRYING = 0.25  # of the voters' weight
 
 
 def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
@@ -53,18 +54,17 @@ def fit(training: TrainingSet, class_count: int, pool: Executor) -> Classifier:
     labels = drawn.series.labels
     is_teacher = is_large & (ranks_in_class(labels) < np.bincount(census.labels)[labels] // 3)
     features = Features.learned(drawn.series, len(census.keys), np.flatnonzero(is_teacher))
-    census = census.cut_to(_MOST_SCORES // len(features.middles))
+    census = census.cut_to(_MOST_SCORES // features.count)
     sample = draw_sample(InMemory(drawn, pool) if few.is_whole else training, census, features)
 
     with_views = few.is_whole and not is_large and class_count <= _CLASSES_FOR_VIEWS
     views = _unweighted_views(drawn.series, class_count) if with_views else None
     is_unseen = ~np.isin(sample.keys, few.keys[is_teacher])
-    validator = Validator(sample, census.counts, is_large, views, drawn.series, is_unseen)
-    final = pool.submit(validator.fit, np.arange(len(sample.keys)), _FINAL_EFFORT)
-    weights, stranger_limits, stranger_share, validation = validator.validate(pool)
-    spaces, sources = final.result()
-
-    weights, of_views = np.split(weights, [len(voter_names(is_large))])
+    outline_size = features.outline_size
+    validator = Validator(sample, census.counts, outline_size, views, drawn.series, is_unseen)
+    spaces, sources, validated = _best_fit(validator, pool)
+    weights, stranger_limits, stranger_share, validation = validated
+    weights, of_views = np.split(weights, [len(voter_names([space.name for space in spaces]))])
     return Classifier(
         class_count,
         features,
@@ -94,12 +94,12 @@ def extend(
         kept = InMemory(old.kept._replace(series=renamed), pool)
         return fit(Together(kept, training), class_count, pool)
 
-    census = _census(training, class_count).cut_to(_MOST_SCORES // len(old.features.middles))
+    census = _census(training, class_count).cut_to(_MOST_SCORES // old.features.count)
     sample = draw_sample(training, census, old.features)
     new = Points(points_in(old.spaces, sample.scores), sample.labels, sample.copies, sample.rows)
     had = old.sources
     known = Points(had.centres, new_labels[had.labels], had.counts, had.rows)
-    sources = Sources.condensed(known.shuffled_with(new))
+    sources = Sources.condensed(known.shuffled_with(new), old.spaces)
     sources = _with_the_rest(sources, training, census, old.features, old.spaces)
     return replace(
         old,
@@ -107,6 +107,22 @@ def extend(
         sources=sources,
         validation=old.validation.relabelled(new_labels, class_count),
     )
+
+
+def _best_fit(validator: Validator, pool: Executor) -> tuple[list[Space], Sources, Validated]:
+    """Fit the whole sample in all the spaces or, if that validates better, in the values' alone.
+
+    Sources are shared by the spaces, so where only the values tell, the other spaces blur them.
+    """
+    rows = np.arange(len(validator.sample.keys))
+    final = pool.submit(validator.fit, rows, _FINAL_EFFORT)
+    validated = validator.validate(pool)
+    if validated.found.voters.get("values", 0) >= _WORTH_TRYING:
+        alone = replace(validator, is_alone=True)
+        other = alone.validate(pool)
+        if (other.found.error or 0) < (validated.found.error or 0):
+            return *alone.fit(rows), other
+    return *final.result(), validated
 
 
 def _census(training: TrainingSet, class_count: int) -> Census:

@@ -17,6 +17,7 @@ from lsm_spark.classify.spaces import Space
 from lsm_spark.core.arrays import Floats, Ints, Singles, squared_norms
 
 _SOURCES, _SOURCES_IN_CLASS = 4096, 4  # whichever makes more
+_IN_LONE_SPACE = 4  # times as many sources, whose vote then costs about the same
 _SOFTENING = 0.02  # added to squared distances, so that an exact match has a finite vote
 _LEAST_VOTE = 1e-30
 
@@ -82,9 +83,10 @@ class Sources:
     gaps: Floats
 
     @classmethod
-    def condensed(cls, given: Points) -> Self:
+    def condensed(cls, given: Points, spaces: list[Space]) -> Self:
         """Merge points, which are in a random order, by k-means within each class."""
-        places = max(_SOURCES, _SOURCES_IN_CLASS * len(np.unique(given.labels)))
+        usual = _SOURCES * (_IN_LONE_SPACE if len(spaces) == 1 else 1)
+        places = max(usual, _SOURCES_IN_CLASS * len(np.unique(given.labels)))
         weights = given.counts.astype(np.float64)
         clusters = clusters_in_classes(given.points, given.labels, weights, places)
         centres = means_by(clusters, given.points, weights)
@@ -167,9 +169,8 @@ class _Part(NamedTuple):
     means: Singles
 
 
-def voter_names(is_large: bool) -> list[str]:
-    """Name the voters of `Sources.vote`, in order."""
-    spaces = ["principal", "discriminant", *(["mixture", "network"] if is_large else [])]
+def voter_names(spaces: list[str]) -> list[str]:
+    """Name the voters of `Sources.vote` in the named spaces, in order."""
     return [*(f"{space}, {kind}" for space in spaces for kind in ("near", "wide")), "prior"]
 
 

@@ -1,11 +1,13 @@
 """Small spaces, learned from the features, in which series of one class lie close together.
 
-No one space suits every set, so there are four, and validation weighs their votes:
+No one space suits every set, so there are five, and validation weighs their votes:
 
 - "principal": the directions in which the series vary most, whatever their class.
 - "discriminant": those that best part the classes' means. It needs the fewest series.
 - "mixture": those that best part many clusters of each class, for a class that has many shapes.
 - "network": the last hidden layer of a small neural network.
+- "values": the directions in which the series' outlines vary most. Its distance is the paper's,
+  less most of the noise. It suits aligned series whose classes each have a great many shapes.
 """
 
 from collections.abc import Iterator
@@ -19,8 +21,8 @@ from lsm_spark.classify.features import SCORE_UNIT, Scores, as_floats
 from lsm_spark.classify.network import Layer, trained_layers
 from lsm_spark.core.arrays import Ints, Singles, squared_norms
 
-_PRINCIPAL_DIMENSIONS, _MOST_DIMENSIONS = 24, 64
-_FOR_PRINCIPAL, _FOR_COVARIANCE = 2000, 30_000  # series
+_PRINCIPAL_DIMENSIONS, _VALUES_DIMENSIONS, _MOST_DIMENSIONS = 24, 32, 64
+_FOR_PRINCIPAL, _FOR_VALUES, _FOR_COVARIANCE = 2000, 5000, 30_000  # series
 _CLUSTERS_IN_CLASS, _MOST_CLUSTERS, _MOST_CLASSES = 48, 800, 1500
 _SERIES_AT_ONCE = 1024
 
@@ -30,12 +32,14 @@ class Space:
     """Maps features through `layers`, rectifying between them, and multiplies by `scale`.
 
     A space with an `origin` has one more dimension: the distance from it that the others miss.
+    It takes the features from the `first` on.
     """
 
     name: str
     layers: list[Layer]
     scale: float = 1.0
     origin: Singles | None = None
+    first: int = 0
 
     @property
     def dimensions(self) -> int:
@@ -43,6 +47,7 @@ class Space:
 
     def place(self, features: Singles) -> Singles:
         """Map features[N,F] to points[N,D]."""
+        features = features[:, self.first :]
         points = features @ self.layers[0].weights + self.layers[0].biases
         for weights, biases in self.layers[1:]:
             points = np.maximum(points, 0) @ weights + biases
@@ -87,6 +92,23 @@ def learn_spaces(scores: Scores, labels: Ints, rows: Ints, network_steps: int) -
     mixture = scatter.discriminants("mixture", clusters, 0.3)
     network = Space("network", trained_layers(scores, labels, rows, network_steps))
     return [*spaces, scaled(mixture), scaled(network)]
+
+
+def values_space(scores: Scores, labels: Ints, rows: Ints, outline_size: int) -> Space:
+    """Learn the space of the outlines, which are the last features, from some `rows`."""
+    drawn = rows[first_of_each(labels[rows], _FOR_VALUES)]
+    features, first = as_floats(scores[drawn]), scores.shape[1] - outline_size
+    outlines = features[:, first:].astype(np.float64)
+    origin = outlines.mean(axis=0)
+    variances, axes = eigh((outlines - origin).T @ (outlines - origin))
+    kept = slice(max(outline_size - _VALUES_DIMENSIONS, 0), None)
+    # White noise adds about the median variance to every direction, and tells nothing.
+    noise = np.median(variances) if kept.start else 0
+    signal = np.clip(1 - noise / np.maximum(variances[kept], 1e-12), 0, 1)
+    directions = (axes[:, kept] * signal).astype(np.float32)
+    layer = Layer(directions, -origin.astype(np.float32) @ directions)
+    classes = np.unique(labels[drawn], return_inverse=True)[1]
+    return _scaled(Space("values", [layer], first=first), features, classes, 1.0)
 
 
 def _scaled(space: Space, features: Singles, classes: Ints, size: float) -> Space:

@@ -187,7 +187,7 @@ def draw_sample(training: TrainingSet, census: Census, features: Features) -> Sa
         series = some.series
         return Sample(features.of(series), some.keys(), series.labels, series.ids, *some[1:])
 
-    scores = np.empty((len(keys), len(features.middles)), np.int8)
+    scores = np.empty((len(keys), features.count), np.int8)
     rows, groups = np.full((2, len(keys)), np.iinfo(np.int64).max)
     copies = np.zeros(len(keys), np.int64)
     for part in filter(None, training.map(described)):

@@ -13,7 +13,7 @@ import pandas as pd
 
 from lsm_spark.classify.clusters import ranks_in_class
 from lsm_spark.classify.sources import Points, Sources, voter_names
-from lsm_spark.classify.spaces import Space, learn_spaces, points_in
+from lsm_spark.classify.spaces import Space, learn_spaces, points_in, values_space
 from lsm_spark.classify.training import NO_GROUP, Sample
 from lsm_spark.classify.weighing import HeldOut, voter_weights
 from lsm_spark.core.arrays import Floats, Ints, Singles
@@ -76,36 +76,46 @@ class Split(NamedTuple):
 class Validator:
     """Validates on a sample of a set with `counts` series in each class.
 
-    Only a sample that `is_large` gets a mixture, a network and a curve.
+    Only a large sample has outlines, of `outline_size` values. It gets all five spaces and a curve,
+    or else the space of the values alone, if that `is_alone`.
     `views` are unweighted views that vote too, with the sample's own `series` as references.
     A series is voted on only if it `is_unseen`: its label has not taught the kernels.
     """
 
     sample: Sample
     counts: Ints
-    is_large: bool
+    outline_size: int
     views: Views | None
     series: References
     is_unseen: np.ndarray
+    is_alone: bool = False
+
+    @property
+    def voters(self) -> list[str]:
+        large = ["mixture", "network", "values"] if self.outline_size else []
+        return voter_names(["values"] if self.is_alone else ["principal", "discriminant", *large])
 
     def fit(self, rows: Ints, effort: int = 1) -> tuple[list[Space], Sources]:
         """Learn spaces and sources from some rows. `effort` multiplies the network's steps."""
         scores, _, labels, ids, _, copies = self.sample
         steps = effort * int(np.clip(_EPOCHS * len(rows) // 256, _LEAST_STEPS, _MOST_STEPS))
-        spaces = learn_spaces(scores, labels, rows, steps if self.is_large else 0)
+        steps = steps if self.outline_size else 0
+        spaces = [] if self.is_alone else learn_spaces(scores, labels, rows, steps)
+        if self.outline_size:
+            spaces.append(values_space(scores, labels, rows, self.outline_size))
         points = Points(points_in(spaces, scores, rows), labels[rows], copies[rows], ids[rows])
-        return spaces, Sources.condensed(points)
+        return spaces, Sources.condensed(points, spaces)
 
     def validate(self, pool: Executor) -> Validated:
         groups, group_count = _usable_groups(self.sample)
-        names = voter_names(self.is_large)
+        names = self.voters
         splits = _splits(self.sample.labels, groups, self.is_unseen, len(self.counts))
         if not splits:  # no class has two series, so the nearest is all there is to go by
             weights = np.array([name.endswith("near") / 4 for name in names])
             nothing = Validation(None, 0, [0] * len(self.counts), [None] * len(self.counts), [], {})
             return Validated(weights, np.full(2, np.inf), 0.0, nothing)
 
-        smaller = self._smaller(splits[0], groups) if self.is_large else []
+        smaller = self._smaller(splits[0], groups) if self.outline_size else []
         voted = list(pool.map(self._vote, [*splits, *smaller]))
         logs, remoteness = map(np.concatenate, zip(*voted[: len(splits)], strict=True))
         rows = np.concatenate([split.held for split in splits])
@@ -149,7 +159,7 @@ class Validator:
         """Weigh the sample's classes, and move the prior, to what they are in the whole set."""
         labels, copies = self.sample.labels, self.sample.copies
         ratios = self._class_ratios(self.is_unseen)
-        logs[:, len(voter_names(self.is_large)) - 1] = np.log(np.maximum(self.counts, 0.5))
+        logs[:, len(self.voters) - 1] = np.log(np.maximum(self.counts, 0.5))
         return HeldOut(logs, labels[rows], copies[rows] * ratios[labels[rows]])
 
     def _class_ratios(self, rows: slice | np.ndarray) -> Floats:

@@ -97,3 +97,14 @@ def test_a_series_features_depend_neither_on_its_neighbours_nor_on_its_units():
     assert_array_equal(features.of(unlabelled(series[5:6])), scores[5:6])
     moved = unlabelled([each * [1e60, 1e-3] + [0, 1e3] for each in series])
     assert (Features.learned(moved, 10**6, NOBODY).of(moved) != scores).mean() < 0.01
+
+
+@pytest.mark.parametrize(("channels", "steps", "averaged"), [(1, 40, 1), (2, 384, 3)])
+def test_the_outline_is_each_channels_means(channels, steps, averaged):
+    series = np.random.default_rng(0).normal(5, 3, (50, steps, channels))
+    given_series = unlabelled(series if channels > 1 else series[..., 0])
+    features = Features.learned(given_series, 1000, NOBODY)
+    standard = ((series - features.centres) / features.scales).transpose(0, 2, 1)
+    means = standard.reshape(50, -1, averaged).mean(axis=2)
+    outlines = features.of(given_series)[:, -features.outline_size :]
+    assert_allclose(outlines, 50 * np.arcsinh(means / 1.5), atol=0.51)

@@ -17,7 +17,7 @@ from lsm_spark.core.views import choosing
 from lsm_spark.core.voting.local import thread_pool
 from lsm_spark.core.voting.references import References
 from lsm_spark.in_memory import InMemoryClassifier
-from tests.problems import motifs, near_copies, shapes
+from tests.problems import many_sources, motifs, near_copies, shapes
 
 
 def auto(**params):
@@ -226,3 +226,24 @@ def test_window_and_theta_apply_and_other_options_are_refused():
     for params in {"gamma": 1}, {"views": "auto"}, {"tune": True}, {"shortlist": 3}:
         with pytest.raises(InputError, match='no effect with the method "auto"'):
             auto(**params).fit(series, labels)
+
+
+def test_it_beats_the_nearest_neighbour_where_each_class_has_a_great_many_shapes():
+    (series, labels), (new, right) = many_sources(3000, 1), many_sources(1000, 2)
+    nearest = labels[((series**2).sum(axis=1) - 2 * new @ series.T).argmin(axis=1)]
+    model = auto().fit(series, labels)
+    assert model.validation_.voters.keys() <= {"values", "prior"}
+    assert np.mean(model.predict(new) != right) < 0.7 * np.mean(nearest != right)
+
+
+def test_series_are_added_to_a_model_of_the_values_alone(few_places):
+    series, labels = many_sources(3000, 1, sources=60)
+    with thread_pool() as pool:
+        old = fitting.fit(InMemory(Block.of(References.of(series, labels)), pool), 2, pool)
+        old = unpacked(packed(old))
+        assert [space.name for space in old.spaces] == ["values"]
+        added = InMemory(Block.of(References.of(series[:500] + 9, np.full(500, 2))), pool)
+        model = fitting.extend(old.renumbered(), np.arange(2), added, 3, pool)
+    new, right = many_sources(300, 2, sources=60)
+    asked = References.of(np.concatenate([new, new + 9]), np.zeros(600, int))
+    assert np.mean(model.answer(asked, 1, 1.0).winners != np.append(right, [2] * 300)) < 0.15

@@ -37,6 +37,7 @@ def test_the_command_and_both_estimators_fit_one_model(spark, tmp_path, monkeypa
     monkeypatch.setattr(fitting, "MOST_SAMPLED", 1100)  # so that most series are in no sample
     monkeypatch.setattr(fitting, "_MOST_SERIES", 300)
     monkeypatch.setattr(sources, "_SOURCES", 100)
+    monkeypatch.setattr(fitting, "_WORTH_TRYING", 2)  # so that all the spaces stay
     monkeypatch.setattr(classified, "_MOST_EXAMINED", 50)
     (series, labels), (test, truth) = shapes(2500, 0, noise=2), shapes(200, 1, noise=2)
     groups, ids = np.arange(2500) // 100, np.arange(2500) + 7000
