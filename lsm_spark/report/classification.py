@@ -14,7 +14,7 @@ from lsm_spark.report.templates import render
 from lsm_spark.report.text import printable
 from lsm_spark.settings.schema import Settings
 
-_MOST_LABELS, _MOST_CHANNELS = 20, 3
+_MOST_LABELS, _MOST_CHANNELS = 25, 3
 
 
 def render_classification(
