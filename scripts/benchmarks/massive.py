@@ -1,4 +1,4 @@
-"""Classifying with a massive training set: `massive.py peers|curve FOLDER…`, or `generated`.
+"""Classifying with a massive training set: `massive.py peers|curve FOLDER…`, or `generated|latent`.
 
 A FOLDER holds train.parquet and test.parquet, each of `label`, `values` and perhaps `group`.
 `peers` sets the method "auto" beside aeon's QUANT and MiniRocket, and needs the `peers` extra.
@@ -18,6 +18,7 @@ from sklearn.base import clone
 from sklearn.ensemble import ExtraTreesClassifier
 from sklearn.linear_model import RidgeClassifier
 from sklearn.metrics import balanced_accuracy_score
+from sklearn.neighbors import KNeighborsClassifier
 from threadpoolctl import threadpool_limits
 
 from lsm_spark.in_memory import InMemoryClassifier
@@ -143,7 +144,21 @@ def generated() -> None:
         print(measure(AUTO, patterns(count), test), flush=True)
 
 
+def latent() -> None:
+    """The error in the paper's model: noisy copies of 5,000 smooth shapes, in five classes."""
+    random = np.random.default_rng(0)
+    shapes = random.normal(0, 0.2, (5000, 128)).cumsum(axis=1)
+
+    def copies(count: int) -> Labelled:
+        which = random.integers(len(shapes), size=count)
+        return Labelled(shapes[which] + random.normal(size=(count, 128)), which % 5)
+
+    train, test = copies(100_000), copies(10_000)
+    print("lsm-spark", measure(AUTO, train, test), flush=True)
+    print("1-NN", measure(KNeighborsClassifier(1), train, test))
+
+
 if __name__ == "__main__":
-    benchmarks: dict[str, Any] = {"peers": peers, "curve": curve, "generated": generated}
+    benchmarks: dict[str, Any] = {each.__name__: each for each in (peers, curve, generated, latent)}
     with threadpool_limits(THREADS):
         benchmarks[sys.argv[1]](*map(Path, sys.argv[2:]))
