@@ -11,21 +11,21 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from lsm_spark.classify import fitting
-from lsm_spark.classify.classifier import Answers
-from lsm_spark.classify.training import Block, InMemory
+from lsm_spark.classify.auto import fitting
+from lsm_spark.classify.auto.classifier import Answers
+from lsm_spark.classify.auto.training import Block, InMemory
+from lsm_spark.classify.leave_one_out import MAX_QUERIES, tune
+from lsm_spark.classify.views.choosing import Sample, Size, choose_views, sample_key, sample_size
+from lsm_spark.classify.views.votes import Views, ViewVote
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.folds import UNUSABLE_GROUPS, group_numbers, outside
-from lsm_spark.core.views.choosing import Sample, Size, choose_views, sample_key, sample_size
-from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.decisions import decide, probabilities_of
-from lsm_spark.core.voting.leave_one_out import MAX_QUERIES, tune
 from lsm_spark.core.voting.local import thread_pool, vote_in_memory
 from lsm_spark.core.voting.references import Edges, MaxShift, References
 from lsm_spark.core.voting.votes import Rule, VoteParams
 from lsm_spark.errors import InputError
-from lsm_spark.ingest.layouts.series_arrays import check_orientation, labels_for, series_in
+from lsm_spark.read.layouts.series_arrays import check_orientation, labels_for, series_in
 from lsm_spark.settings.loading import estimator_settings
 
 Series = Iterable[ArrayLike]

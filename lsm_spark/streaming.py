@@ -8,11 +8,11 @@ from typing import Literal
 from pyspark.sql import DataFrame
 from pyspark.sql.streaming.query import StreamingQuery
 
+from lsm_spark.detection.watch.from_stream import StreamFeed
+from lsm_spark.detection.watch.watcher import Source, Watcher
 from lsm_spark.errors import InputError
+from lsm_spark.jobs.job import Audience, open_job
 from lsm_spark.settings.loading import Choices
-from lsm_spark.workflows.job import Audience, open_job
-from lsm_spark.workflows.watch.from_stream import StreamFeed
-from lsm_spark.workflows.watch.watcher import Source, Watcher
 
 __all__ = ["watch"]
 

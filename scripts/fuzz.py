@@ -24,13 +24,13 @@ from hypothesis import HealthCheck, given, seed, settings
 from hypothesis import strategies as st
 
 from lsm_spark import InputError
-from lsm_spark.ingest.counts import count_reader
-from lsm_spark.ingest.files.containers.sources import Source
-from lsm_spark.ingest.layouts.series_text import series_reader
-from lsm_spark.ingest.onsets import onset_reader
-from lsm_spark.ingest.phrases import parse_phrases
-from lsm_spark.ingest.posts import post_reader
-from lsm_spark.ingest.trends import trend_reader
+from lsm_spark.read.counts import count_reader
+from lsm_spark.read.files.containers.file_bytes import Source
+from lsm_spark.read.layouts.series_text import series_reader
+from lsm_spark.read.onset_tables import onset_reader
+from lsm_spark.read.phrases import parse_phrases
+from lsm_spark.read.posts import post_reader
+from lsm_spark.read.trend_lists import trend_reader
 from lsm_spark.settings.loading import load_settings
 
 NAMES = """topic time count date hour minute year month day tz ts Time_(UTC+8) time_ist rank text id

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 
 from lsm_spark.cli import main
-from lsm_spark.ingest.files.containers.sources import Source
-from lsm_spark.ingest.files.reader import Note
+from lsm_spark.read.files.containers.file_bytes import Source
+from lsm_spark.read.files.reader import Note
 from lsm_spark.settings.loading import load_settings
 
 START = datetime(2024, 1, 1, tzinfo=UTC)

@@ -5,11 +5,11 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from lsm_spark.core.detection.leaders import RANKS
+from lsm_spark.core.signals.leaders import RANKS
 from lsm_spark.detection.detector import Detector
-from lsm_spark.storage.folders import Folder
-from lsm_spark.storage.models import save_model
-from lsm_spark.storage.tables import REFERENCES
+from lsm_spark.detection.models import save_model
+from lsm_spark.store.folders import Folder
+from lsm_spark.store.schemas import REFERENCES
 from tests.helpers import START, settings_of, table_of
 
 DAYS = ["2024-01-01", "2024-01-02", "2024-01-03"]

@@ -12,9 +12,9 @@ from lsm_spark.stages.references import select_references
 from lsm_spark.stages.scores import score_signals
 from lsm_spark.stages.signals import make_signals
 from tests import naive
+from tests.classify.test_ml import frames
 from tests.helpers import onsets_of, rates_of, settings_of, small_world
 from tests.problems import TERMS, expected_votes
-from tests.test_ml import frames
 
 
 def check(spark):

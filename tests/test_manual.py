@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from lsm_spark.generated.posts import generate_posts
 from lsm_spark.in_memory import InMemoryClassifier
 from lsm_spark.ml import LatentSourceClassifier, StoryDetector
+from lsm_spark.stories.generated import generate_posts
 from scripts import api_page
 from tests.helpers import onsets_of, rates_of, small_world
 from tests.nights import make_model, three_days, write_days

@@ -1,1 +1,1 @@
-"""Classifying by learned sources: features, spaces, sources, their vote, and its validation."""
+"""The classifier of series. Begin with `model`, which fits and applies it by any method."""

@@ -17,6 +17,17 @@ if TYPE_CHECKING:
     from lsm_spark.settings.loading import ConfigFile
 
 _FULL_DISK = ("No space left on device", "Disk quota exceeded", "QuotaExceededException")
+_MODULES = {
+    **{name: f"lsm_spark.detection.{name}" for name in ("score", "nightly", "watch")},
+    **{name: f"lsm_spark.paper.{name}" for name in ("synthetic", "bounds")},
+    "rates": "lsm_spark.jobs.activity_input",
+    "onsets": "lsm_spark.trends.labelled",
+    "train": "lsm_spark.trends.fit",
+    "evaluate": "lsm_spark.trends.evaluate",
+    "run": "lsm_spark.trends.jobs",
+    "classify": "lsm_spark.classify.jobs",
+    "demo": "lsm_spark.cli.demo",
+}
 _PRESETS = {"demo": "demo", "synthetic": "synthetic-quick"}
 
 
@@ -47,7 +58,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _why(arguments: Namespace) -> None:
-    from lsm_spark.workflows.why import explain
+    from lsm_spark.detection.why import explain
 
     for line in explain(arguments.word, arguments.out, arguments.at):
         print(printable(line))
@@ -64,11 +75,11 @@ def _run(arguments: Namespace) -> None:
     from lsm_spark.runtime.session import start_session
 
     with ThreadPoolExecutor(1) as pool:  # Python imports while Java starts
-        workflow = pool.submit(import_module, f"lsm_spark.workflows.{arguments.job}")
+        workflow = pool.submit(import_module, _MODULES[arguments.job])
         spark = start_session(arguments.job, inputs_of(arguments), model_of(arguments))
 
     from lsm_spark.cli.console import show_summary, terminal
-    from lsm_spark.workflows.job import open_job
+    from lsm_spark.jobs.job import open_job
 
     with (
         terminal(spark) as audience,

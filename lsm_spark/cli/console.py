@@ -11,8 +11,8 @@ from rich.table import Table
 from rich.text import Text
 
 from lsm_spark.cli.progress import Progress
+from lsm_spark.jobs.job import Audience, Job
 from lsm_spark.report.text import printable
-from lsm_spark.workflows.job import Audience, Job
 
 _SHARES = ("tpr", "fpr", "share_early", "precision", "came_true", "ahead")
 

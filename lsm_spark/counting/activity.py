@@ -8,16 +8,16 @@ import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.detection.coverage import Coverage
-from lsm_spark.core.detection.outages import find_outages, last_certain
+from lsm_spark.core.signals.coverage import Coverage
+from lsm_spark.core.signals.outages import find_outages, last_certain
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError
-from lsm_spark.ingest.topics.extraction import fold
+from lsm_spark.read.topics.extraction import fold
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.settings.sections import RatesSettings
-from lsm_spark.stages.moments import moments_of
 from lsm_spark.stages.signals import Rates
+from lsm_spark.stories.bursts import moments_of
 
 
 @dataclass(frozen=True)

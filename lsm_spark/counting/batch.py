@@ -9,16 +9,16 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from lsm_spark.counting.activity import Activity
-from lsm_spark.counting.bucket import bucket_for, bucket_for_voices
-from lsm_spark.counting.records import Records
+from lsm_spark.counting.bucket_width import bucket_for, bucket_for_voices
+from lsm_spark.counting.distinct import Records
 from lsm_spark.counting.steps import Step, check_bucket, step_of
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError, NothingThereError
-from lsm_spark.ingest.counts import count_reader, totals_by_time
-from lsm_spark.ingest.files.ledger import Scan
-from lsm_spark.ingest.files.scan import read_table, scan
-from lsm_spark.ingest.posts import post_reader
-from lsm_spark.ingest.topics.discovery import add_mentions, discover
+from lsm_spark.read.counts import count_reader, totals_by_time
+from lsm_spark.read.files.accounting import Scan
+from lsm_spark.read.files.scan import read_table, scan
+from lsm_spark.read.posts import post_reader
+from lsm_spark.read.topics.discovery import add_mentions, discover
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.durations import DAY, format_time
 from lsm_spark.settings.loading import Choices

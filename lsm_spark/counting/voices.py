@@ -15,14 +15,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Ints, distinct, spans, tallied
-from lsm_spark.core.stories.moments import TAG
-from lsm_spark.ingest.topics.words import ColumnSplitter, Mentions, words_and_tags
+from lsm_spark.read.topics.words import ColumnSplitter, Mentions, words_and_tags
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.sections import RatesSettings, TopicsSettings
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.groups import Rows, map_tables
-from lsm_spark.stages.moments import hashes_of
 from lsm_spark.stages.packing import as_bytes, pack, unpack_column
+from lsm_spark.stories.bursts import hashes_of
+from lsm_spark.stories.moments import TAG
 
 _OPENING = 6
 _POSTS_AT_ONCE = 2**15

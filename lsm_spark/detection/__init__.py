@@ -1,1 +1,1 @@
-"""The detector, and the one function that runs it over new rates. Begin with `advance`."""
+"""What both detectors share: the step, its state, and the jobs that score. See `detector`."""

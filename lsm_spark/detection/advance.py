@@ -11,16 +11,10 @@ from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 
-from lsm_spark.core.detection.coverage import Coverage
-from lsm_spark.core.detection.outages import HISTORY
-from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
+from lsm_spark.core.signals.coverage import Coverage
+from lsm_spark.core.signals.outages import HISTORY
 from lsm_spark.counting.activity import Activity, without_ignored
-from lsm_spark.detection import stories
-from lsm_spark.detection.cards import follow_cards
 from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.muting import unmatched
-from lsm_spark.detection.one_pass import in_one_pass
-from lsm_spark.detection.openings import openings_of
 from lsm_spark.detection.state import State, needs_of, rates_to_carry, with_history
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import cached
@@ -32,9 +26,15 @@ from lsm_spark.stages.alerts import (
     with_windows,
 )
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.stages.moments import moments_of
 from lsm_spark.stages.scores import score_strips, scores_in
 from lsm_spark.stages.signals import Rates, make_signals
+from lsm_spark.stories import scoring as stories
+from lsm_spark.stories.bursts import moments_of
+from lsm_spark.stories.cards import follow_cards
+from lsm_spark.stories.first_alerts import openings_of
+from lsm_spark.stories.moments import LONG, USUAL_DAYS
+from lsm_spark.stories.muting import unmatched
+from lsm_spark.trends.one_pass import in_one_pass
 
 
 class Advanced(NamedTuple):

@@ -8,12 +8,12 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.stories.moments import BASELINE_DAYS, BLIND_BUCKETS
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.settings.durations import DAY, format_duration, format_time
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.scores import prepare_references
+from lsm_spark.stories.moments import BASELINE_DAYS, BLIND_BUCKETS
 
 
 @dataclass(frozen=True)

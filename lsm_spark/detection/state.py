@@ -8,12 +8,12 @@ import pandas as pd
 from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
-from lsm_spark.core.detection.coverage import Coverage
-from lsm_spark.core.stories.moments import LONG, USUAL_DAYS
-from lsm_spark.detection.cards import Card
+from lsm_spark.core.signals.coverage import Coverage
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.signals import maker_for_scoring
+from lsm_spark.stories.cards import Card
+from lsm_spark.stories.moments import LONG, USUAL_DAYS
 
 
 @dataclass(frozen=True)

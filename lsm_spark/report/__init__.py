@@ -1,1 +1,1 @@
-"""Figures, and the page that shows an evaluation. Users' text never goes into a figure."""
+"""What the products' pages share: templates, the style of figures, charts and safe text."""

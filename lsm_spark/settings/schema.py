@@ -5,11 +5,10 @@ from typing import Any
 
 import msgspec
 
-from lsm_spark.core.detection.channels import CLOCK_CHANNELS, OWN_CHANNELS, Channel, ChannelRecipe
-from lsm_spark.core.detection.signals import Recipe
-from lsm_spark.core.stories.moments import CHANNELS as STORY_CHANNELS
+from lsm_spark.classify.views.votes import Views, ViewVote
+from lsm_spark.core.signals.channels import CLOCK_CHANNELS, OWN_CHANNELS, Channel, ChannelRecipe
+from lsm_spark.core.signals.recipes import Recipe
 from lsm_spark.core.theory import Theory
-from lsm_spark.core.views.votes import Views, ViewVote
 from lsm_spark.core.voting.metric import Metric
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
@@ -34,6 +33,7 @@ from lsm_spark.settings.sections import (
     VoteSettings,
     WatchSettings,
 )
+from lsm_spark.stories.moments import CHANNELS as STORY_CHANNELS
 
 PAPER_WINDOW = 115
 _FOR_STORIES = {

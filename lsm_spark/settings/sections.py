@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta
 
-from lsm_spark.core.detection.channels import Channel
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.latent import Noise
+from lsm_spark.core.signals.channels import Channel
 from lsm_spark.core.voting.references import Edges
 from lsm_spark.core.voting.votes import Rule
 from lsm_spark.settings.durations import DAY, DURATION, seconds_in

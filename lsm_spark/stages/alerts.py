@@ -10,8 +10,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import spans
-from lsm_spark.core.detection.coverage import FOREVER
-from lsm_spark.core.detection.episodes import Episode, follow
+from lsm_spark.core.signals.coverage import FOREVER
+from lsm_spark.core.signals.episodes import Episode, follow
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of, end_of
 from lsm_spark.stages.engine.prepared import PreparedReferences

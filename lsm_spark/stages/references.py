@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.detection.coverage import Coverage
+from lsm_spark.core.signals.coverage import Coverage
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import small
 from lsm_spark.settings.schema import Settings

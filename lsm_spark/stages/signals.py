@@ -10,9 +10,9 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.detection.channels import ChannelRecipe
-from lsm_spark.core.detection.coverage import FOREVER, Coverage, SignalMaker, Stretch, Transform
-from lsm_spark.core.detection.leaders import Leaders
+from lsm_spark.core.signals.channels import ChannelRecipe
+from lsm_spark.core.signals.coverage import FOREVER, Coverage, SignalMaker, Stretch, Transform
+from lsm_spark.core.signals.leaders import Leaders
 from lsm_spark.core.voting.votes import WINDOWS_PER_BLOCK
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import broadcast, broadcasts_joins
@@ -20,7 +20,7 @@ from lsm_spark.settings.schema import Settings
 from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.groups import Groups, Row, Rows, map_groups
-from lsm_spark.stages.leaders import leaders_of
+from lsm_spark.stages.leading_counts import leaders_of
 
 MAX_BUCKETS = 2_000_000
 

@@ -13,9 +13,9 @@ from lsm_spark.cli import main
 from lsm_spark.core.arrays import Floats, chunks_of
 from lsm_spark.core.voting.references import References
 from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.models import save_model
 from lsm_spark.settings.schema import Settings
-from lsm_spark.storage.folders import Folder
-from lsm_spark.storage.models import save_model
+from lsm_spark.store.folders import Folder
 
 START = 1_704_067_200  # 2024-01-01
 

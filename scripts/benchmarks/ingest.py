@@ -14,7 +14,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 from timing import best_seconds
 
-from lsm_spark.ingest.topics.extraction import TopicFinder
+from lsm_spark.read.topics.extraction import TopicFinder
 from lsm_spark.runtime.session import start_session
 
 _TEXTS = "text string, full_text string, extended_tweet struct<full_text string>"

@@ -22,8 +22,8 @@ from timing import best_seconds, show_rates
 
 from lsm_spark.core import shift_distances, sliding_distances
 from lsm_spark.core.arrays import Floats, chunks_of
-from lsm_spark.core.detection.channels import OWN_CHANNELS, ChannelRecipe
 from lsm_spark.core.kernels.product import least_distances
+from lsm_spark.core.signals.channels import OWN_CHANNELS, ChannelRecipe
 from lsm_spark.core.voting.queries import Queries
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import VoteParams

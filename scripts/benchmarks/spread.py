@@ -17,7 +17,7 @@ from typing import Any
 
 import pandas as pd
 
-from lsm_spark.generated.tweets import generate_logs
+from lsm_spark.trends.generated.tweets import generate_logs
 
 _LARGE = 100_000  # rows
 _ROW_COUNTS = {

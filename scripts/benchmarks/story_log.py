@@ -11,8 +11,8 @@ from typing import Self
 import pandas as pd
 from data import run_quietly
 
-from lsm_spark.generated.posts import generate_posts
 from lsm_spark.runtime.session import start_session
+from lsm_spark.stories.generated import generate_posts
 
 DAYS_LEARNED = 12
 

@@ -24,13 +24,13 @@ from lsm_spark.core.arrays import Floats, by_step, chunks_of
 from lsm_spark.core.voting.queries import Queries
 from lsm_spark.core.voting.references import References
 from lsm_spark.core.voting.votes import VoteParams
+from lsm_spark.detection.models import load_model
 from lsm_spark.runtime.session import start_session
 from lsm_spark.settings.loading import Choices, load_settings
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.scores import vote_params_of
 from lsm_spark.stages.signals import make_signals
-from lsm_spark.storage.folders import Folder
-from lsm_spark.storage.models import load_model
+from lsm_spark.store.folders import Folder
 
 _SHIFTS = 96
 _TERMS = {"signal.baseline": "1d", "vote.theta": 1e30}

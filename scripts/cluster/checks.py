@@ -19,8 +19,8 @@ import zstandard
 from pyarrow.fs import copy_files
 from services import ROOT, SERVICES, Cluster, Process, running_cluster
 
-from lsm_spark.generated.posts import generate_posts
-from lsm_spark.generated.tweets import generate_logs
+from lsm_spark.stories.generated import generate_posts
+from lsm_spark.trends.generated.tweets import generate_logs
 
 DAYS = "2024-06-03", "2024-06-04", "2024-06-05"
 MAX_REQUESTS = 500

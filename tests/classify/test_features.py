@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 from sklearn.metrics import roc_auc_score
 
-from lsm_spark.classify import loops
-from lsm_spark.classify.features import Features, _pieces, as_floats
-from lsm_spark.classify.kernels import random_kernels, signals_of, taught
-from lsm_spark.classify.rows import LANES
+from lsm_spark.classify.auto import loops
+from lsm_spark.classify.auto.convolutions import random_kernels, signals_of, taught
+from lsm_spark.classify.auto.features import Features, _pieces, as_floats
+from lsm_spark.classify.auto.rows import LANES
 from lsm_spark.core.voting.references import References
 
 NOBODY = np.arange(0)

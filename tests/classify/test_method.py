@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsm_spark import InputError, in_memory
-from lsm_spark.classify import fitting, loops, network, sources, training
-from lsm_spark.classify.clusters import fair_share
-from lsm_spark.classify.packing import packed, unpacked
-from lsm_spark.classify.training import Block, Census, InMemory
-from lsm_spark.core.views import choosing
+from lsm_spark.classify.auto import fitting, loops, network, sources, training
+from lsm_spark.classify.auto.clusters import fair_share
+from lsm_spark.classify.auto.model_file import packed, unpacked
+from lsm_spark.classify.auto.training import Block, Census, InMemory
+from lsm_spark.classify.views import choosing
 from lsm_spark.core.voting.local import thread_pool
 from lsm_spark.core.voting.references import References
 from lsm_spark.in_memory import InMemoryClassifier

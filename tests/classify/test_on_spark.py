@@ -8,8 +8,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lsm_spark import InputError
-from lsm_spark.classify import fitting, sources
-from lsm_spark.evaluation import classified
+from lsm_spark.classify import findings as classified
+from lsm_spark.classify.auto import fitting, sources
 from lsm_spark.in_memory import InMemoryClassifier
 from lsm_spark.ml import LatentSourceClassificationModel, LatentSourceClassifier
 from tests.helpers import command, summary_of, table_of

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lsm_spark.counting import voices
-from lsm_spark.counting.bucket import bucket_for_voices
+from lsm_spark.counting.bucket_width import bucket_for_voices
 from tests import naive
 from tests.helpers import at, settings_of
 

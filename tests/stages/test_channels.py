@@ -10,7 +10,7 @@ from lsm_spark.stages.onsets import Labels
 from lsm_spark.stages.references import select_references
 from lsm_spark.stages.scores import score_signals
 from lsm_spark.stages.signals import make_signals
-from lsm_spark.storage.tables import WEIGHTED_REFERENCES
+from lsm_spark.store.schemas import WEIGHTED_REFERENCES
 from tests import naive
 from tests.helpers import at, onsets_of, rates_of, settings_of
 from tests.stages.test_scores import SCORES, by_bucket

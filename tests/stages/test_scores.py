@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 from lsm_spark.stages.alerts import explain_alerts, find_alerts
 from lsm_spark.stages.scores import score_signals
 from lsm_spark.stages.signals import make_signals
-from lsm_spark.storage.tables import REFERENCES
+from lsm_spark.store.schemas import REFERENCES
 from tests import naive
 from tests.helpers import BUCKET, START, at, rates_of, settings_of
 

@@ -1,0 +1,1 @@
+"""Classifying by learned sources: features, spaces, sources, their vote, and its validation."""

@@ -1,1 +1,0 @@
-"""The mathematics of stories, in order: `moments`, `company`, `chances` and `telling`."""

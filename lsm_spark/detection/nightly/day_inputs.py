@@ -1,0 +1,87 @@
+"""What a day starts from: its activity, and the stored rates of the days before it."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+
+import pandas as pd
+from pyspark.sql import DataFrame
+
+from lsm_spark.counting.activity import Activity
+from lsm_spark.counting.stored import read_activity, read_rates, require_same_rates, write_activity
+from lsm_spark.counting.stored_labels import read_labels
+from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.nightly.days import midnight
+from lsm_spark.errors import InputError, NothingThereError
+from lsm_spark.jobs.activity_input import Inputs, vocabulary_for, write_counted
+from lsm_spark.jobs.job import Job
+from lsm_spark.settings.schema import Settings
+from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.store.folders import Folder
+from lsm_spark.store.partitions import DAYS
+from lsm_spark.store.schemas import RATES, UNFINISHED
+from lsm_spark.stories.moments import USUAL_DAYS
+from lsm_spark.trends.highlights import HORIZONS_BEFORE
+
+
+def activity_of_day(
+    job: Job, detector: Detector, inputs: Inputs | None, day: date, stop: int
+) -> Activity:
+    """Count the day's input up to second `stop`, or else take its stored rates.
+
+    No `inputs` at all means that the day had no activity.
+    """
+    settings = detector.settings
+    left = job.output.root / DAYS.name("unfinished", day - timedelta(days=1))
+    carried = left.opened()[1].table(UNFINISHED) if left.exists() else None
+    if inputs is None:
+        if carried:
+            job.summary.warn(f"{day}: With no activity, the counts in {left.path} are left out.")
+        nothing = pd.Series([], pd.Index([], dtype=int), dtype=int)
+        no_rates = job.spark.createDataFrame([], RATES)
+        return write_activity(
+            job.output, Activity(no_rates, nothing, False, settings.rates), settings, day
+        )
+    if not (files := inputs.files):
+        return _stored_day(job.output.root, settings, day, stop // settings.rates.seconds)
+    choices, labels = job.choices.inheriting(settings.flat()), read_labels(job.output.root)
+    try:
+        known, choices = vocabulary_for(job, inputs, choices, labels, detector.vocabulary)
+        activity, _ = write_counted(
+            job,
+            files._replace(period=(midnight(day), stop), carried=carried),
+            choices,
+            known,
+            day=day,
+        )
+    except NothingThereError as error:
+        raise InputError(f"{day}: {error} A day that had none needs --no-activity.") from None
+    except InputError as error:
+        raise InputError(f"{day}: {error}") from None
+    if known.discovered is None and activity.vocabulary.discovered is not None:
+        job.summary.warn(
+            f"{day}: The model has no discovered phrases, so the day's own were counted. A rare "
+            "one looks newborn on its busy day. Train the model again, from posts."
+        )
+    return activity
+
+
+def recent_rates(root: Folder, day: date, settings: Settings) -> DataFrame:
+    """The stored rates of the days before, as far back as an alert's chart or `why` goes."""
+    reach = timedelta(days=2, seconds=HORIZONS_BEFORE * settings.horizon() * settings.rates.seconds)
+    reach = timedelta(days=USUAL_DAYS + 1) if settings.tells_stories else reach
+    days = [each for each in DAYS.keys(root / "rates") if day - reach < each < day]
+    return (
+        read_rates(DAYS.folders(root / "rates", days))
+        if days
+        else root.spark.createDataFrame([], RATES)
+    )
+
+
+def _stored_day(root: Folder, settings: Settings, day: date, stop: int) -> Activity:
+    folder = root / DAYS.name("rates", day)
+    if not folder.is_sealed():
+        raise InputError(f"There are no stored rates for {day}. Give --posts or --counts.")
+    require_same_rates(settings, folder.facts()["settings"], folder, "give the raw input again")
+    whole = read_activity(root, [day], settings)
+    due = whole.table.where(bucket_of("bucket_start", settings.rates) < stop)
+    return replace(whole, table=due, volume=whole.volume.loc[: stop - 1])

@@ -1,1 +1,0 @@
-"""Generated data. None of it says anything about the real world."""

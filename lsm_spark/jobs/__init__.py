@@ -1,0 +1,1 @@
+"""What every job shares: its settings, inputs, output folder and summary."""

@@ -1,0 +1,191 @@
+"""Which columns of a table of series are the id, the label, the time, the channel and values."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+
+from lsm_spark.errors import InputError
+from lsm_spark.read.files.columns import TIME_NAMES, Columns, is_index, plain
+from lsm_spark.read.files.context import FileContext
+from lsm_spark.read.files.outcomes import BrokenRecordError, Record, listed
+from lsm_spark.settings.sections import InputSettings
+
+GAP = 1.9  # times the usual step. Months and jitter stay below it.
+
+_OTHER_IDS = ("sampleid", "instanceid", "itemid", "sequenceid", "tsid", "instances", "sample")
+_ID = re.compile(r"(?i:[\W_]id)$|[a-z]Id$")
+SERIES_COLUMNS = Columns(
+    required={},
+    optional={
+        "id": ("id", "seriesid", "uniqueid", "caseid", "instance", "name", *_OTHER_IDS),
+        "label": ("label", "class", "classlabel", "target", "category", "y", "labels", "classval"),
+        "value": ("values", "features", "value", "series"),
+        "time": ("step", "t", "index", *TIME_NAMES, "timestep", "timepoint", "readingid", "ds"),
+        "channel": ("channel", "dimid", "dim", "dimension", "variable", "sensor", "axis"),
+        "group": ("group", "groupid"),
+    },
+)
+_OF_RECORDINGS = {
+    "id": ("recording", "recordingid", "session", "sessionid", "user", "subject"),
+    "label": ("activity",),
+}
+RECORDING_COLUMNS = Columns(
+    required={},
+    optional={
+        role: (*(name for name in names if name != "y"), *_OF_RECORDINGS.get(role, ()))
+        for role, names in SERIES_COLUMNS.optional.items()
+    },
+)
+
+
+def without_false_group(found: dict[str, str], settings: InputSettings) -> dict[str, str]:
+    """A column that is called "group" is not the group if the settings give it another role."""
+    is_false = (
+        settings.group_column == "auto" and [*found.values()].count(found.get("group", "")) > 1
+    )
+    return {role: name for role, name in found.items() if role != "group" or not is_false}
+
+
+def recording_channels(names: Sequence[str], found: Mapping[str, str], length: int) -> list[str]:
+    """List a recording's channels, sorted by name. A table of arrays or steps has none."""
+    others = sorted(name for name in names if name not in found.values() and not is_index(name))
+    is_wide = "time" not in found and len(others) >= length
+    if "value" in found or is_wide:
+        return []
+    if not others or any(map(_ID.search, others)):
+        raise InputError(
+            f"it is not clear which of {listed(names)} are the recording's channels. Set "
+            "input.id_column, input.group_column or input.value_column, or drop the others."
+        )
+    return others
+
+
+def values_in(
+    names: Sequence[str], found: dict[str, str], length: int | None
+) -> tuple[dict[str, str], list[str]]:
+    """Settle the roles, and list any columns of channels. Recordings will be cut to a `length`."""
+    if length and "channel" not in found:
+        return found, recording_channels(names, found, length)
+    found = with_value(names, found)
+    return found, channel_columns(names, found)
+
+
+def with_value(names: Sequence[str], found: dict[str, str]) -> dict[str, str]:
+    """A table with an id and a time has a row a step, whatever its values are called.
+
+    If it has a column for each channel, no value is found: see `channel_columns`.
+    """
+    if "value" in found or "id" not in found or is_index(found.get("time", "")):
+        return found
+    others = [name for name in names if name not in found.values() and not is_index(name)]
+    if not others and plain(found.get("label", "")) == "y":  # as forecasters name it
+        return {("value" if role == "label" else role): name for role, name in found.items()}
+    if not others and "channel" in found:
+        return {("value" if role == "channel" else role): name for role, name in found.items()}
+    return found | {"value": others[0]} if len(others) == 1 else found
+
+
+def may_be_a_channel(names: Sequence[str], found: Mapping[str, str]) -> bool:
+    """Whether the label is a `y` among other values. It is one if it varies within a series."""
+    has_others = any(name not in found.values() and not is_index(name) for name in names)
+    return has_others and {"id", "time"} <= found.keys() and plain(found.get("label", "")) == "y"
+
+
+def channel_columns(names: Sequence[str], found: Mapping[str, str]) -> list[str]:
+    """List the channels of a table with a row a step and a column a channel, sorted by name."""
+    if "value" in found or "id" not in found or is_index(found.get("time", "")):
+        return []
+    roles = found["id"], found["time"], found.get("label"), found.get("group")
+    others = sorted(name for name in names if name not in roles and not is_index(name))
+    if plain(found["time"]) in map(_stem, others):  # t, t+1, t+2
+        return []
+    if len(set(others)) < max(len(others), 2) or any(map(_ID.search, others)):
+        raise InputError(
+            f"{found['time']!r} suggests a row a step, and none of {listed(names)} is known to "
+            "hold the values. Set input.value_column, or drop the columns that are not channels."
+        )
+    return others
+
+
+def step_columns(names: Sequence[str], found: Mapping[str, str]) -> list[str]:
+    """In a wide table, every column is a step but the id, label, group and pandas' index."""
+    roles = found.get("id"), found.get("label"), found.get("group")
+    steps = [name for name in names if name not in roles and not is_index(name)]
+    stems = Counter(map(_stem, steps))
+    is_numbered = max(stems.values(), default=0) >= 3
+    for name in steps:
+        is_odd = stems[_stem(name)] == 1 and not re.search(r"\d", name)
+        if _ID.search(name) or (is_numbered and is_odd):
+            raise InputError(
+                f"{name!r} does not look like a step. The columns are {listed(names)}. Set "
+                "input.id_column, input.label_column or input.value_column, or drop the column."
+            )
+    numbered = [re.fullmatch(r"(?i)(?!lag)([^\d-]*)\d{1,9}", name) for name in steps]
+    if len(prefixes := {match and match[1] for match in numbered}) == 1 and None not in prefixes:
+        return sorted(steps, key=lambda name: int(re.sub(r"\D", "", name)))  # t2 before t10
+    return steps
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\d", "", plain(name))
+
+
+def lacks_ids(names: Sequence[str]) -> InputError:
+    return InputError(
+        f"each row has a single value, and none of {listed(names)} is known to say which series it "
+        "belongs to. Set input.id_column."
+    )
+
+
+def roles_in(
+    names: Sequence[str], found: Mapping[str, str], channels: Sequence[str], wide: Sequence[str]
+) -> str:
+    """Say how a table was understood."""
+    unused = ("time", "channel") if wide else ("channel",) if channels else ()
+    roles = [f"{role} from {name!r}" for role, name in found.items() if role not in unused]
+    roles += [f"channels from {listed(channels)}"] * bool(channels)
+    roles += [f"{len(wide)} columns of steps"] * bool(wide)
+    return ", ".join(roles + [f"no label among {listed(names)}"] * ("label" not in found))
+
+
+def named_rows(
+    names: list[str],
+    found: dict[str, str],
+    body: Iterable[tuple[int, list[str]]],
+    context: FileContext,
+    length: int | None = None,
+) -> Iterator[tuple[int, Record | BrokenRecordError]]:
+    """Read the rows under a header. They are recordings if they will be cut to a `length`."""
+    found = without_false_group(found, context.settings)
+    if not length and may_be_a_channel(names, found):
+        top = list(islice(rest := iter(body), 1000))
+        body, (series, label) = chain(top, rest), (names.index(found[r]) for r in ("id", "label"))
+        pairs = {(row[series], row[label]) for _, row in top if len(row) == len(names)}
+        if len(pairs) > len({name for name, _ in pairs}):
+            found = {role: name for role, name in found.items() if role != "label"}
+    found, channels = values_in(names, found, length)
+    wide = [] if "value" in found or channels else step_columns(names, found)
+    context.understood["columns"] = roles_in(names, found, channels, wide)
+    order = {name: number for number, name in enumerate(wide or channels)}
+    steps = [position for position, name in enumerate(names) if name in order]
+    if len(order) == len(steps):  # or names repeat
+        steps.sort(key=lambda position: order[names[position]])
+    positions = {role: names.index(name) for role, name in found.items()}
+    may_be_long = "id" in found or len(names) > 2 or length
+    for line, cells in body:
+        if any(cells[len(names) :]):
+            raise InputError(f"line {line} has more cells than the header. Check its quotes.")
+        cells += [""] * (len(names) - len(cells))
+        record: Record = {role: cells[position] for role, position in positions.items()}
+        if "value" not in record:
+            record["cells"] = [cells[position] for position in steps]
+            record |= {"step": record.get("time", line), "channels": channels} if channels else {}
+        elif not re.search(r"[\[\]]|\d,? [-\d]|,.*,", record["value"]) and may_be_long:
+            if "id" not in record and not length:
+                raise lacks_ids(names)
+            record |= {"cells": [record["value"]], "step": record.get("time", line)}
+            record["channels"] = [record.get("channel", "").strip()]
+        else:
+            record["cells"] = re.split(r"\s*[,;]\s*|\s+", record["value"].strip("[] "))
+        yield line, record

@@ -1,0 +1,75 @@
+"""Series under @-declarations: aeon's and sktime's .ts, and ARFF."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import pairwise, zip_longest
+
+from lsm_spark.errors import InputError
+from lsm_spark.read.files.context import FileContext
+from lsm_spark.read.files.outcomes import BrokenRecordError, Record
+from lsm_spark.read.layouts.series_columns import GAP, named_rows
+
+Lines = Iterator[tuple[int, str]]
+
+
+def ts_rows(lines: Lines, context: FileContext) -> Iterator[tuple[int, Record]]:
+    has_labels, has_times = True, False
+    for line, text in lines:
+        if re.match(r"(?i)@target_?label\s+true", text):
+            raise InputError(f'"{text}" is not supported. Give each series a class.')
+        has_labels &= not re.match(r"(?i)@class_?label\s+false", text)
+        has_times |= bool(re.match(r"(?i)@time_?stamps\s+true", text))
+        if not text.startswith("@"):
+            values, _, label = text.rpartition(":") if has_labels else (text, "", "")
+            if has_times:
+                channels = [
+                    _evenly_spaced(each, context) for each in re.split(r"(?<=\))\s*:", values)
+                ]
+            else:
+                channels = [channel.split(",") for channel in values.split(":")]
+            steps = zip_longest(*channels, fillvalue="?")
+            cells = [cell for step in steps for cell in step]
+            yield line, {"label": label, "cells": cells, "channels": [""] * len(channels)}
+
+
+def _evenly_spaced(channel: str, context: FileContext) -> list[str]:
+    """Take the values of (time,value),(time,value)…"""
+    points = [point.rpartition(",") for point in re.findall(r"\(([^()]*)\)", channel)]
+    times = [
+        float(time)
+        if re.fullmatch(r"[-\d. ]+", time) and time.count("-") < 2
+        else context.time(time)
+        for time, _, _ in points
+    ]
+    gaps = [later - earlier for earlier, later in pairwise(times)]
+    if gaps and not 0 < max(gaps) < GAP * min(gaps):
+        raise InputError("a series' times are not evenly spaced. Fill in its gaps, or resample it.")
+    return [value for _, _, value in points]
+
+
+def arff_rows(
+    lines: Lines, context: FileContext
+) -> Iterator[tuple[int, Record | BrokenRecordError]]:
+    """The label is the column that is named so, or else the last one that lists its values."""
+    names, nominal = [], []
+    for _, text in lines:
+        if re.match(r"(?i)\s*@data", text):
+            break
+        if column := re.match(r"""(?i)\s*@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*(.*)""", text):
+            if column[2].lower().startswith("relational"):
+                raise InputError("relational ARFF is not supported. Save the series as a .ts file.")
+            names.append(column[1].strip("'\""))
+            nominal += names[-1:] * column[2].startswith("{")
+    found = context.columns.find_named(names, context.settings, "the file")
+    found = ({"label": nominal[-1]} if nominal else {}) | found
+
+    def cells(text: str) -> list[str]:
+        if text.lstrip().startswith("{"):
+            raise InputError("sparse ARFF is not supported. Write every value out.")
+        quote = "'" if "'" in text else '"'
+        return next(csv.reader([text.replace("\r", "")], quotechar=quote, skipinitialspace=True))
+
+    csv.field_size_limit(2**31 - 1)
+    context.delimiter = ","
+    yield from named_rows(names, found, ((line, cells(text)) for line, text in lines), context)

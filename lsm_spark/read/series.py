@@ -1,0 +1,277 @@
+"""Files of time series, in three shapes: an array a row, a column a step, or a row a step."""
+
+import re
+from collections.abc import Sequence
+
+from msgspec.structs import replace
+from pyspark.ml.functions import vector_to_array
+from pyspark.ml.linalg import VectorUDT
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.types import NumericType, StringType
+
+from lsm_spark.errors import InputError
+from lsm_spark.read.files.outcomes import listed
+from lsm_spark.read.files.scan import column_named, find_files, head_of, scan
+from lsm_spark.read.layouts.series_columns import (
+    GAP,
+    RECORDING_COLUMNS,
+    SERIES_COLUMNS,
+    lacks_ids,
+    may_be_a_channel,
+    roles_in,
+    step_columns,
+    values_in,
+    without_false_group,
+)
+from lsm_spark.read.layouts.series_text import series_reader
+from lsm_spark.read.recordings import cut_recordings
+from lsm_spark.runtime.filesystem import for_reading, locate
+from lsm_spark.settings.sections import InputSettings, SeriesSettings
+from lsm_spark.stages.series_values import depth_of, interleaved
+
+_WHOLE = r"^[+-]?(0|[1-9]\d{0,17})$"
+_UNCUT = SeriesSettings()
+_DECIMAL = r"^[+-]?\d+\.\d*([eE][+-]?\d+)?$"
+
+
+def load_series(
+    spark: SparkSession,
+    paths: Sequence[str],
+    settings: InputSettings,
+    cutting: SeriesSettings = _UNCUT,
+) -> tuple[DataFrame, list[str], str]:
+    """Give (row, id, location, label, values, channels, group), warnings, and how it was read.
+
+    Rows with no id are numbered from 0, on through the files in the order of their names.
+    `channels` has the name of each, or "". Series that are cut from recordings have two more
+    columns, `recording` and `start`.
+    """
+    files, path = find_files(spark, paths), ", ".join(paths)
+    kinds = {file.path.rpartition(".")[2][-8:]: file for file in files}
+    are_parquet = {head_of(spark, file).startswith(b"PAR1") for file in [*kinds.values()][:20]}
+    if len(are_parquet) > 1:
+        raise InputError(f"{path} mixes Parquet with other files. Give files of one kind.")
+    if are_parquet.pop():
+        rows, warnings, understood = _from_parquet(spark, paths, settings, cutting.length)
+    else:
+        rows, warnings, understood = _from_text(spark, paths, settings, cutting.length, len(files))
+    is_by_step = "step" in rows.columns
+    if cutting.length:
+        rows = _with_all_channels(rows) if "channel from" in understood else rows
+        series, short = cut_recordings(rows, cutting, path, is_by_step)
+        return series, warnings + short, understood
+    series = _gathered(rows, path, "time from" in understood) if is_by_step else rows
+    return series, warnings, understood
+
+
+def _from_text(
+    spark: SparkSession,
+    paths: Sequence[str],
+    settings: InputSettings,
+    length: int | None,
+    file_count: int,
+) -> tuple[DataFrame, list[str], str]:
+    """Read rows that are series or, if they have a `step` and a `time`, steps of them."""
+    found = scan(spark, paths, series_reader(replace(settings, max_broken=0), length))
+    rows = found.rows.withColumn("location", F.format_string("line %d", "line"))
+    if file_count > 1:
+        location = F.concat_ws(", ", F.substring_index("file", "/", -1), "location")
+        rows = _numbered_on(rows, "row", F.col("file")).withColumn("location", location)
+    first = rows.head()
+    assert first is not None  # a scan with no rows has raised
+    unnamed = (
+        F.col("row").cast("string") if first.step is None else _file_name(F.col("file"), paths)
+    )
+    rows = rows.withColumn("id", F.when(F.col("has_id"), F.col("id")).otherwise(unnamed))
+    rows = rows.withColumn("id", _typed(rows, "id", decimals=False))
+    rows = rows.withColumn("label", _typed(rows, "label", decimals=True))
+    if first.step is None:
+        rows = rows.drop("step", "time")
+    elif length:
+        is_number = rows.where("time is not null and try_cast(time as double) is null").isEmpty()
+        time = _typed(rows, "time", decimals=False)
+        is_whole = rows.select(time).dtypes[0][1] != "string"
+        rows = rows.withColumn("time", time.cast("double") if is_number and not is_whole else time)
+        rows = rows.withColumn("step", F.when(F.col("time").isNotNull(), F.col("step")))
+    return rows.drop("file", "has_id"), found.warnings, found.understood[0]
+
+
+def _file_name(file: Column, paths: Sequence[str]) -> Column:
+    """Name a recording that has no id by its file's path, from the folder that was given."""
+    tops = (re.split(r"[*?\[{]", path)[0].rstrip("/").rpartition("/")[2] for path in paths)
+    below = F.regexp_extract(file, f".*/((?:{'|'.join(map(re.escape, tops))})(?:/.*)?)$", 1)
+    return F.when(below == "", file).otherwise(below)
+
+
+def _with_all_channels(steps: DataFrame) -> DataFrame:
+    """Join the rows of one recording and time, which each hold one channel."""
+    points = F.array_sort(F.collect_list(F.struct("channels", "values")))
+    others = (F.min(name).alias(name) for name in ("row", "label", "group", "time"))
+    joined = steps.groupBy("id", "step").agg(*others, points.alias("points"))
+    return joined.withColumns({n: F.flatten(f"points.{n}") for n in ("channels", "values")})
+
+
+def _typed(rows: DataFrame, name: str, decimals: bool) -> Column:
+    """Text that is all whole numbers becomes numbers. Old UCR files write them as 1.0000e+00."""
+    text, number = F.col(name), F.expr(f"try_cast({name} as double)")
+    is_whole = text.rlike(_WHOLE)
+    if decimals:
+        is_whole |= text.rlike(_DECIMAL) & (number % 1 == 0) & (F.abs(number) < 1e15)
+    if rows.where(~is_whole).isEmpty():
+        return F.when(text.rlike(_WHOLE), text.cast("long")).otherwise(number.cast("long"))
+    return text
+
+
+def _from_parquet(
+    spark: SparkSession, paths: Sequence[str], settings: InputSettings, length: int | None
+) -> tuple[DataFrame, list[str], str]:
+    """Do as `_from_text`."""
+    located, path = (locate(spark, each) for each in paths), ", ".join(paths)
+    table = spark.read.parquet(
+        *(for_reading(n) if system.exists(n) else n for system, n in located)
+    )
+    columns = (RECORDING_COLUMNS if length else SERIES_COLUMNS).with_settings(settings)
+    found = without_false_group(columns.find_named(table.columns, settings, path), settings)
+    if not length and may_be_a_channel(table.columns, found):
+        name, label = (column_named(found[role]) for role in ("id", "label"))
+        if table.groupBy(name).agg(F.count_distinct(label).alias("_n")).where("_n > 1").take(1):
+            found = {role: name for role, name in found.items() if role != "label"}
+    found, channels = values_in(table.columns, found, length)
+    column = {role: column_named(name) for role, name in found.items()}
+    kind = table.schema[found["value"]].dataType if "value" in found else None
+
+    step, names, steps = None, F.array(F.lit("")), list[str]()
+    untimed = F.lit(None).cast("long") if length else F.col("_row")
+    if channels:
+        values, step = _numbers(table, channels, path), column.get("time", untimed)
+        names = F.array(*map(F.lit, channels))
+    elif isinstance(kind, VectorUDT):
+        values = vector_to_array(column["value"])
+    elif depth_of(kind) == 1:
+        values = column["value"]
+    elif depth_of(kind) == 2:
+        values = interleaved(column["value"])
+        names = F.transform(column["value"], lambda _: F.lit(""))
+    elif isinstance(kind, NumericType) and ("id" in found or length):
+        values, step = F.array(column["value"]), column.get("time", untimed)
+        names = F.array(F.coalesce(column.get("channel", F.lit("")).cast("string"), F.lit("")))
+    elif isinstance(kind, NumericType) and len(table.columns) > 2:
+        raise InputError(f"{path}: {lacks_ids(table.columns)}")
+    else:
+        steps = step_columns(table.columns, found)
+        values = _without_padding(_numbers(table, steps, path))
+
+    placed = table.withColumns(
+        {"_row": F.col("_metadata.row_index"), "_file": F.col("_metadata.file_path")}
+    )
+    unnamed = F.col("_row") if step is None else _file_name(F.col("_file"), paths)
+    rows = _numbered_on(placed, "_row", F.col("_file")).select(
+        F.col("_row").alias("row"),
+        column.get("id", unnamed).alias("id"),
+        column.get("label", F.lit(None).cast("string")).alias("label"),
+        values.cast("array<double>").alias("values"),
+        names.alias("channels"),
+        column.get("group", F.lit(None)).cast("string").alias("group"),
+        *([] if step is None else [step.alias("step")]),
+    )
+    if step is None:
+        rows = _with_place(rows)
+    elif length:
+        rows = rows.withColumns({"time": F.col("step"), "step": _as_number(rows, "step")})
+    return rows, [], f"Parquet; {roles_in(table.columns, found, channels, steps)}"
+
+
+def _as_number(table: DataFrame, time: str) -> Column:
+    """Read a column of times as numbers, whether it holds numbers, dates, stamps or their text."""
+    kind = table.schema[time].dataType
+    as_stamp = f"cast(try_cast({time} as timestamp) as double)"
+    if isinstance(kind, StringType):
+        return F.expr(f"coalesce(try_cast({time} as double), {as_stamp})")
+    return F.col(time).cast("double") if isinstance(kind, NumericType) else F.expr(as_stamp)
+
+
+def _numbers(table: DataFrame, names: list[str], path: str) -> Column:
+    if not names or any(not isinstance(table.schema[n].dataType, NumericType) for n in names):
+        raise InputError(
+            f"{path} has no column of arrays named values, and no id and value columns, among "
+            f"{listed(table.columns)}. Name yours with input.value_column and input.id_column."
+        )
+    return F.array(*(column_named(name).cast("double") for name in names))
+
+
+def _numbered_on(table: DataFrame, row: str, file: Column) -> DataFrame:
+    """Make the column `row` count on through the files, in the order of their names."""
+    offsets, total = [], 0
+    for name, count in sorted(table.groupBy(file).count().collect()):
+        offsets.append((name, total))
+        total += count
+    if len(offsets) == 1:
+        return table
+    starts = F.broadcast(table.sparkSession.createDataFrame(offsets, "_name string, _start long"))
+    placed = table.join(starts, file == F.col("_name"), "inner")
+    return placed.withColumn(row, F.col(row) + F.col("_start")).drop("_name", "_start")
+
+
+def _gathered(steps: DataFrame, path: str, is_timed: bool) -> DataFrame:
+    """Make a series of each id's rows, in the order of their steps and channels."""
+    points = F.array_sort(F.collect_list(F.struct("step", "channels", "values")))
+    series = _with_place(
+        steps.groupBy("id").agg(
+            F.min("row").alias("row"),
+            F.max("label").alias("label"),
+            (F.min("label") != F.max("label")).alias("is_mixed"),
+            F.max("group").alias("group"),
+            points.alias("points"),
+        )
+    )
+    times = F.array_distinct(F.array_compact("points.step"))
+    names = F.array_distinct("points.channels")
+    cells = F.array_distinct(F.transform("points", lambda p: F.struct(p["step"], p["channels"])))
+    is_whole = (F.size(cells) == F.size("points")) & (
+        F.size(cells) == F.size(times) * F.size(names)
+    )
+    for bad in series.where(F.col("is_mixed") | ~is_whole | F.col("id").isNull()).take(1):
+        raise InputError(
+            f"{path}, {bad.location}: its rows differ in label, or repeat or lack a time or id. "
+            "Give each series one id, one label, and one value for each time and channel."
+        )
+    if series.where((F.size("points") > 1) | (F.size(names[0]) == 1)).isEmpty():
+        raise InputError(
+            f"{path} has a time column, and a single row for each id. If each row is a series, "
+            "drop that column."
+        )
+    if is_timed:
+        _refuse_gaps(series.select("row", "location", times.alias("times")), path)
+    values = F.flatten("points.values").alias("values")
+    channels = F.flatten(names).alias("channels")
+    return series.select("row", "id", "location", "label", values, channels, "group")
+
+
+def _refuse_gaps(series: DataFrame, path: str) -> None:
+    """Compare a series' longest step with its usual one or, if it has just one, the others'."""
+    kind = series.schema["times"].dataType.simpleString()
+    number = "t" if "date" not in kind and "ntz" not in kind else "cast(t as timestamp)"
+    times = F.expr(f"transform(times, t -> try_cast({number} as double))")
+    steps = F.zip_with(
+        F.slice(times, 2, F.size(times)), times, lambda later, earlier: later - earlier
+    )
+    gaps = series.withColumn("steps", F.array_sort(F.array_compact(steps))).where("size(steps) > 0")
+    own = F.get("steps", F.floor((F.size("steps") - 1) / 2).cast("int"))
+    overall = gaps.agg(F.percentile_approx(own, 0.5)).collect()[0][0]
+    usual = F.when(F.size("steps") > 1, own).otherwise(F.lit(overall).cast("double"))
+    for bad in gaps.where(F.array_max("steps") > GAP * usual).orderBy("row").take(1):
+        raise InputError(
+            f"{path}, {bad.location}: its times have a gap. Fill it in or, if the values are to "
+            "follow each other all the same, number the steps 0, 1, 2 and so on."
+        )
+
+
+def _with_place(series: DataFrame) -> DataFrame:
+    return series.withColumn("location", F.format_string("series %s", F.col("id").cast("string")))
+
+
+def _without_padding(values: Column) -> Column:
+    is_given = F.transform(F.reverse(values), lambda value: value.isNotNull() & ~F.isnan(value))
+    last = F.array_position(is_given, True)
+    return F.slice(values, 1, F.when(last > 0, F.size(values) - last + 1).otherwise(0).cast("int"))

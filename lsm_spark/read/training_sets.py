@@ -1,0 +1,101 @@
+"""A training set and its queries, read and checked against each other."""
+
+import re
+from typing import Any, NamedTuple
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType, DoubleType, IntegralType, NumericType, StringType
+
+from lsm_spark.classify.reference_vote import as_references, classes_of, subsample
+from lsm_spark.errors import InputError
+from lsm_spark.read.files.outcomes import listed
+from lsm_spark.settings.schema import Settings
+from lsm_spark.stages.series_values import check_series, longest_query
+
+
+class Training(NamedTuple):
+    """References, with their class as `name`; the sorted classes; and the channels' names."""
+
+    references: DataFrame
+    classes: list[Any]
+    channels: list[str]
+
+
+def as_training(
+    pool: DataFrame, path: str, understood: str, settings: Settings, old: Training | None = None
+) -> Training:
+    """Take the rows of `load_series`, which read `path` in the way that is `understood`.
+
+    If they are to join an `old` training set, they need its channels, and get its classes too.
+    """
+    if not (first := pool.dropna(subset="label").orderBy("row").select("channels").take(1)):
+        raise InputError(
+            f"{path} has no labels. It was read as {understood}. Set input.label_column."
+        )
+    channels = old.channels if old else first[0].channels or [""]
+    _check(pool, path, channels, labelled=True)
+    series, known = subsample(pool, settings), []
+    if old:
+        kind = _shared_type(old.references.schema["name"].dataType, pool.schema["label"].dataType)
+        series = series.withColumn("label", F.col("label").cast(kind))
+        known = classes_as(old.classes, kind)
+    series = series.withColumn("name", F.col("label"))
+    classes = classes_of(series, settings, path, known)
+    return Training(as_references(series, classes), classes, channels)
+
+
+def classes_as(classes: list[Any], kind: DataType) -> list[Any]:
+    """Write a model's classes as labels of another type would be. 1.0 is then the text "1"."""
+    if isinstance(kind, StringType):
+        whole = (
+            int(each) if type(each) is float and each.is_integer() else each for each in classes
+        )
+        return [str(each).lower() if type(each) is bool else str(each) for each in whole]
+    return [float(each) for each in classes] if isinstance(kind, DoubleType) else classes
+
+
+def _shared_type(old: DataType, new: DataType) -> DataType:
+    if isinstance(old, IntegralType) and isinstance(new, IntegralType):
+        return old
+    if isinstance(old, NumericType) and isinstance(new, NumericType):
+        return DoubleType()
+    return old if old == new else StringType()
+
+
+def check_queries(queries: DataFrame, path: str, training: Training, settings: Settings) -> None:
+    longest = longest_query(training.references, len(training.channels), settings.vote)
+    _check(queries, path, training.channels, False, settings.vote.window, longest)
+
+
+def check_first_values(queries: DataFrame, path: str, training: Training) -> None:
+    """Refuse a file with no header whose "labels" are mostly unknown numbers: they are values."""
+    number = F.expr("try_cast(cast(label as string) as double)")
+    known = [float(c) for c in map(str, training.classes) if re.fullmatch(r"-?\d+(\.\d*)?", c)]
+    is_odd = F.coalesce(~number.isin(known) & number.isNotNull(), F.lit(False))
+    if queries.agg(F.avg(is_odd.cast("int"))).collect()[0][0] > 0.5:
+        raise InputError(
+            f"{path} has no header, so its first column should be the label, but most of those are "
+            'unknown. Begin each row with a label or a "?", or give the file a header.'
+        )
+
+
+def _check(
+    series: DataFrame,
+    path: str,
+    channels: list[str],
+    labelled: bool,
+    window: int | None = None,
+    longest: int = 0,
+) -> None:
+    location, counted = F.concat(F.lit(f"{path}, "), "location"), F.size("channels")
+    check_series(
+        series.withColumn("channels", counted), location, labelled, len(channels), window, longest
+    )
+    if len(channels) > 1 and any(channels):
+        differs = F.col("channels") != F.array(*map(F.lit, channels))
+        for bad in series.where(differs & (F.col("channels")[0] != "")).take(1):
+            raise InputError(
+                f"{path}, {bad.location}: its channels are {listed(bad.channels)}, and the first "
+                f"training series has {listed(channels)}. Give all series the same channels."
+            )

@@ -1,1 +1,0 @@
-"""What jobs leave behind: tables, models, and the way that they replace earlier ones."""

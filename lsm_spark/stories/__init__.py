@@ -1,0 +1,1 @@
+"""A few stories a day from posts with no labels. Begin with `detector`."""

@@ -1,0 +1,118 @@
+"""Finding the moments that may be stories: one pass over the rates, and one over their posts."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from lsm_spark.core.arrays import spans, tallied
+from lsm_spark.stages.buckets import bucket_of
+from lsm_spark.stages.groups import Rows, map_tables
+from lsm_spark.stages.packing import as_bytes, from_bytes
+from lsm_spark.stages.signals import Rates
+from lsm_spark.stories.company import Posts, company_of
+from lsm_spark.stories.moments import CHANNELS, LONG, TAG, Totals, find_moments
+
+PER_BUCKET = 12
+
+_RATES_AT_ONCE, _POSTS_AT_ONCE = 2**19, 2**15
+_SLICE = 64  # buckets, whose posts a worker holds together
+_FIGURES = ["usual", "surprise", "recent", "expected", "before", "after", "latest", "peak"]
+_FOUND = pa.schema(
+    {"topic": pa.string(), "bucket": pa.int64(), **dict.fromkeys(_FIGURES, pa.float64())}
+    | {"came_true": pa.bool_(), "values": pa.binary()}
+)
+_MOMENTS = pa.schema(
+    [*_FOUND, ("rank", pa.int64()), ("variety", pa.float64()), ("companions", pa.binary())]
+)
+
+
+def hashes_of(topics: Iterable[str]) -> np.ndarray:
+    """Give the numbers that stand for topics in stored posts and states."""
+    return np.array([zlib.crc32(topic.encode()) for topic in topics], np.uint32)
+
+
+def mark_of(topic: Column) -> Column:
+    """The four bytes that a stored post's `topics` contain if it holds a topic."""
+    digits = F.lpad(F.hex(F.crc32(topic)), 8, "0")
+    return F.unhex(F.concat(*(digits.substr(position, 2) for position in (7, 5, 3, 1))))
+
+
+def moments_of(rates: Rates, voices: DataFrame, volume: pd.Series, since: int) -> DataFrame:
+    """List each bucket's `PER_BUCKET` most surprising topics, from bucket `since` on.
+
+    `voices` are the posts, as `count_voices` gives them. Returns (topic, bucket, rank), the figures
+    of `Moments` and `company_of`, and the bytes of the channels as `values`. `came_true` is null
+    until its day is over.
+    """
+    log, day = rates.log, rates.settings.period
+    totals = Totals(volume.index.to_numpy(np.int64), volume.to_numpy(float))
+
+    def find(tables: Iterator[pa.Table]) -> Rows:
+        for table in tables:
+            topics = table["topic"].combine_chunks().dictionary_encode()
+            numbers = topics.indices.to_numpy().astype(np.int64)
+            buckets = table["bucket"].to_numpy()
+            order = np.argsort((numbers << 32) + buckets)
+            numbers = numbers[order]
+            buckets = buckets[order]
+            counts = table["count"].to_numpy()[order]
+            is_tag = np.asarray(pc.match_substring_regex(topics.dictionary, TAG))[numbers]
+            found = find_moments(numbers, buckets, counts.astype(float), is_tag, totals, log, day)
+            rows, is_open = found.rows, buckets[found.rows] + day > log.last
+            columns = [topics.dictionary.take(numbers[rows]), buckets[rows]]
+            columns += [getattr(found, name) for name in _FIGURES]
+            columns += [pa.array(found.came_true, mask=is_open), _as_rows(found.channels)]
+            yield pa.record_batch(columns, _FOUND).filter(buckets[rows] >= since)
+
+    bucket = bucket_of("bucket_start", rates.settings).alias("bucket")
+    counts = rates.table.select("topic", bucket, "count")
+    found = map_tables(counts, "topic", find, _FOUND, rows=_RATES_AT_ONCE)
+
+    own, latest = (F.floor((F.col("bucket") + ahead) / _SLICE) for ahead in (0, LONG - 1))
+    posts = voices.select(bucket, "author", "opening", "topics").withColumn(
+        "slice", F.explode(F.sequence(own, latest))
+    )
+    both = posts.unionByName(found.withColumn("slice", own), allowMissingColumns=True)
+    return map_tables(both, "slice", _with_company, _MOMENTS, rows=_POSTS_AT_ONCE)
+
+
+def _with_company(tables: Iterator[pa.Table]) -> Rows:
+    for table in tables:
+        # Slices lie apart on this timeline, so that a post which is in two is seen once from each.
+        timeline = pc.add(table["bucket"], pc.multiply(table["slice"], LONG))
+        table, is_moment = table.append_column("step", timeline), table["topic"].is_valid()
+        found = table.select([*_FOUND.names, "step"]).filter(is_moment)
+        if not len(found):
+            continue
+        found = found.sort_by(
+            [("step", "ascending"), ("surprise", "descending"), ("topic", "ascending")]
+        )
+        _, sizes = tallied(found["step"].to_numpy())
+        ranks = spans(np.ones_like(sizes), sizes)
+        best = found.filter(ranks <= PER_BUCKET).combine_chunks().to_batches()[0]
+        hashes, steps = hashes_of(best["topic"].to_pylist()), best["step"].to_numpy()
+
+        rows = table.select(["step", "author", "opening", "topics"]).filter(pc.invert(is_moment))
+        rows = rows.sort_by([(name, "ascending") for name in rows.column_names])
+        times, authors, openings = (column.to_numpy() for column in rows.columns[:3])
+        topics, lengths = from_bytes(rows["topics"], np.uint32)
+        posts = Posts(times, authors, openings, lengths, topics)
+        variety, companions = company_of(hashes, steps, posts)
+
+        counts, every = np.array([*map(len, companions)]), np.concatenate(companions)
+        is_moment_too = np.isin((np.repeat(steps, counts) << 32) + every, (steps << 32) + hashes)
+        company = np.bincount(np.repeat(np.arange(len(best)), counts), is_moment_too, len(best))
+        first = from_bytes(best["values"], np.float64)[0].reshape(-1, len(CHANNELS) - 2)
+        values = _as_rows(np.column_stack([first, variety, np.log1p(company)]))
+        more = [values, ranks[ranks <= PER_BUCKET], variety, as_bytes(every, counts)]
+        yield pa.record_batch([*best.columns[:-2], *more], _MOMENTS)
+
+
+def _as_rows(channels: np.ndarray) -> pa.BinaryArray:
+    return as_bytes(channels, np.full(len(channels), channels.shape[1]))

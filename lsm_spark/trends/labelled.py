@@ -1,0 +1,106 @@
+"""Find when each topic began to trend, by its labels or by the log's own trend list."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import NamedTuple
+
+from lsm_spark.counting.activity import Activity
+from lsm_spark.counting.stored_labels import OWN_LIST, GivenLabels, own_list_settings, read_labels
+from lsm_spark.errors import InputError
+from lsm_spark.jobs.activity_input import Inputs, whole_activity
+from lsm_spark.jobs.job import Job
+from lsm_spark.read.files.scan import scan
+from lsm_spark.read.onset_tables import onset_reader
+from lsm_spark.read.trend_lists import trend_reader
+from lsm_spark.settings.loading import Choices
+from lsm_spark.settings.schema import Settings
+from lsm_spark.stages.onsets import Labels, find_listings, labels_of
+from lsm_spark.store.schemas import ONSETS
+from lsm_spark.trends.evaluation.history import History
+from lsm_spark.trends.labels.own_onsets import find_own_onsets
+
+
+class Labelled(NamedTuple):
+    """Activity with so many `onsets`. `own_labels` describes those, if they are the log's own."""
+
+    activity: Activity
+    history: History
+    choices: Choices
+    onsets: int
+    own_labels: str | None = None
+
+
+def main(job: Job, arguments: Namespace) -> Settings:
+    inputs = Inputs.of(arguments)
+    if inputs.files and (inputs.trends or inputs.onsets):
+        raise InputError("Onsets come from labels or from activity. Give one of the two.")
+    if labels := _write_given(job, inputs):
+        job.summary.show(onsets=labels.size)
+        return job.choices.settings
+    if read_labels(job.output.root) and not inputs.files:
+        raise InputError(
+            f"{job.output.root.path} holds onsets from labels. To replace them, give --trends, "
+            "--onsets, --posts or --counts."
+        )
+    return _with_own_labels(job, inputs, with_test=False, to_learn=False).choices.settings
+
+
+def labelled_activity(job: Job, inputs: Inputs, with_test: bool) -> Labelled:
+    """Labels come first, so that counting tracks the trends' names."""
+    if not (given := _write_given(job, inputs) or read_labels(job.output.root)):
+        return _with_own_labels(job, inputs, with_test, to_learn=True)
+    job.summary.show(onsets=given.size)
+    activity, choices = whole_activity(job, inputs, job.choices, given)
+    labels = labels_of(given.onsets, given.listed, activity.vocabulary.discovered)
+    return Labelled(activity, _history(activity, labels, choices), choices, given.size)
+
+
+def _history(activity: Activity, labels: Labels, choices: Choices) -> History:
+    has_discovered = activity.vocabulary.discovered is not None
+    return History.of(
+        activity.rates, labels, choices.settings.topics.min_count if has_discovered else None
+    )
+
+
+def _with_own_labels(job: Job, inputs: Inputs, with_test: bool, to_learn: bool) -> Labelled:
+    """The list follows the user's settings for an earlier one in the folder."""
+    output = job.output
+    choices = replace(job.choices, given={**own_list_settings(output.root), **job.choices.given})
+    activity, choices = whole_activity(job, inputs, choices, None, makes_labels=True)
+    history = _history(activity, Labels(job.spark.createDataFrame([], ONSETS)), choices)
+    with job.timed("onsets", "ranking the log's topics"):
+        listed, onsets, description, choices = find_own_onsets(
+            history, choices, with_test, to_learn
+        )
+        stays = output.save_table("listed", listed)
+        given = {key: value for key, value in choices.given.items() if key.startswith("trends.")}
+        size = output.save_table("onsets", onsets.drop("known"), **{OWN_LIST: given})
+    job.summary.show(chosen_from_log=choices.chosen, labels=description, listed=stays, onsets=size)
+    if not size:
+        job.summary.warn("No topic enters the log's own list and passes trends.min_duration.")
+    # A brief stay on this list is a burst that fizzled: a non-trend to learn from.
+    labels = labels_of(onsets, None, activity.vocabulary.discovered)
+    return Labelled(activity, replace(history, labels=labels), choices, size, description)
+
+
+def _write_given(job: Job, inputs: Inputs) -> GivenLabels | None:
+    """Make onsets of the job's raw labels, if it has any."""
+    settings, output, listed = job.choices.settings, job.output, None
+    if not (paths := inputs.trends or inputs.onsets):
+        return None
+    with job.timed("onsets"):
+        reader = trend_reader if inputs.trends else onset_reader
+        found = scan(job.spark, paths, reader(settings.input))
+        job.account("trends" if inputs.trends else "onsets", found)
+        if inputs.trends:
+            listed = output.write_table("listed", find_listings(found.rows, settings.trends))
+            job.summary.show(listed=output.written["listed"])
+        else:
+            output.stage_removal("listed")
+        rows = (
+            listed.where("is_trend").select("topic", "onset") if listed else found.rows.distinct()
+        )
+        onsets = output.write_table("onsets", rows)
+    if not output.written["onsets"]:
+        job.summary.warn("No listed topic passes trends.best_rank and trends.min_duration.")
+    return GivenLabels(onsets, output.written["onsets"], listed)

@@ -1,0 +1,265 @@
+"""From generated posts with no labels to stories, in every job."""
+
+import re
+import shutil
+from datetime import timedelta
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from lsm_spark import InputError
+from lsm_spark.jobs.activity_input import Inputs
+from lsm_spark.jobs.job import Audience, open_job
+from lsm_spark.ml import StoryDetector, StoryDetectorModel
+from lsm_spark.settings.loading import Choices
+from lsm_spark.stories.generated import START, generate_posts
+from lsm_spark.stories.jobs import wants_stories
+from tests.helpers import command, summary_of, table_of
+
+POSTS, BURSTS = generate_posts(seed=1, days=16)
+DAY = (POSTS["time"] - START).dt.days
+TABLES = {
+    "scores": ["topic", "time", "chance", "strength"],
+    "alerts": ["topic", "time", "story", "chance"],
+    "stories": ["topic", "time", "story", "count", "name", "authors"],
+}
+RELEASED = Path(__file__).parents[1] / "fixtures" / "format-3"
+
+
+def written(folder, posts):
+    folder.mkdir(exist_ok=True)
+    for day, own in posts.groupby(posts["time"].dt.date):
+        own.to_csv(folder / f"{day}.csv", index=False)
+    return ["--posts", folder]
+
+
+def place_of(kind, after=0):
+    return next(b.place for b in BURSTS if b.kind == kind and after < b.minute / 1440 < 15)
+
+
+def assert_same(one, other, until, since=START):
+    for name, columns in TABLES.items():
+        tables = (table_of(out / name)[columns] for out in (one, other))
+        found, expected = (
+            t[t["time"].between(since, until, "right")].reset_index(drop=True) for t in tables
+        )
+        assert len(expected)
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-6, atol=2e-4)
+
+
+@pytest.fixture(scope="module")
+def finished(spark, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("stories")
+    assert command("run", folder / "out", *written(folder / "in", POSTS)) == 0
+    return folder / "out"
+
+
+def test_happenings_are_told_early_and_once_and_copies_and_busy_authors_never(finished):
+    alerts, stories = table_of(finished / "alerts"), table_of(finished / "stories")
+    assert set(alerts["story"]) == set(stories["story"])
+    delays, repeats = [], []
+    for kind, place, minute in BURSTS:
+        own = alerts[alerts["topic"].str.match(f"#?{place}")]
+        if kind == "happening":
+            delays.append(own["time"].min() - (START + timedelta(minutes=minute)))
+            repeats.append(stories["topic"].str.match(f"#?{place}").sum() > 1)
+        elif kind != "fizzle":
+            assert own.empty
+    assert (pd.Series(delays) < timedelta(hours=2)).mean() > 0.85
+    assert sum(repeats) <= 2
+    assert 2 < len(stories) / 16 < 4.5
+    assert not set(alerts["topic"]) & {"the", "about"}  # not even in the log's first hours
+
+
+def test_the_report_is_of_the_later_part_and_gives_no_percentage_of_a_few(finished):
+    summary, page = summary_of(finished, "run"), (finished / "report.html").read_text()
+    figures = pd.read_parquet(finished / "evaluation/stories").set_index("detector")
+    stories = table_of(finished / "stories")["time"]
+    assert (
+        figures.loc["vote", "stories"]
+        == stories.between(summary["test_from"], START + timedelta(15), "right").sum()
+    )
+    assert summary["came_true"] is None
+    assert "too few to give a percentage" in page
+    assert "surprise alone" in page
+    last_outcome = table_of(finished / "model/references", ["end"])["end"].max() + timedelta(1)
+    assert last_outcome <= pd.Timestamp(summary["test_from"])
+
+
+def test_only_references_whose_day_is_over_vote(finished):
+    alerts = table_of(finished / "alerts").dropna(subset="chance").explode("nearest")
+    ends = pd.to_datetime(alerts["nearest"].str["end"], utc=True)
+    assert len(alerts) > 100
+    assert (ends + timedelta(1) <= alerts["time"]).all()
+
+
+def test_it_leaves_the_tables_and_columns_of_a_trend_list(finished):
+    released = {
+        "onsets": "topic onset",
+        "listed": "topic onset until best_rank seconds is_trend",
+        "discovered": "topic posts",
+        "model/trends": "topic onset before peak",
+        "alerts": "topic time log_ratio nearest model",
+        "evaluation/metrics": "detector operating_point early_tpr fpr_high median_lead_hours_low",
+        "evaluation/outcomes": "topic label onset alarm lead_hours peak outcome alerts days",
+        "evaluation/roc": "detector fpr early_tpr",
+        "evaluation/sweep": "merit roc vote.gamma channels",
+    }
+    for name, columns in released.items():
+        assert set(columns.split()) <= set(pd.read_parquet(finished / name))
+    came_true = set(pd.read_parquet(finished / "onsets")["topic"])
+    kinds = pd.Series(
+        [place in came_true for _, place, _ in BURSTS], [each.kind for each in BURSTS]
+    )
+    assert kinds["happening"].mean() > 0.85 > 0.1 > kinds["fizzle"].mean()
+
+
+def test_later_posts_change_no_earlier_story_score_or_chance(finished, tmp_path):
+    cut = START + timedelta(days=13, hours=14.25)
+    later = generate_posts(seed=2, days=16)[0].eval("id = id + 1000000")
+    posts = pd.concat([POSTS[POSTS["time"] < cut], later[later["time"] >= cut]])
+    assert (
+        command("score", tmp_path / "out", "--model", finished, *written(tmp_path / "in", posts))
+        == 0
+    )
+    assert_same(tmp_path / "out", finished, until=cut)
+
+
+def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tmp_path, receiver):
+    model, posts = ["--model", finished], written(tmp_path / "in", POSTS[DAY >= 10])
+    assert command("score", tmp_path / "batch", *model, *posts) == 0
+    days = ["--date", "2024-06-13..2024-06-16", "--posts", tmp_path / "in/{date}.csv"]
+    assert command("nightly", tmp_path / "nights", *model, *days) == 0
+    midnight = START + timedelta(14)
+    assert_same(tmp_path / "nights", tmp_path / "batch", until=midnight)
+    assert (
+        "Surprise alone decides until 2024-06-16"
+        in summary_of(tmp_path / "batch", "score")["warm_up"]
+    )
+    digest = (tmp_path / "nights/digests/2024-06-16.txt").read_text()
+    assert all(
+        name in digest for name in table_of(tmp_path / "nights/stories/day=2024-06-16")["name"]
+    )
+    assert "The day before:" in digest
+
+    for day, start in {14: ["--from", tmp_path / "nights"], 15: []}.items():
+        live = written(tmp_path / "live-in", POSTS[day == DAY])
+        assert (
+            command(
+                "watch",
+                tmp_path / "live",
+                *model,
+                *live,
+                "--once",
+                *start,
+                "--notify",
+                receiver.url,
+            )
+            == 0
+        )
+    until = pd.Timestamp(summary_of(tmp_path / "live", "watch")["closed_until"])
+    assert_same(tmp_path / "live", tmp_path / "batch", until, since=midnight)
+    assert table_of(tmp_path / "live/stories")["chance"].notna().all()
+    sent = [title for title in receiver.titles if not title.startswith("Growing")]
+    assert sorted(sent) == sorted(table_of(tmp_path / "live/stories")["name"])
+
+    pages = ((tmp_path / out / "alerts.html").read_text() for out in ("live", "batch"))
+    shown, expected = (re.findall(r'(?s)<li id="s2024061[3-7].*?</li>', page) for page in pages)
+    assert len(shown) > 8
+    assert shown[3:] == expected[3:]  # with charts and outcomes that were built stretch by stretch
+    assert command("why", tmp_path / "live", table_of(tmp_path / "live/stories")["topic"][0]) == 0
+
+
+def test_a_story_has_a_name_examples_with_links_and_its_authors(finished):
+    by_link = POSTS.set_index("url")
+    for story in table_of(finished / "stories").itertuples():
+        assert len(story.name.split()) > 1
+        recent = POSTS[POSTS["time"].between(story.time - timedelta(hours=2), story.time, "left")]
+        own = recent[recent["text"].str.contains(f"(?i)(?<![#\\w]){story.topic}\\b")]
+        assert story.authors == own["author"].nunique()
+        examples = by_link.loc[[example["link"] for example in story.examples]]
+        assert list(examples["text"]) == [example["text"] for example in story.examples]
+        assert 1 <= examples["author"].nunique() == len(examples) <= 3
+        assert set(examples["id"]) <= set(own["id"])
+
+
+def test_why_names_the_story_or_the_step_that_stopped_a_word(finished, capsys):
+    def why(*words):
+        assert command("why", finished, *words) == 0
+        return capsys.readouterr().out
+
+    story = table_of(finished / "stories", ["strength"]).iloc[-1]
+    assert f"{story.time:%F %H:%M}, when it opened the story “{story['name']}”" in why(story.topic)
+    assert "but not near 2023-01-01" in why(story.topic, "--at", "2023-01-01")
+    assert "a busy author or a copied text counts once" in why(place_of("busy author"))
+    assert "stopped at the search for bursts" in why("coffee")
+    assert "No post" in why("zebra")
+    scores = table_of(finished / "scores")
+    weak = scores.groupby("topic").filter(lambda own: (own["step"] == "weak").all())
+    assert "stopped at the threshold" in why(weak.sort_values("strength")["topic"].iloc[-1])
+
+
+def test_a_muted_word_makes_no_story_and_no_examples_stores_no_text(finished, tmp_path, capsys):
+    place, out = place_of("happening", after=13), tmp_path / "out"
+    assert table_of(finished / "alerts")["topic"].str.contains(place).any()
+    given = "--model", finished, *written(tmp_path / "in", POSTS[DAY >= 12])
+    settings = {"stories.mute": [place.title(), "zebra crossing"], "stories.examples": 0}
+    assert command("score", out, *given, settings=settings) == 0
+    assert not table_of(out / "alerts")["topic"].str.contains(place).any()
+    (warning,) = summary_of(out, "score")["warnings"]
+    assert "'zebra crossing', which matches nothing" in warning
+    assert command("why", out, place) == 0
+    assert "stopped at stories.mute" in capsys.readouterr().out
+    assert pd.read_parquet(out / "voices")[["text", "link"]].isna().all(axis=None)
+    assert {len(each) for each in table_of(out / "stories")["examples"]} == {0}
+    assert "example.org" not in (out / "alerts.html").read_text()
+
+
+def test_from_a_notebook_a_saved_model_gives_the_stories_of_a_job(spark, finished, tmp_path):
+    posts = spark.createDataFrame(POSTS.rename(columns={"text": "said"}))
+    StoryDetectorModel.load(str(finished)).setTextCol("said").save(str(tmp_path / "model"))
+    found = StoryDetectorModel.load(str(tmp_path / "model")).transform(posts).toPandas()
+    sheet = pd.read_csv(finished / "stories.csv").set_index("story").loc[found["story"]]
+    assert len(found) == len(table_of(finished / "stories"))
+    assert list(found["name"]) == list(sheet["name"])
+    outcomes = found["came_true"].map({True: "came true", False: "faded"}).fillna("")
+    assert list(outcomes) == list(sheet["outcome"].fillna(""))
+    with pytest.raises(InputError, match="Set authorCol to one of"):
+        StoryDetector(authorCol="who").fit(posts)
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_stories"),
+    [
+        ({"stories.per_day": 1, "rates.bucket": "10m", "references.seed": 3}, True),
+        ({"trends.rule": "surge"}, False),
+        ({"vote.gamma": 1.0}, False),
+        ({"signal.smooth": 2}, False),
+        ({"posts.count": "authors"}, False),
+        ({"rates.bucket": "6h"}, False),
+    ],
+)
+def test_a_setting_of_the_other_method_keeps_that_method(spark, tmp_path, settings, is_stories):
+    with open_job(
+        "run", spark, str(tmp_path), Choices.of(None, settings), Audience(print, print)
+    ) as job:
+        assert wants_stories(job, Inputs(posts=["logs"])) == is_stories
+        assert not wants_stories(job, Inputs(counts=["logs"]))
+
+
+def test_a_model_and_a_night_of_format_3_go_on(spark, tmp_path):
+    out = shutil.copytree(RELEASED, tmp_path / "out")
+    assert command("nightly", out, "--date", "2024-06-18", "--posts", out / "next-day.csv") == 0
+    found = table_of(out / "stories/day=2024-06-18")
+    pd.testing.assert_frame_equal(
+        found[["story", "chance"]], pd.read_csv(out / "next-stories.csv"), rtol=1e-6
+    )
+
+
+@pytest.mark.parametrize("text", ["ok", "#tag 东京地震"])
+def test_a_log_with_next_to_nothing_in_it_is_evaluated_without_stories(spark, tmp_path, text):
+    posts = written(tmp_path / "in", POSTS[:40].assign(text=text + " ."))
+    assert command("rates", tmp_path / "out", *posts, settings={"posts.count": "voices"}) == 0
+    assert command("evaluate", tmp_path / "out") == 0
+    assert "too short" in summary_of(tmp_path / "out", "evaluate")["verdict"]
