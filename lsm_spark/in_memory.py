@@ -1,5 +1,6 @@
 """The classifier for data that fits in memory. It needs no JVM."""
 
+import sys
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from lsm_spark.classify.auto import fitting
 from lsm_spark.classify.auto.classifier import Answers
 from lsm_spark.classify.auto.training import Block, InMemory
 from lsm_spark.classify.leave_one_out import MAX_QUERIES, tune
+from lsm_spark.classify.views import forms, shortlist, votes
 from lsm_spark.classify.views.choosing import Sample, Size, choose_views, sample_key, sample_size
 from lsm_spark.classify.views.votes import Views, ViewVote
 from lsm_spark.core.arrays import Floats, Ints
@@ -29,6 +31,9 @@ from lsm_spark.read.layouts.series_arrays import check_orientation, labels_for, 
 from lsm_spark.settings.loading import estimator_settings
 
 Series = Iterable[ArrayLike]
+# Pickles of format 3 name the classes of views by the modules that they were in then.
+for _module in (forms, shortlist, votes):
+    sys.modules[_module.__name__.replace(".classify.", ".core.")] = _module
 
 
 class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -124,7 +129,9 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self._references = given
         if self.views == "auto":
             self.views_ = self._chosen_views(series, names)
-            self._vote_params: VoteParams | ViewVote = settings.view_vote(self.views_)
+            self._vote_params: VoteParams | ViewVote = ViewVote(
+                self.views_, 0, self.window, self.theta
+            )
             return self
         vote_params = settings.vote_params(len(classes), channels=series[0][0].size)
         if self.tune:

@@ -10,6 +10,7 @@ from pyspark.sql.streaming.query import StreamingQuery
 
 from lsm_spark.detection.watch.from_stream import StreamFeed
 from lsm_spark.detection.watch.watcher import Source, Watcher
+from lsm_spark.detectors import open_detector
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.job import Audience, open_job
 from lsm_spark.settings.loading import Choices
@@ -53,6 +54,8 @@ def watch(
     choices = Choices.of(None, overrides or {})
     audience = Audience(_LOG.debug, on_warning, on_alerts)
     with open_job("watch", stream.sparkSession, out, choices, audience) as job:
-        watcher = Watcher(job, Source("the stream", kind), model, topics, start_from)
+        watcher = Watcher(
+            job, Source("the stream", kind), open_detector(job, model), topics, start_from
+        )
         with StreamFeed(job, watcher, stream, "the stream").running(once) as query:
             yield query

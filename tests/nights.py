@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from lsm_spark.core.signals.leaders import RANKS
-from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.detector import UsualDay
 from lsm_spark.detection.models import save_model
 from lsm_spark.store.folders import Folder
 from lsm_spark.store.schemas import REFERENCES
+from lsm_spark.trends.detector import TrendDetector
+from lsm_spark.trends.reliability import TrendFit
 from tests.helpers import START, settings_of, table_of
 
 DAYS = ["2024-01-01", "2024-01-02", "2024-01-03"]
@@ -60,8 +62,8 @@ def make_model(spark, folder, changes=None):
     references = spark.createDataFrame(rows, REFERENCES).coalesce(1)
     if has_channels:
         references = references.selectExpr("*", "cast(if(label = 1, 1/2, 1/3) as double) weight")
-    facts = {"usual_day": {"count": 3000, "onsets": 1}, "training_buckets": 48}
-    save_model(Detector(settings, references, facts=facts), Folder.at(spark, str(folder)))
+    about = TrendFit(usual_day=UsualDay(3000, onsets=1), training_buckets=48)
+    save_model(TrendDetector(settings, references, about), Folder.at(spark, str(folder)))
     return ["--model", folder]
 
 

@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from pyspark.ml import Estimator, Model
+from pyspark.ml import Estimator
 from pyspark.ml.functions import array_to_vector, vector_to_array
 from pyspark.ml.linalg import VectorUDT
 from pyspark.ml.param import TypeConverters as To
@@ -18,38 +18,31 @@ from pyspark.ml.param.shared import (
 )
 from pyspark.ml.util import (
     DefaultParamsReadable,
-    DefaultParamsReader,
     DefaultParamsWritable,
-    DefaultParamsWriter,
-    MLReadable,
-    MLReader,
-    MLWritable,
-    MLWriter,
 )
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import (
     BooleanType,
-    DoubleType,
     IntegralType,
     NumericType,
     StringType,
 )
 
-from lsm_spark.classify import reference_vote as classification
 from lsm_spark.classify.auto import distributed
 from lsm_spark.classify.auto.validation import Validation
-from lsm_spark.classify.stored import PARAMS, Learned, load_references, write_classifier
+from lsm_spark.classify.methods import Learned, fit_method
+from lsm_spark.classify.reference_vote import classify
+from lsm_spark.classify.stored import PARAMS, load_references, write_classifier
 from lsm_spark.core.folds import UNUSABLE_GROUPS
 from lsm_spark.core.voting.series_checks import MAX_CLASSES
 from lsm_spark.errors import InputError
-from lsm_spark.jobs.ml_params import NamedParams, param, with_accessors
-from lsm_spark.runtime.filesystem import for_writing
+from lsm_spark.jobs.ml_params import NamedParams, SavedModel, column_type, param, with_accessors
+from lsm_spark.read.training_sets import as_references, class_array, classes_of
 from lsm_spark.runtime.resources import cached, checkpointed, resource_scope
 from lsm_spark.settings.loading import Choices, estimator_settings
 from lsm_spark.stages.series_values import check_series, depth_of, interleaved, longest_query
 from lsm_spark.store.folders import Folder
-from lsm_spark.store.replacing import replacing
 
 _DRIVER_BYTES = 64 * 2**20
 
@@ -103,7 +96,7 @@ class _LatentSourceParams(
     def _features(self, dataset: DataFrame) -> tuple[Column, Column]:
         """Give each row's values, step by step, and its number of channels."""
         name = self.getFeaturesCol()
-        kind = _type_of(dataset, name, "featuresCol")
+        kind = column_type(dataset, name, "featuresCol")
         column = dataset[f"`{name}`"]
         if isinstance(kind, VectorUDT):
             return vector_to_array(column), F.lit(1)
@@ -184,7 +177,7 @@ class LatentSourceClassifier(
         if dataset.isStreaming:
             raise InputError("This DataFrame is a stream. Fit on a batch, such as its stored rows.")
         if not isinstance(
-            _type_of(dataset, name, "labelCol"), NumericType | StringType | BooleanType
+            column_type(dataset, name, "labelCol"), NumericType | StringType | BooleanType
         ):
             raise InputError(f"{name} cannot be a label. Give numbers, strings or booleans.")
         (values, own), label = self._features(dataset), dataset[f"`{name}`"]
@@ -198,46 +191,25 @@ class LatentSourceClassifier(
             label = label.cast("double")  # as the stock evaluators require of predictions
         columns = {"row": row, "label": label, "values": values, "group": self._groups(dataset)}
         series = dataset.select(*(column.alias(name) for name, column in columns.items()))
-        if settings.vote.method == "auto":
-            return self._fit_sources(series, channels)
-        series = _owned(series)
-        classes = classification.classes_of(series, settings, "the training set")
-        references = classification.as_references(series, classes)
-
-        learned = Learned(channels)
-        if settings.vote.views == "auto":
-            views, references = classification.learn_views(
-                references, len(classes), channels, settings
-            )
-            learned = Learned(channels, views)
+        keeps_few = settings.vote.method == "auto"
+        with resource_scope():
+            series = cached(series, on_disk=True) if keeps_few else _owned(series)
+            classes = classes_of(series, settings, "the training set")
+            references = as_references(series, classes)
+            references, learned, tuned = fit_method(references, len(classes), channels, choices)
+            references = _owned(references) if keeps_few else references
         model = self._copyValues(LatentSourceClassificationModel(references, classes, learned))
-        if settings.tune.enabled:
-            vote_params = settings.vote_params(len(classes), channels=channels)
-            fixed = choices.names_in("vote")
-            options = classification.tune_vote(references, vote_params, settings, fixed).options
+        if self.isDefined("groupCol") and model.validation and not model.validation.groups:
+            warnings.warn(UNUSABLE_GROUPS, stacklevel=3)
+        if tuned:
+            options = tuned.options
             model.setParams(maxShift=options.pop("max_shift"), **options)
         return model
-
-    @resource_scope()
-    def _fit_sources(self, series: DataFrame, channels: int) -> "LatentSourceClassificationModel":
-        settings = self._choices().settings
-        series = cached(series, on_disk=True)
-        classes = classification.classes_of(series, settings, "the training set")
-        references = classification.as_references(series, classes)
-        fitted, exemplars = distributed.fit(
-            references, len(classes), channels, settings.vote.window
-        )
-        if self.isDefined("groupCol") and not fitted.validation.groups:
-            warnings.warn(UNUSABLE_GROUPS, stacklevel=6)
-        learned = Learned(channels, classifier=fitted)
-        return self._copyValues(
-            LatentSourceClassificationModel(_owned(exemplars), classes, learned)
-        )
 
     def _groups(self, dataset: DataFrame) -> Column:
         if not self.isDefined("groupCol"):
             return F.lit(None).cast("string")
-        _type_of(dataset, name := self.getOrDefault("groupCol"), "groupCol")
+        column_type(dataset, name := self.getOrDefault("groupCol"), "groupCol")
         settings = self._choices().settings
         if not (settings.vote.stretches or settings.tune.enabled):
             warnings.warn(
@@ -248,15 +220,13 @@ class LatentSourceClassifier(
     def _ids(self, dataset: DataFrame) -> Column:
         name = self.getOrDefault("idCol")
         ids = dataset[f"`{name}`"] if name in dataset.columns else F.lit(None)
-        is_integral = isinstance(_type_of(dataset, name, "idCol"), IntegralType)
+        is_integral = isinstance(column_type(dataset, name, "idCol"), IntegralType)
         if not (is_integral and dataset.agg(F.count_distinct(ids) == F.count("*")).collect()[0][0]):
             raise InputError(f"{name} does not hold distinct integers. Choose another idCol.")
         return ids.cast("long")
 
 
-class LatentSourceClassificationModel(
-    Model, _LatentSourceParams, MLReadable["LatentSourceClassificationModel"], MLWritable
-):
+class LatentSourceClassificationModel(SavedModel, _LatentSourceParams):
     """A fitted classifier, with the params of its estimator. `classes` lists its labels.
 
     `transform` keeps a DataFrame's columns and order, and adds for each row:
@@ -284,8 +254,7 @@ class LatentSourceClassificationModel(
         return self._learned.classifier.validation if self._learned.classifier else None
 
     def _transform(self, dataset: DataFrame) -> DataFrame:
-        kinds = {str: StringType(), bool: BooleanType(), float: DoubleType()}
-        known = classification.class_array(self.classes, kinds[type(self.classes[0])])
+        known = class_array(self.classes)
         missing = F.raise_error("The input changed while it was transformed. Checkpoint it first.")
         votes, indexed = F.coalesce("_votes", missing), self._indexer()
         outputs = {
@@ -304,7 +273,8 @@ class LatentSourceClassificationModel(
             raise InputError(f"The column {name} exists already. Drop it, or rename the output.")
 
         settings = self._choices().inheriting(self._learned.metric).settings
-        self._learned.check_method(settings)
+        if (settings.vote.method == "auto") != bool(classifier):
+            raise InputError("A model keeps the method that it was fitted with. Fit another.")
         channels = self._learned.channels
         if classifier:
             if not dataset.isStreaming:
@@ -327,7 +297,7 @@ class LatentSourceClassificationModel(
         values, _ = self._features(numbered)
         key = F.format_string("%x/%x", F.xxhash64(values), F.xxhash64(F.lit(1), values))
         queries = numbered.select(key.alias("row"), values.alias("values")).dropDuplicates(["row"])
-        answers = classification.classify(
+        answers = classify(
             queries, self._references, self._learned.voter(settings, len(self.classes)), settings
         )
         packed = answers.select(F.col("row").alias("_key"), F.struct("*").alias("_votes"))
@@ -361,46 +331,21 @@ class LatentSourceClassificationModel(
             )
         return lambda array, _: array
 
-    def write(self) -> MLWriter:
-        return _Writer(self)
+    def _write_into(self, folder: Folder) -> dict[str, Any]:
+        return write_classifier(self._references, self.classes, self._learned, folder)
+
+    def _was_saved(self, folder: Folder) -> None:
+        self._references.unpersist()
+        self._references, _, _ = load_references(folder)
 
     @classmethod
-    def read(cls) -> MLReader["LatentSourceClassificationModel"]:
-        return _Reader()
-
-
-class _Writer(MLWriter):
-    def __init__(self, model: LatentSourceClassificationModel) -> None:
-        super().__init__()
-        self._model = model
-
-    def save(self, path: str) -> None:
-        """Spark's own `save` deletes first, and with that the references of a loaded model."""
-        model, spark = self._model, self._model._references.sparkSession
-
-        target = Folder.at(spark, path)
-        with replacing(target, self.shouldOverwrite) as new:
-            DefaultParamsWriter.saveMetadata(
-                model, for_writing(new.folder.path), spark.sparkContext
-            )
-            new.facts |= write_classifier(
-                model._references, model.classes, model._learned, new.folder
-            )
-        model._references.unpersist()
-        model._references, _, _ = load_references(target)
-
-
-class _Reader(MLReader[LatentSourceClassificationModel]):
-    def load(self, path: str) -> LatentSourceClassificationModel:
-        references, classes, learned = load_references(Folder.at(self.sparkSession, path))
+    def _open(cls, folder: Folder) -> Self:
+        references, classes, learned = load_references(folder)
         # Held, because a Pipeline that is saved onto its own path deletes its stages first.
         references.persist().count()
-        metadata = DefaultParamsReader.loadMetadata(path, self.sc)
-        classes = [float(each) if type(each) is int else each for each in classes]  # a job's
-        model = LatentSourceClassificationModel(references, classes, learned)
-        model._resetUid(metadata["uid"])
-        DefaultParamsReader.getAndSetParams(model, metadata)
-        return model
+        return cls(
+            references, [float(c) if type(c) is int else c for c in classes], learned
+        )  # a job's
 
 
 def _owned(series: DataFrame) -> DataFrame:
@@ -415,9 +360,3 @@ def _owned(series: DataFrame) -> DataFrame:
         stacklevel=4,
     )
     return series.localCheckpoint()
-
-
-def _type_of(dataset: DataFrame, name: str, param: str) -> Any:
-    if name not in dataset.columns:
-        raise InputError(f"There is no column {name}. Set {param} to one of {dataset.columns}.")
-    return dataset.schema[name].dataType

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 
 from lsm_spark.core.arrays import Floats, Ints
-from lsm_spark.core.voting.decisions import probabilities_of
+from lsm_spark.core.voting.decisions import probabilities_of, typical_distance
 from lsm_spark.core.voting.references import Edges
 from lsm_spark.core.voting.votes import VoteParams
 
@@ -72,9 +72,3 @@ def tune(
     best = param_sets[row]
     chosen = replace(best, gammas=(best.gammas[column],), neighbours=vote_params.neighbours)
     return Tuned(chosen, float(errors[row, column]))
-
-
-def typical_distance(nearest: Floats) -> float:
-    """The median distance to a nearest reference, exact copies aside. It is γ's natural unit."""
-    apart = nearest[np.isfinite(nearest) & (nearest > 0)]
-    return float(np.median(apart)) if len(apart) else 1.0

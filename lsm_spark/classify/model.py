@@ -1,21 +1,19 @@
 """Where `classify` gets its model: by fitting one, by opening one, or by adding series to one."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import BooleanType, DoubleType, LongType, StringType
 
 from lsm_spark.classify.auto import distributed, fitting
 from lsm_spark.classify.auto.classifier import Classifier
-from lsm_spark.classify.reference_vote import class_array, learn_views, tune_vote
+from lsm_spark.classify.methods import Learned, fit_method
 from lsm_spark.classify.stored import (
-    Learned,
     load_references,
     read_params,
+    stored_views,
     write_classifier,
     write_params,
 )
@@ -23,19 +21,18 @@ from lsm_spark.core.folds import UNUSABLE_GROUPS
 from lsm_spark.core.voting.local import thread_pool
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.job import Job
-from lsm_spark.read.series import load_series
-from lsm_spark.read.training_sets import Training, as_training, classes_as
+from lsm_spark.read.training_sets import Training, class_array, classes_as
 from lsm_spark.runtime.resources import cached
+from lsm_spark.settings import uses as on
 from lsm_spark.settings.loading import Choices, refuse_conflicts
 from lsm_spark.store.folders import Folder
 
 # Settings that a model keeps, though pyspark.ml has no param for them.
 _KEPT = ("vote.weights", "vote.centres", "vote.scales", "series.length", "series.stride")
 _OF_THE_FIT = ("tune.enabled", "references.limit", "references.seed")
-_TYPES = {str: StringType(), bool: BooleanType(), int: LongType(), float: DoubleType()}
 
 
-class Model(NamedTuple):
+class JobModel(NamedTuple):
     """References with their classes, what was learned from them, and the settings in force."""
 
     training: Training
@@ -43,33 +40,7 @@ class Model(NamedTuple):
     choices: Choices
 
 
-def read_series(
-    job: Job, name: str, paths: Sequence[str], choices: Choices
-) -> tuple[DataFrame, str]:
-    """Give the rows of `load_series`, and how they were understood."""
-    settings = choices.settings
-    with job.timed("read"):
-        series, warnings, understood = load_series(
-            job.spark, paths, settings.input, settings.series
-        )
-        count = cached(series, on_disk=True).count()
-    job.summary.read[name] = {"read": count, "counted": count}
-    job.summary.understood[name] = understood
-    job.summary.warn(*warnings)
-    return series, understood
-
-
-def read_training(job: Job, paths: Sequence[str], old: Model | None = None) -> Training:
-    """Read labelled series, which may be to join an `old` model's."""
-    choices, path = old.choices if old else job.choices, ", ".join(paths)
-    pool, understood = read_series(job, "train", paths, choices)
-    if choices.settings.series.length and (unlabelled := pool.where("label is null").count()):
-        job.summary.warn(f"{path}: {unlabelled:,} series have no label, and were left out.")
-        pool = pool.dropna(subset="label")
-    return as_training(pool, path, understood, choices.settings, old.training if old else None)
-
-
-def open_model(job: Job, path: str | None) -> Model:
+def open_model(job: Job, path: str | None) -> JobModel:
     """Open a model's folder, or the output folder that holds it."""
     folder = Folder.at(job.spark, path) if path else job.output.root
     folder = folder / "model" if (folder / "model").exists() else folder
@@ -82,52 +53,45 @@ def open_model(job: Job, path: str | None) -> Model:
     remedy = "Leave {key} out, or give --train without --model"
     refuse_conflicts(job.choices.given, fixed, folder.path, remedy)
     choices = Choices.of(None, {**job.choices.given, **switches})
-    name = class_array(classes, _TYPES[type(classes[0])])[F.col("label")]
+    name = class_array(classes)[F.col("label")]
     references = stored.withColumns(
         {"name": name, "id": F.col("id" if "id" in stored.columns else "row")}
     )
     training = Training(references, classes, learned.names or [""] * learned.channels)
-    return Model(training, learned, choices.inheriting(fitted.inherited))
+    return JobModel(training, learned, choices.inheriting(fitted.inherited))
 
 
-def fit_model(job: Job, training: Training, choices: Choices) -> Model:
-    """Learn what the settings ask for."""
-    references, classes, names = training
-    settings, labels, learned = choices.settings, len(classes), Learned(len(names), names=names)
-    if settings.vote.method == "auto":
-        is_grouped = not references.where("group is not null").isEmpty()
-        with job.timed("fit"):
-            fitted, references = distributed.fit(
-                references, labels, len(names), settings.vote.window
-            )
-        job.summary.warn(*[UNUSABLE_GROUPS] * (is_grouped and not fitted.validation.groups))
-        learned, references = learned._replace(classifier=fitted), cached(references)
-    elif settings.vote.views == "auto":
-        with job.timed("views"):
-            views, references = learn_views(references, labels, len(names), settings)
-        job.summary.record(learned_views=views.as_json())
-        learned = learned._replace(views=views)
-    elif settings.tune.enabled:
-        with job.timed("tune"):
-            vote_params = settings.vote_params(labels, channels=len(names))
-            tuned = tune_vote(references, vote_params, settings, choices.names_in("vote"))
+def fit_model(job: Job, training: Training, choices: Choices) -> JobModel:
+    (references, classes, names), settings = training, choices.settings
+    job.note(on.GROUPS if settings.vote.stretches else on.Uses())
+    with job.timed("fit"):
+        kept, learned, tuned = fit_method(references, len(classes), len(names), choices)
+    if fitted := learned.classifier:
+        if not (fitted.validation.groups or references.where("group is not null").isEmpty()):
+            job.summary.warn(UNUSABLE_GROUPS)
+        kept = cached(kept)
+    if learned.views:
+        job.summary.record(learned_views=stored_views(learned.views))
+    if tuned:
+        job.note(on.GROUPS | on.SERIES_SAMPLE)
         choices = Choices({**choices.given, **{f"vote.{n}": v for n, v in tuned.options.items()}})
         job.summary.show(tuned=tuned.options | {"leave_one_out_error": tuned.error_rate})
-    return Model(training._replace(references=references), learned, choices)
+    return JobModel(training._replace(references=kept), learned._replace(names=names), choices)
 
 
-def extend_model(job: Job, old: Model, new: Training) -> Model:
+def extend_model(job: Job, old: JobModel, new: Training) -> JobModel:
     """Add series to a model. `new` has the old classes among its own."""
     kind, classifier = new.references.schema["name"].dataType, old.learned.classifier
     places = {name: place for place, name in enumerate(new.classes)}
     labels = [places[name] for name in classes_as(old.training.classes, kind)]
-    label = class_array(labels, LongType())[F.col("label")]
+    label = class_array(labels)[F.col("label")]
     known = _renumbered(old.training.references, classifier).withColumn("label", label)
     known = known.withColumn("name", class_array(new.classes, kind)[F.col("label")])
     both = _together(known.withColumn("group", F.lit(None).cast("string")), new.references)
     if not classifier:
         return fit_model(job, new._replace(references=both), old.choices)
 
+    job.note(on.GROUPS if classifier.kept else on.Uses())
     added = distributed.OnSpark.of(
         new.references, len(new.channels), old.choices.settings.vote.window
     )
@@ -136,10 +100,10 @@ def extend_model(job: Job, old: Model, new: Training) -> Model:
             classifier.renumbered(), np.array(labels), added, len(new.classes), pool
         )
     training = new._replace(references=cached(distributed.exemplars(both, fitted)))
-    return Model(training, old.learned._replace(classifier=fitted), old.choices)
+    return JobModel(training, old.learned._replace(classifier=fitted), old.choices)
 
 
-def save_model(job: Job, model: Model) -> None:
+def stage_model(job: Job, model: JobModel) -> None:
     (references, classes, _), learned, choices = model
     if not learned.classifier:
         learned.voter(choices.settings, len(classes))  # which checks the settings

@@ -6,57 +6,26 @@ which is the position of their class among the sorted classes, and for validatio
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DataType
 
 from lsm_spark.classify.leave_one_out import MAX_QUERIES, Tuned, tune
 from lsm_spark.classify.views.choosing import Sample, choose_views, sample_key, sample_size
 from lsm_spark.classify.views.votes import Views, ViewVote
 from lsm_spark.core.arrays import Floats, Ints, by_step
 from lsm_spark.core.folds import group_numbers
-from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.decisions import decide, log_odds_of, probabilities_of
 from lsm_spark.core.voting.votes import VoteParams
+from lsm_spark.read.training_sets import random_key_of
 from lsm_spark.runtime.resources import cached, resource_scope, small
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.engine.blocks import EVERY_VOTER, as_lists, shards_of
+from lsm_spark.stages.engine.blocks import as_lists
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.engine.voting import vote
-from lsm_spark.stages.series_values import first_steps
-
-
-def classes_of(
-    series: DataFrame, settings: Settings, source: str, known: Iterable[Any] = ()
-) -> list[Any]:
-    """List the distinct labels, with any that are `known` already, sorted."""
-    labels = series.select("label").distinct().take(checks.MAX_CLASSES + 1)
-    classes = sorted({row.label for row in labels}.union(known))
-    checks.check_classes(classes, settings.vote.theta, settings.vote.views, source)
-    return classes
-
-
-def class_array(classes: Sequence[Any], kind: DataType) -> Column:
-    return F.array(*(F.lit(label).cast(kind) for label in classes))
-
-
-def as_references(series: DataFrame, classes: Sequence[Any]) -> DataFrame:
-    """Replace each label by the position of its class."""
-    known = class_array(classes, series.schema["label"].dataType)
-    position = F.expr("array_position(classes, label) - 1")  # PySpark 3.5's takes no column
-    return series.withColumn("classes", known).withColumn("label", position).drop("classes")
-
-
-def subsample(series: DataFrame, settings: Settings) -> DataFrame:
-    """Keep a seeded, uniform sample of `references.limit` rows."""
-    if (limit := settings.reference_limit()) is None:
-        return series
-    last = series.select(_random_key(settings).alias("key")).orderBy("key").limit(limit)
-    return series.where(_random_key(settings) <= last.agg(F.max("key")).collect()[0][0])
+from lsm_spark.stages.series_values import first_steps, for_engine
 
 
 def classify(
@@ -68,7 +37,7 @@ def classify(
     """
     voters = [replace(voter, neighbours=settings.vote.explain)]
     asked = _as_queries(queries, settings, voter.channels).withColumn("voter_id", F.lit(0))
-    votes = vote(asked, PreparedReferences.of(_for_engine(references), settings.engine), voters)
+    votes = vote(asked, PreparedReferences.of(for_engine(references), settings.engine), voters)
     rule, theta = settings.vote.rule, settings.vote.theta
 
     def conclude(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -91,7 +60,7 @@ def tune_vote(
     references: DataFrame, vote_params: VoteParams, settings: Settings, fixed: Collection[str]
 ) -> Tuned:
     """Choose γ and Δmax by letting the references of other groups vote on each of a sample."""
-    sample = references.orderBy(_random_key(settings)).limit(MAX_QUERIES)
+    sample = references.orderBy(random_key_of(settings)).limit(MAX_QUERIES)
     sample = cached(_as_queries(sample, settings, vote_params.channels, "label", "group"))
     drawn = sample.select("row", "label", "window", "group").distinct().toPandas()
     # A reference does not vote on a query that has its id, so a group's series share one.
@@ -102,7 +71,7 @@ def tune_vote(
     drawn = drawn[["row", "label", "window"]].drop_duplicates().sort_values("row")
     order = np.random.default_rng(settings.references.seed).permutation(len(drawn))
     ids, labels, windows = drawn.to_numpy()[order].T
-    voting = _for_engine(references.withColumn("row", own_id))
+    voting = for_engine(references.withColumn("row", own_id))
     prepared = PreparedReferences.of(voting, settings.engine)
 
     def leave_one_out(param_sets: Sequence[VoteParams], count: int) -> list[Floats]:
@@ -153,7 +122,7 @@ def learn_views(
         with resource_scope():
             asked = _as_queries(cached(some), settings, channels, "position")
             asked = asked.withColumnRenamed("row", "own_id").withColumn("voter_id", F.lit(0))
-            prepared = PreparedReferences.of(_for_engine(voting), settings.engine)
+            prepared = PreparedReferences.of(for_engine(voting), settings.engine)
             votes = vote(asked, prepared, [replace(voter, window=window)])
             found = votes.select("position", "log_votes").toPandas().sort_values("position")
         return np.stack(list(found["log_votes"])).reshape(len(found), -1, labels)
@@ -168,44 +137,7 @@ def learn_views(
     return views, kept.unionByName(references.where(~is_thinned))
 
 
-def find_gap(
-    references: DataFrame, window: int, vote_params: VoteParams, settings: Settings
-) -> float:
-    """The paper's G: the least distance between allowed chunks of references of unlike classes."""
-    nearest = replace(vote_params, rule="nearest", gammas=(1.0,), neighbours=0)
-
-    def every_chunk(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        for shard in shards_of(batches, max_bytes=1):
-            for tile in shard[EVERY_VOTER].tiles(window, nearest.max_shift, nearest.edges, 1024):
-                values = as_lists(pa.array(tile.values.ravel()), len(tile.ids))
-                yield pa.record_batch({"label": tile.labels, "values": values})
-
-    # Each pair is met once, from the side of the lesser label.
-    prepared = _for_engine(references)
-    queries = (
-        prepared.where(F.col("label") < vote_params.labels - 1)
-        .mapInArrow(every_chunk, "label long, values array<double>")
-        .withColumns({"voter_id": F.lit(0), "window": F.lit(window)})
-    )
-    votes = vote(
-        queries,
-        PreparedReferences.of(prepared.where(F.col("label") > 0), settings.engine),
-        [nearest],
-    )
-    greater = F.filter("log_votes", lambda _, n: n % vote_params.labels > F.col("label"))
-    return abs(float(votes.agg(F.max(F.array_max(greater))).collect()[0][0]))
-
-
-def _random_key(settings: Settings) -> Column:
-    return F.xxhash64(F.lit(settings.references.seed), "row")
-
-
 def _as_queries(series: DataFrame, settings: Settings, channels: int, *keys: str) -> DataFrame:
     values = first_steps(settings.vote.window, channels)
     window = (F.size(values) / channels).cast("int")
     return series.select("row", *keys, window.alias("window"), values.alias("values"))
-
-
-def _for_engine(references: DataFrame) -> DataFrame:
-    voter_id = F.lit(EVERY_VOTER).alias("voter_id")
-    return references.select(voter_id, F.col("row").alias("id"), "label", "values")

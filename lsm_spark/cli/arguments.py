@@ -29,6 +29,11 @@ def _labels(parser: ArgumentParser) -> None:
     _paths(either, "--onsets", "a table of topic and onset")
 
 
+def _detector(parser: ArgumentParser) -> None:
+    about = "by default stories for posts with no labels, and otherwise trends"
+    parser.add_argument("--detector", choices=["stories", "trends"], help=about)
+
+
 def _model(parser: ArgumentParser) -> None:
     parser.add_argument("--model", metavar="PATH", help="a saved model (default: DIR/model)")
 
@@ -66,13 +71,13 @@ def _classifier(parser: ArgumentParser) -> None:
 
 
 _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
-    "demo": ("generate two logs, with labels and without, and `run` both", []),
-    "run": ("everything from rates to the report", [_activity, _labels]),
+    "demo": ("generate data, and find its stories, classes and trends", []),
+    "run": ("everything from rates to the report", [_activity, _labels, _detector]),
     "rates": ("count each topic's posts per bucket", [lambda p: _activity(p, required=True)]),
     "onsets": ("find when each topic began to trend", [_activity, _labels]),
-    "train": ("cut references from labelled activity, and save a model", [_activity, _labels]),
+    "train": ("learn a detector, and save it as a model", [_activity, _labels, _detector]),
     "score": ("score activity with a model, and raise alerts", [_model, _activity]),
-    "evaluate": ("measure the detector, and write report.html", [_activity, _labels]),
+    "evaluate": ("measure the detector, and write report.html", [_activity, _labels, _detector]),
     "nightly": (
         "score one day, from its logs and the stored history",
         [_days, _model, _activity, _notify],

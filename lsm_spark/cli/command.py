@@ -3,11 +3,11 @@
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
 
 from lsm_spark.cli.arguments import inputs_of, model_of, parse_arguments
 from lsm_spark.errors import InputError
@@ -17,16 +17,17 @@ if TYPE_CHECKING:
     from lsm_spark.settings.loading import ConfigFile
 
 _FULL_DISK = ("No space left on device", "Disk quota exceeded", "QuotaExceededException")
-_MODULES = {
-    **{name: f"lsm_spark.detection.{name}" for name in ("score", "nightly", "watch")},
-    **{name: f"lsm_spark.paper.{name}" for name in ("synthetic", "bounds")},
-    "rates": "lsm_spark.jobs.activity_input",
-    "onsets": "lsm_spark.trends.labelled",
-    "train": "lsm_spark.trends.fit",
-    "evaluate": "lsm_spark.trends.evaluate",
-    "run": "lsm_spark.trends.jobs",
-    "classify": "lsm_spark.classify.jobs",
-    "demo": "lsm_spark.cli.demo",
+_FUNCTIONS = {
+    "demo": "cli.demo:demo",
+    **dict.fromkeys(["run", "train", "evaluate"], "cli.learning:learn"),
+    "rates": "jobs.activity_input:rates",
+    "onsets": "trends.labelled:onsets",
+    "score": "detection.step:score",
+    "nightly": "detection.nightly.main:nightly",
+    "watch": "detection.watch.main:watch",
+    "classify": "classify.jobs:classify_series",
+    "synthetic": "paper.experiment:synthetic",
+    "bounds": "paper.bounds:bounds",
 }
 _PRESETS = {"demo": "demo", "synthetic": "synthetic-quick"}
 
@@ -59,9 +60,24 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _why(arguments: Namespace) -> None:
     from lsm_spark.detection.why import explain
+    from lsm_spark.store.lookup import Lookup
 
-    for line in explain(arguments.word, arguments.out, arguments.at):
+    results = Lookup(arguments.out)
+    product = "stories" if results.settings.signal.recipe == "stories" else "trends"
+    for line in explain(
+        arguments.word, results, arguments.at, resolve_name(f"lsm_spark.{product}.why")
+    ):
         print(printable(line))
+
+
+def _function_of(name: str) -> Callable[..., Any]:
+    """Import a job's function, which takes a `Job` and the arguments, and returns its settings."""
+    function: Callable[..., Any] = resolve_name(f"lsm_spark.{_FUNCTIONS[name]}")
+    if not _FUNCTIONS[name].startswith("detection."):
+        return function
+    from lsm_spark.detectors import open_detector
+
+    return lambda job, arguments: function(job, open_detector(job, arguments.model), arguments)
 
 
 def _run(arguments: Namespace) -> None:
@@ -75,7 +91,7 @@ def _run(arguments: Namespace) -> None:
     from lsm_spark.runtime.session import start_session
 
     with ThreadPoolExecutor(1) as pool:  # Python imports while Java starts
-        workflow = pool.submit(import_module, _MODULES[arguments.job])
+        function = pool.submit(_function_of, arguments.job)
         spark = start_session(arguments.job, inputs_of(arguments), model_of(arguments))
 
     from lsm_spark.cli.console import show_summary, terminal
@@ -85,7 +101,7 @@ def _run(arguments: Namespace) -> None:
         terminal(spark) as audience,
         open_job(arguments.job, spark, arguments.out, choices, audience) as job,
     ):
-        summary = job.publish(workflow.result().main(job, arguments))
+        summary = job.publish(function.result()(job, arguments))
     show_summary(job, summary)
     keep_archive()
 

@@ -1,6 +1,5 @@
 """A job's progress and summary, on the terminal."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -19,17 +18,11 @@ _SHARES = ("tpr", "fpr", "share_early", "precision", "came_true", "ahead")
 
 @contextmanager
 def terminal(spark: SparkSession) -> Iterator[Audience]:
-    with Progress(spark.sparkContext.statusTracker(), sys.stderr) as progress:
-
-        def warn(warning: str) -> None:
-            progress.clear()
-            _warn(warning)
-
-        def tell(line: str) -> None:
-            progress.clear()
-            print(printable(line), flush=True)
-
-        yield Audience(progress.announce, warn, tell=tell)
+    progress = Progress(spark.sparkContext.statusTracker(), Console(stderr=True))
+    with progress.following():
+        yield Audience(
+            progress.announce, _warn, tell=lambda line: print(printable(line), flush=True)
+        )
 
 
 def _warn(warning: str) -> None:
@@ -50,16 +43,16 @@ def show_summary(job: Job, summary: dict[str, Any]) -> None:
         lines["seconds"] = _format("", summary["seconds"])
     for name, value in lines.items():
         table.add_row(name, _plain_text(value))
-    console.print(table)
+    if not job.summary.is_brief:
+        console.print(table)
     for title, own in job.summary.lines.items():
         for number, line in enumerate([title, *own] if own else []):
             console.print(_plain_text(line, "" if number else "bold"), soft_wrap=True)
     for warning in summary["warnings"]:
         _warn(warning)
-    names = ", ".join(job.output.published)
-    console.print(_plain_text(f"Written to {job.output.root.path}: {names}"), soft_wrap=True)
-    if job.summary.advice:
-        console.print(_plain_text(job.summary.advice), soft_wrap=True)
+    written = f"Written to {job.output.root.path}: {', '.join(job.output.published)}"
+    for line in () if job.summary.is_brief else filter(None, [written, job.summary.advice]):
+        console.print(_plain_text(line), soft_wrap=True)
 
 
 def _account(figures: dict[str, Any]) -> str:

@@ -13,11 +13,9 @@ from lsm_spark.core.signals.outages import find_outages, last_certain
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError
 from lsm_spark.read.topics.extraction import fold
-from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.signals import Rates
-from lsm_spark.stories.bursts import moments_of
 
 
 @dataclass(frozen=True)
@@ -39,13 +37,6 @@ class Activity:
     def rates(self) -> Rates:
         """The rates, taken as a whole log."""
         return Rates(self.table, self.coverage(), self.settings)
-
-    @cached_property
-    def moments(self) -> DataFrame:
-        """The `moments_of` voices that are taken as a whole log."""
-        if self.posts is None:
-            raise InputError("Stories need posts, and these rates came from counts. Give --posts.")
-        return cached(moments_of(self.rates, self.posts, self.volume, self.rates.log.first))
 
     def coverage(
         self, earlier: Coverage | None = None, recent: pd.Series | None = None, final: bool = True

@@ -11,18 +11,25 @@ from pyspark.sql import DataFrame
 from pyspark.sql.types import DoubleType
 
 from lsm_spark.counting.activity import Activity, without_ignored
-from lsm_spark.counting.vocabularies import read_vocabulary, tables_of
+from lsm_spark.counting.vocabulary import read_vocabulary, tables_of
 from lsm_spark.settings.loading import refuse_conflicts
 from lsm_spark.settings.schema import Settings
 from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of
-from lsm_spark.store.folders import Folder, read_tables
+from lsm_spark.store.folders import Folder, Manifest, read_tables
 from lsm_spark.store.output import Output
 from lsm_spark.store.parquet import save_small_table
 from lsm_spark.store.partitions import DAYS
 from lsm_spark.store.schemas import RATES, VOICES, VOLUME
 
-_FRACTIONAL = "has_fractions"
+
+class RatesManifest(Manifest, kw_only=True):
+    """The `settings` that rates were counted under. A watch's part ends before bucket `stop`."""
+
+    settings: dict[str, Any] = {}
+    shows_outages: bool = False
+    has_fractions: bool = False
+    stop: int = 0
 
 
 def write_activity(
@@ -44,9 +51,9 @@ def write_activity(
     else:
         output.stage_removal(named("voices"))
     write_volume(output, named("volume"), activity.volume, settings.rates)
-    facts = {"settings": settings.for_rates(), "shows_outages": activity.shows_outages}
-    facts |= rate_facts(activity.table)
-    return replace(activity, table=output.write_table(named("rates"), activity.table, **facts))
+    notes = {"settings": settings.for_rates(), "shows_outages": activity.shows_outages}
+    notes |= rate_notes(activity.table)
+    return replace(activity, table=output.write_table(named("rates"), activity.table, **notes))
 
 
 def write_volume(output: Output, name: str, volume: pd.Series, settings: RatesSettings) -> None:
@@ -61,14 +68,14 @@ def read_activity(root: Folder, days: Sequence[date], settings: Settings) -> Act
     rates, volume, voices = (
         DAYS.folders(root / name, days) or [root / name] for name in ("rates", "volume", "voices")
     )
-    voices = [folder.opened()[1] for folder in voices if folder.exists()]
-    volume = [folder.opened()[1] for folder in volume]
+    voices = [folder.verified() for folder in voices if folder.exists()]
+    volume = [folder.verified() for folder in volume]
     bucket = bucket_of("bucket_start", settings.rates).alias("bucket")
     totals = read_tables(volume, VOLUME).select(bucket, "count").toPandas()
     return Activity(
         without_ignored(read_rates(rates), settings),
         totals.set_index("bucket")["count"].sort_index(),
-        rates[-1].facts()["shows_outages"],
+        rates[-1].manifest(RatesManifest).shows_outages,
         settings.rates,
         read_vocabulary(root, with_discovered=not voices),  # voices count every word
         read_tables(voices, VOICES) if voices else None,
@@ -82,16 +89,15 @@ def require_same_rates(
     refuse_conflicts(settings.flat(), stored, folder.path, f"Use a model that agrees, or {remedy}")
 
 
-def rate_facts(rates: DataFrame) -> dict[str, Any]:
+def rate_notes(rates: DataFrame) -> dict[str, Any]:
     """What the manifest must say for `read_rates`."""
-    return {_FRACTIONAL: True} if rates.schema["count"].dataType == DoubleType() else {}
+    return {"has_fractions": True} if rates.schema["count"].dataType == DoubleType() else {}
 
 
 def read_rates(folders: Sequence[Folder], inside: str = "") -> DataFrame:
     """Read (topic, bucket_start, count) from sealed folders, or from a table `inside` each."""
     alike: dict[str, list[Folder]] = {}
-    for facts, folder in map(Folder.opened, folders):
-        is_fractional = facts.get(_FRACTIONAL)
-        schema = RATES.replace("count long", "count double") if is_fractional else RATES
+    for manifest, folder in (each.opened(RatesManifest) for each in folders):
+        schema = RATES.replace("count long", "count double") if manifest.has_fractions else RATES
         alike.setdefault(schema, []).append(folder / inside if inside else folder)
     return reduce(DataFrame.union, (read_tables(some, schema) for schema, some in alike.items()))

@@ -4,15 +4,18 @@ from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 
-from lsm_spark.store.folders import Folder
+from lsm_spark.store.folders import Folder, Manifest
 from lsm_spark.store.schemas import LISTED, ONSETS
 
-# In the manifest of onsets that are the log's own: the `trends` settings that the user gave.
-OWN_LIST = "own_list"
+
+class _OnsetsManifest(Manifest, kw_only=True):
+    """If the onsets are the log's own, `own_list` has the `trends` settings that the user gave."""
+
+    own_list: dict[str, Any] | None = None
 
 
 class GivenLabels(NamedTuple):
-    """So many `onsets` that came from the user, with their stays if they were `listed`."""
+    """The user's `onsets` and their number, with their stays if they came from a trend list."""
 
     onsets: DataFrame
     size: int
@@ -26,13 +29,16 @@ class GivenLabels(NamedTuple):
 def read_labels(root: Folder) -> GivenLabels | None:
     """The log's own onsets do not count: they are made anew, since the log may have grown."""
     onsets, listed = root / "onsets", root / "listed"
-    if not onsets.is_sealed() or OWN_LIST in (facts := onsets.facts()):
+    if not onsets.is_sealed():
         return None
-    stays = listed.opened()[1].table(LISTED) if listed.is_sealed() else None
-    return GivenLabels(onsets.opened()[1].table(ONSETS), facts.get("rows") or onsets.rows(), stays)
+    manifest, onsets = onsets.opened(_OnsetsManifest)
+    if manifest.own_list is not None:
+        return None
+    stays = listed.verified().table(LISTED) if listed.is_sealed() else None
+    return GivenLabels(onsets.table(ONSETS), manifest.rows or onsets.rows(), stays)
 
 
 def own_list_settings(root: Folder) -> dict[str, Any]:
     """The settings that the user gave for the folder's own list, if it has one."""
     onsets = root / "onsets"
-    return dict(onsets.facts().get(OWN_LIST, {})) if onsets.is_sealed() else {}
+    return onsets.manifest(_OnsetsManifest).own_list or {} if onsets.is_sealed() else {}

@@ -1,30 +1,30 @@
 """Counting every word and tag by its voices, so that a busy author or a copied text counts once.
 
-A post's *opening* is its first six words. The *voices* of some posts are their distinct authors or
-their distinct openings, whichever are fewer.
+A post's *text key* is a hash of its first six words, stored as `opening`. The *voices* of some
+posts are their distinct authors or their distinct text keys, whichever are fewer.
 """
 
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Ints, distinct, spans, tallied
 from lsm_spark.read.topics.words import ColumnSplitter, Mentions, words_and_tags
 from lsm_spark.runtime.resources import cached
-from lsm_spark.settings.sections import RatesSettings, TopicsSettings
+from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.buckets import bucket_of, start_of
 from lsm_spark.stages.groups import Rows, map_tables
 from lsm_spark.stages.packing import as_bytes, pack, unpack_column
-from lsm_spark.stories.bursts import hashes_of
-from lsm_spark.stories.moments import TAG
 
-_OPENING = 6
+TAG = "^[#$]"  # matches the topics that are tags
+_KEY_WORDS = 6
 _POSTS_AT_ONCE = 2**15
 _POSTS_KEPT = 20_000  # of a bucket. That is enough to show which topics go together.
 _LONGEST_TEXT = 600  # characters
@@ -75,17 +75,20 @@ def count_voices(posts: DataFrame, rate_settings: RatesSettings, keeps_text: boo
     )
 
 
-def common_words(rates: DataFrame, settings: TopicsSettings) -> DataFrame:
-    """List (topic, posts) as discovery would: the commonest words, with their voices in all."""
-    words = rates.where(~F.col("topic").rlike(TAG))
-    totals = words.groupBy("topic").agg(F.sum("count").alias("posts"))
-    common = totals.where(F.col("posts") >= settings.min_count)
-    return common.orderBy(F.desc("posts"), "topic").limit(settings.max_discovered)
+def hashes_of(topics: Iterable[str]) -> np.ndarray:
+    """Give the numbers that stand for topics in stored posts and states."""
+    return np.array([zlib.crc32(topic.encode()) for topic in topics], np.uint32)
+
+
+def mark_of(topic: Column) -> Column:
+    """The four bytes that a stored post's `topics` contain if it holds a topic."""
+    digits = F.lpad(F.hex(F.crc32(topic)), 8, "0")
+    return F.unhex(F.concat(*(digits.substr(position, 2) for position in (7, 5, 3, 1))))
 
 
 def _count(table: pa.Table, words: Mentions, keeps_text: bool) -> list[pa.RecordBatch]:
     size, authors = len(table), table["author"].to_numpy()
-    openings = _openings(words, authors)
+    text_keys = _text_keys(words, authors)
     further = table["topics"].combine_chunks()
     names = pa.concat_arrays([words.names, further.flatten()]).dictionary_encode()
     # Topics are numbered in the order of their hashes, so that no batch changes a post's bytes.
@@ -97,11 +100,11 @@ def _count(table: pa.Table, words: Mentions, keeps_text: bool) -> list[pa.Record
     posts, topics = np.divmod(distinct(holders * width + numbers), width)
 
     buckets, steps = np.unique(table["bucket"].to_numpy(), return_inverse=True)
-    kinds = [np.unique(each, return_inverse=True)[1] for each in (authors, openings)]
+    kinds = [np.unique(each, return_inverse=True)[1] for each in (authors, text_keys)]
 
     def voices(groups: Ints, own: Ints) -> tuple[Ints, Ints]:
-        by_author, by_opening = (tallied(distinct(groups * size + k[own]) // size) for k in kinds)
-        return by_author[0], np.minimum(by_author[1], by_opening[1])
+        by_author, by_text = (tallied(distinct(groups * size + k[own]) // size) for k in kinds)
+        return by_author[0], np.minimum(by_author[1], by_text[1])
 
     cells, counts = voices(topics * len(buckets) + steps[posts], posts)
     rates = [
@@ -111,12 +114,12 @@ def _count(table: pa.Table, words: Mentions, keeps_text: bool) -> list[pa.Record
     ]
 
     held = as_bytes(hashes[order][topics], np.bincount(posts, minlength=size))
-    every = {"bucket": buckets[steps], "author": authors, "opening": openings, "topics": held}
+    every = {"bucket": buckets[steps], "author": authors, "opening": text_keys, "topics": held}
     for name in ("text", "link"):
         column = table[name].combine_chunks() if keeps_text else pa.nulls(size, pa.string())
         every[name] = pc.utf8_slice_codeunits(column, 0, _LONGEST_TEXT)
     sizes = np.bincount(steps)  # the lowest hashes of authors make a sample that keeps each whole
-    kept = np.lexsort((openings, authors, steps))[spans(np.zeros_like(sizes), sizes) < _POSTS_KEPT]
+    kept = np.lexsort((text_keys, authors, steps))[spans(np.zeros_like(sizes), sizes) < _POSTS_KEPT]
     return [
         pa.record_batch(rates, ["topic", "bucket", "count"]),
         pa.record_batch([buckets, voices(steps, np.arange(size))[1]], ["bucket", "count"]),
@@ -124,15 +127,15 @@ def _count(table: pa.Table, words: Mentions, keeps_text: bool) -> list[pa.Record
     ]
 
 
-def _openings(words: Mentions, authors: Ints) -> Ints:
+def _text_keys(words: Mentions, authors: Ints) -> Ints:
     """Hash each post's first words. Where there are only tags, its author stands in."""
     is_word = ~np.asarray(pc.match_substring_regex(words.names, TAG), bool)[words.topics]
     posts, topics = words.texts[is_word], words.topics[is_word]
     with_words, sizes = tallied(posts)
     hashes, starts = hashes_of(words.names.to_pylist()), np.cumsum(sizes) - sizes
-    mixed, openings = np.zeros(len(sizes), np.int64), authors.copy()
-    for position in range(_OPENING):
+    mixed, text_keys = np.zeros(len(sizes), np.int64), authors.copy()
+    for position in range(_KEY_WORDS):
         (own,) = np.nonzero(sizes > position)
         mixed[own] = mixed[own] * 1_099_511_628_211 + hashes[topics[starts[own] + position]]
-    openings[with_words] = mixed
-    return openings
+    text_keys[with_words] = mixed
+    return text_keys

@@ -1,21 +1,59 @@
 """Detection rates and leads, with their confidence intervals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import binomtest
 
 from lsm_spark.core.arrays import Floats
+from lsm_spark.detection.traces import FPR_GRID, Traces
+from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import TREND
 
 RESAMPLES = 1000
-_Z = 1.96
+VOTE, CHOSEN = "vote", "chosen"  # the detector, and the operating point that was set beforehand
+Measured = tuple[Mapping[str, float], pd.DataFrame]  # figures, and their bootstrap samples
 
 
 def operating_rates(target: float) -> dict[str, float]:
     """The false-positive rates at which the report shows how early alarms come."""
     return {"aggressive": min(4 * target, 1), "in-between": target, "conservative": target / 4}
+
+
+def measure_traces(
+    traces: dict[str, Traces],
+    alert_rules: dict[str, tuple[float, int]],
+    real_ratio: float,
+    settings: Settings,
+) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Measured]]:
+    """Give the metrics and the ROC curves of detectors, and their figures at the target FPR.
+
+    Each one's alert rule is its threshold, and its count of consecutive scores.
+    """
+    rows: list[dict[str, Any]] = []
+    curves, at_target, target = [], dict[str, Measured](), settings.evaluate.target_fpr
+    for name, (chosen, consecutive) in alert_rules.items():
+        confirmed, rates = traces[name].confirmed(consecutive), sorted({0.01, 0.04, 0.1, target})
+        points = {point_of(fpr): confirmed.threshold_for(fpr) for fpr in rates}
+        for point, threshold in {CHOSEN: chosen, **points}.items():
+            outcomes = traces[name].outcomes(threshold, consecutive, settings.vote.cooldown)
+            figures = measure(outcomes, real_ratio)
+            samples = resampled(outcomes, real_ratio, settings.references.seed)
+            naming = {"detector": name, "operating_point": point, "threshold": threshold}
+            rows.append(naming | figures | intervals(figures, samples))
+            if point == point_of(target):
+                at_target[name] = figures, samples
+        curves.append(
+            pd.DataFrame({"detector": name, "fpr": FPR_GRID, "early_tpr": confirmed.roc()})
+        )
+    return pd.DataFrame(rows), pd.concat(curves), at_target
+
+
+def point_of(fpr: float) -> str:
+    return f"{fpr * 100:g}% FPR"
 
 
 def measure(outcomes: pd.DataFrame, real_ratio: float | None = None) -> dict[str, float]:
@@ -46,18 +84,16 @@ def intervals(figures: dict[str, float], samples: pd.DataFrame) -> dict[str, flo
     for name in samples.columns:
         low, high = samples[name].quantile([0.025, 0.975])
         if n := cases.get(name):
-            least, most = wilson(figures[name], n)
+            least, most = wilson(round(figures[name] * n), int(n))
             low, high = min(low, least), max(high, most)
         bounds |= {f"{name}_low": low, f"{name}_high": high}
     return bounds
 
 
-def wilson(rate: float, cases: float) -> tuple[float, float]:
-    """Give Wilson's 95% interval for a rate among so many cases."""
-    scale = 1 + _Z**2 / cases
-    centre = (rate + _Z**2 / (2 * cases)) / scale
-    half = _Z * np.sqrt(rate * (1 - rate) / cases + _Z**2 / (4 * cases**2)) / scale
-    return max(centre - half, 0), min(centre + half, 1)
+def wilson(hits: int, cases: int) -> tuple[float, float]:
+    """Give Wilson's 95% interval for the share of cases that are hits."""
+    low, high = binomtest(hits, cases).proportion_ci(method="wilson")
+    return float(low), float(high)
 
 
 def _weights(topics: pd.Series, seed: int) -> Iterator[Floats]:

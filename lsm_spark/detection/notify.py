@@ -16,7 +16,6 @@ from msgspec import Struct
 from lsm_spark.detection.headlines import Headline, when
 from lsm_spark.errors import InputError
 from lsm_spark.report.text import for_chat
-from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
 from lsm_spark.store.output import Output
 
@@ -52,11 +51,11 @@ class _Outbox(Struct):
 
 
 class Notifier:
-    """With no URLs it does nothing."""
+    """Tells of `news`, "stories" or "alerts". With no URLs it does nothing."""
 
-    def __init__(self, urls: Sequence[str], output: Output, settings: Settings) -> None:
+    def __init__(self, urls: Sequence[str], output: Output, news: str, settings: Settings) -> None:
         self._receivers = [_receiver(url, number) for number, url in enumerate(urls)]
-        self._output, self._of_stories = output, settings.tells_stories
+        self._output, self._news = output, news
         self._at_once = max(_AT_ONCE, 3 * settings.stories.per_day)
         self._next_try, self._pause = 0.0, _FIRST_PAUSE
 
@@ -64,18 +63,17 @@ class Notifier:
         """Stage messages for what came after second `since` and is untold, or has grown."""
         if not self._receivers:
             return
-        outbox, reach = self._read(), DAY if self._of_stories else 1
+        outbox = self._read()
         sizes: dict[str, dict[int, float]] = {}
         for second, topic, size in outbox.told:
             sizes.setdefault(topic, {})[second] = size
         for each in sorted(headlines, key=lambda each: each.time):
             # Late posts can move a story by a bucket or two, and it is the same one.
             own = sizes.get(each.topic, {}).items()
-            told = max(
-                (size for second, size in own if abs(second - each.time) < reach), default=None
-            )
+            same = (size for second, size in own if abs(second - each.time) < max(each.lasts, 1))
+            told = max(same, default=None)
             is_new = told is None and each.time > max(since, outbox.forgotten or since)
-            if is_new or (self._of_stories and told and each.size >= _GROWTH * told):
+            if is_new or (each.lasts and told and each.size >= _GROWTH * told):
                 outbox.told.append((each.time, each.topic, each.size))
                 outbox.waiting.append(self._message(each, has_grown=not is_new))
         outbox.told.sort()
@@ -133,7 +131,7 @@ class Notifier:
 
     def _summary(self, messages: list[_Message]) -> _Message:
         count, times = sum(each.count for each in messages), [each.time for each in messages]
-        what = f"{count:,} stories" if self._of_stories else f"At least {count:,} alerts"
+        what = f"{count:,} stories" if self._news == "stories" else f"At least {count:,} alerts"
         strongest = sorted(messages, key=lambda each: -each.strength)[:_IN_A_SUMMARY]
         lines = [f"{when(m.time)}  {m.title}" for m in sorted(strongest, key=lambda m: m.time)]
         if len(messages) > len(strongest):
@@ -146,7 +144,7 @@ class Notifier:
 
     def _read(self) -> _Outbox:
         root = self._output.root
-        return msgspec.convert(root.read_json(OUTBOX) if (root / OUTBOX).exists() else {}, _Outbox)
+        return root.read_json(OUTBOX, _Outbox) if (root / OUTBOX).exists() else _Outbox()
 
     def _save(self, outbox: _Outbox) -> None:
         count = len(self._receivers)

@@ -1,95 +1,109 @@
-"""What one stretch of a log leaves for the next: only what later scores and alerts depend on."""
+"""What one step leaves for the next, and how that is stored. It has one form for every job."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import msgspec
+import numpy as np
 import pandas as pd
-from pyspark.sql import DataFrame, Window
-from pyspark.sql import functions as F
+from msgspec import Struct
+from pyspark.sql import DataFrame
 
 from lsm_spark.core.signals.coverage import Coverage
-from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.buckets import bucket_of, start_of
-from lsm_spark.stages.signals import maker_for_scoring
-from lsm_spark.stories.cards import Card
-from lsm_spark.stories.moments import LONG, USUAL_DAYS
+from lsm_spark.counting.stored import rate_notes, read_rates
+from lsm_spark.store.folders import Folder, Manifest, inside
+from lsm_spark.store.output import Output
+from lsm_spark.store.parquet import save_table
+
+
+class Reach(NamedTuple):
+    """How many buckets of rates a detector looks back on, and whether on older `totals` too."""
+
+    lookback: int
+    totals: bool = False
+
+
+class StateLayout(NamedTuple):
+    """Where a detector's `pending` rows and its `shown` news are stored, and their types."""
+
+    table: str
+    schema: str
+    file: str
+    shown: Any
 
 
 @dataclass(frozen=True)
 class State:
-    """The `log` so far, the totals of its `recent` busy buckets, and its open `episodes`.
+    """The `log` so far, with its latest busy buckets' volume and the rates within `reach`.
 
-    The `carried` rates were counted under `settings`. They go `lookback` buckets back, with older
-    `totals` or without. For `nightly`, `until` is set while the day is unfinished, and
-    `fingerprint` changes with all that later days use. Stories need the latest `posts` too, the
-    teller's `memory`, and their `cards`.
+    Three parts are the detector's own: rows that are still `pending`, such as open episodes; its
+    `memory`; and the alerts or stories that its page has `shown`. For `nightly`, `until` is set
+    while the day is unfinished, and `fingerprint` changes with all that later days use.
     """
 
     log: Coverage
-    recent: pd.Series
+    recent_volume: pd.Series
     shows_outages: bool
-    carried: DataFrame
-    settings: dict[str, Any]
-    lookback: int
-    totals: bool
-    episodes: DataFrame | None = None
+    recent_rates: DataFrame
+    rate_settings: dict[str, Any]
+    reach: Reach
+    pending: DataFrame | None = None
+    memory: dict[str, Any] | None = None
+    shown: Sequence[Any] = ()
     until: str | None = None
     fingerprint: str = ""
-    posts: DataFrame | None = None
+
+
+class _Record(Struct):
+    """The part of a state that its manifest holds."""
+
+    first: int
+    last: int
+    outages: tuple[tuple[int, int], ...]
+    recent: list[tuple[int, int]]
+    settings: dict[str, Any]
+    shows_outages: bool
+    lookback: int
+    totals: bool
+    until: str | None
+    fingerprint: str
     memory: dict[str, Any] | None = None
-    cards: Sequence[Card] = ()
-
-    def is_enough_for(self, settings: Settings) -> bool:
-        """Whether it carries all that a detector looks back on."""
-        if settings.tells_stories:
-            return self.posts is not None
-        needs = needs_of(settings)
-        return bool(needs["lookback"] <= self.lookback and needs["totals"] <= self.totals)
 
 
-def needs_of(settings: Settings) -> dict[str, Any]:
-    """The `lookback` and `totals` of a state that is made for these settings."""
-    if settings.tells_stories:
-        return {"lookback": settings.rates.period + LONG, "totals": False}
-    totals = settings.signal.baseline == "all" and settings.signal.recipe != "level"
-    return {"lookback": maker_for_scoring(settings, Coverage(0, 0)).lookback, "totals": totals}
+class _StateManifest(Manifest, kw_only=True):
+    night: _Record
 
 
-def rates_to_carry(rates: DataFrame, settings: Settings, log: Coverage) -> DataFrame:
-    """Keep the recent rows of (topic, bucket_start, count), which `log` ends with.
-
-    Older rows go or, where their total or the topic's birth still matters, merge into the first.
-    """
-    bucket = bucket_of("bucket_start", settings.rates)
-    lookback, day = needs_of(settings)["lookback"], settings.rates.period
-    if settings.tells_stories:  # whole days long past matter by their totals alone
-        is_old = bucket < (log.last - lookback) // day * day
-        merged = F.when(is_old, start_of(F.floor(bucket / day) * day, settings.rates))
-        recent = rates.where(bucket >= (log.last // day - USUAL_DAYS) * day)
-        start = F.coalesce(merged, "bucket_start").alias("bucket_start")
-        return recent.groupBy("topic", start).agg(F.sum("count").alias("count"))
-    if settings.rates.span == "topic":
-        is_old = bucket < F.max(bucket).over(Window.partitionBy("topic")) - lookback
-    else:
-        if log.outages:  # rows inside one count for nothing, so they must join no total
-            spans = F.array(*(F.array(F.lit(a), F.lit(b)) for a, b in log.outages))
-            rates = rates.where(~F.exists(spans, lambda span: bucket.between(span[0], span[1])))
-        is_old = bucket < log.back_from_end(lookback)
-        if not needs_of(settings)["totals"]:
-            return rates.where(~is_old)
-    merged = F.when(~is_old, F.col("bucket_start")).alias("kept")
-    totals = F.min("bucket_start").alias("bucket_start"), F.sum("count").alias("count")
-    return rates.select("*", merged).groupBy("topic", "kept").agg(*totals).drop("kept")
+def write_state(output: Output, name: str, state: State, layout: StateLayout) -> None:
+    log, recent = state.log, state.recent_volume.reset_index().to_numpy(int).tolist()
+    counted = log.first, log.last, log.outages, recent, state.rate_settings, state.shows_outages
+    record = _Record(*counted, *state.reach, state.until, state.fingerprint, state.memory)
+    folder = output.stage(name, night=record, **rate_notes(state.recent_rates))
+    save_table(state.recent_rates, folder / "carried")
+    if state.pending:
+        save_table(state.pending, folder / layout.table)
+    if state.shown:
+        folder.system.write((folder / layout.file).path, msgspec.json.encode(state.shown))
 
 
-def with_history(new: DataFrame, carried: DataFrame, settings: Settings, since: int) -> DataFrame:
-    """Join new rates to those carried, with the bucket from which each topic is due.
-
-    With span "topic" a topic is due from its own last row, and only if it has a new one.
-    """
-    if settings.rates.span == "log":
-        return new.unionByName(carried).withColumn("since", F.lit(since).cast("long"))
-    after = bucket_of("bucket_start", settings.rates) + 1
-    earlier = carried.join(new, "topic", "left_semi").withColumn("since", after)
-    return new.withColumn("since", F.lit(0).cast("long")).unionByName(earlier)
+def read_state(folder: Folder, layout: StateLayout) -> State | None:
+    if not folder.exists():
+        return None
+    manifest, folder = folder.opened(_StateManifest)
+    record, files = manifest.night, manifest.files
+    shown = folder.system.read((folder / layout.file).path) if layout.file in files else b"[]"
+    recent = np.array(record.recent, np.int64).reshape(-1, 2)
+    return State(
+        Coverage(record.first, record.last, record.outages),
+        pd.Series(recent[:, 1], recent[:, 0]),
+        record.shows_outages,
+        read_rates([folder], "carried"),
+        record.settings,
+        Reach(record.lookback, record.totals),
+        (folder / layout.table).table(layout.schema) if inside(files, layout.table) else None,
+        record.memory,
+        msgspec.json.decode(shown, type=layout.shown),
+        record.until,
+        record.fingerprint,
+    )

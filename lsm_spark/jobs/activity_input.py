@@ -1,26 +1,36 @@
-"""Count each topic's posts per bucket. Later jobs get their activity here too."""
+"""A job's activity: counted from its posts or counts, or opened from what earlier jobs left."""
 
 from argparse import Namespace
 from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple, Self
 
+from msgspec import Struct
+
 from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.batch import Files, count_files
-from lsm_spark.counting.stored import read_activity, write_activity
+from lsm_spark.counting.stored import RatesManifest, read_activity, write_activity
 from lsm_spark.counting.stored_labels import GivenLabels, read_labels
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
-from lsm_spark.detection.stored import night_of
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.job import Job
 from lsm_spark.read.phrases import read_phrases
+from lsm_spark.settings import uses as on
 from lsm_spark.settings.durations import format_time
 from lsm_spark.settings.loading import Choices, refuse_conflicts
 from lsm_spark.settings.schema import Settings
-from lsm_spark.store.folders import Folder
+from lsm_spark.store.folders import Folder, Manifest
 from lsm_spark.store.partitions import DAYS
 
 _OUTAGES_NAMED = 5
+
+
+class _Night(Struct):
+    settings: dict[str, Any]
+
+
+class _StateManifest(Manifest, kw_only=True):
+    night: _Night
 
 
 class Inputs(NamedTuple):
@@ -43,7 +53,8 @@ class Inputs(NamedTuple):
         return Files("counts", self.counts) if self.counts else None
 
 
-def main(job: Job, arguments: Namespace) -> Settings:
+def rates(job: Job, arguments: Namespace) -> Settings:
+    job.note(on.RATES_ALONE)
     labels = read_labels(job.output.root)
     return whole_activity(job, Inputs.of(arguments), job.choices, labels)[1].settings
 
@@ -90,6 +101,7 @@ def vocabulary_for(
     if is_open and (inputs.topics or not makes_labels):
         wanted = known.discovered is not None or (bool(trends) and not inputs.topics)
         choices = choices.choosing({"topics.discover": wanted})
+    job.note(on.PHRASES if inputs.topics else on.Uses())
     listed = read_phrases(job.spark, inputs.topics, choices.settings.input, job.summary.warn)
     return known.naming([*listed, *trends]), choices
 
@@ -116,6 +128,8 @@ def write_counted(
     if counted.outside:
         figures["skipped"] |= {"outside the time scored": counted.outside}
     job.summary.warn(*counted.warnings)
+    if counted.activity.vocabulary.discovered is not vocabulary.discovered:
+        job.note(on.DISCOVERY)
     job.summary.show(
         first_time=format_time(volume["first"].min()), last_time=format_time(volume["last"].max())
     )
@@ -149,8 +163,9 @@ def stored_rate_settings(root: Folder) -> tuple[dict[str, Any], Folder]:
         raise InputError(
             f"No job has left rates in {folder.path}. Give --posts or --counts, or run `rates`."
         )
-    night = night_of(root, days[-1]) if days else None  # whose settings have the span too
-    return night.settings if night else folder.facts()["settings"], folder
+    if days and (state := root / DAYS.name("state", days[-1])).exists():  # which has the span too
+        return state.manifest(_StateManifest).night.settings, folder
+    return folder.manifest(RatesManifest).settings, folder
 
 
 def _stored(job: Job, choices: Choices) -> tuple[Activity, Choices]:
@@ -159,4 +174,5 @@ def _stored(job: Job, choices: Choices) -> tuple[Activity, Choices]:
     refuse_conflicts(choices.inherited, stored, folder.path, f"Use a model that agrees, {remedy}")
     refuse_conflicts(choices.given, stored, folder.path, f"Leave {{key}} out, {remedy}")
     choices = choices.inheriting(stored)
+    job.note(on.STORED_RATES)
     return read_activity(root, DAYS.keys(root / "rates"), choices.settings), choices

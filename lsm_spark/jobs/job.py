@@ -14,10 +14,18 @@ from lsm_spark.jobs.summary import Summary
 from lsm_spark.read.files.accounting import Scan
 from lsm_spark.runtime.executors import check_executors
 from lsm_spark.runtime.resources import resource_scope
+from lsm_spark.settings import uses as on
 from lsm_spark.settings.loading import Choices
 from lsm_spark.settings.schema import Settings
-from lsm_spark.settings.usage import OWN_LABELS, unused_warnings
+from lsm_spark.settings.usage import unused_warnings
 from lsm_spark.store.output import Output, open_output
+
+READING = {
+    "posts": on.POSTS,
+    "counts": on.COUNTS,
+    "trends": on.TREND_LISTS,
+    "onsets": on.ONSET_TABLES,
+}
 
 
 class Audience(NamedTuple):
@@ -43,6 +51,11 @@ class Job:
     audience: Audience
     kernel_for: Callable[[Kernel], str]
     summary: Summary = field(default_factory=Summary)
+    uses: set[str] = field(default_factory=set)
+
+    def note(self, uses: on.Uses) -> None:
+        """Record what the job does. A setting that applies to none of it gets a warning."""
+        self.uses.update(uses)
 
     @contextmanager
     def timed(self, name: str, doing: str = "") -> Iterator[None]:
@@ -59,6 +72,7 @@ class Job:
 
     def account(self, kind: str, scan: Scan, rejects: str = "") -> dict[str, Any]:
         """Put a scan's figures into the summary, and its rejected records into a table."""
+        self.note(READING[kind])
         self.summary.note_understood(kind, scan)
         if scan.rejected:
             self.output.save_table(rejects or f"rejected/{kind}", scan.rejects)
@@ -89,9 +103,8 @@ class Job:
 
     def publish(self, settings: Settings) -> dict[str, Any]:
         """Make all that was staged visible. Returns the summary, with the `settings` in force."""
-        inputs = [*self.summary.read, *[OWN_LABELS] * ("labels" in self.summary.results)]
         summary = {"job": self.name, **self.summary.as_json(self.spark.version)}
-        unused = unused_warnings(self.choices.given, settings, self.name, inputs)
+        unused = unused_warnings(self.choices.given, settings, on.Uses(self.uses))
         summary |= {"warnings": summary["warnings"] + unused, "written": self.output.written}
         summary["settings"] = settings.as_dict()
         self.output.publish(f"summary/{self.name}.json", summary)

@@ -1,11 +1,12 @@
 """A job's summary. Steps write to it, and only the user reads it."""
 
-import math
+import json
 import platform
 import time
 from dataclasses import dataclass, field
 from typing import Any
 
+import msgspec
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -21,7 +22,8 @@ _LAYOUTS_NAMED = 3
 class Summary:
     """`results` are shown on the terminal too, and `lines` only there, under their titles.
 
-    `read` and `understood` go by the kind of input. `advice` is the terminal's last line.
+    `read` and `understood` go by the kind of input. `advice` is the terminal's last line, and if
+    the summary `is_brief`, the terminal has only the lines and the warnings.
     """
 
     results: dict[str, Any] = field(default_factory=dict)
@@ -33,6 +35,7 @@ class Summary:
     lines: dict[str, list[str]] = field(default_factory=dict)
     kernel: str | None = None
     advice: str = ""
+    is_brief: bool = False
 
     def show(self, **results: Any) -> None:
         self.results |= results
@@ -59,9 +62,12 @@ class Summary:
             "python": platform.python_version(),
             "spark": spark_version,
         }
+        found = msgspec.json.encode(
+            self.results | self.details, enc_hook=np.generic.item
+        )  # NaN: null
         return {
             "finished": format_time(time.time()),
-            **_plain(self.results | self.details),
+            **json.loads(found),
             "warnings": self.warnings,
             "input": self.read,
             "understood": self.understood,
@@ -69,13 +75,3 @@ class Summary:
             "kernel": self.kernel,
             "versions": versions | {module.__name__: module.__version__ for module in (np, pd, pa)},
         }
-
-
-def _plain(value: Any) -> Any:
-    """JSON has no NaN, and no NumPy types."""
-    if isinstance(value, dict):
-        return {key: _plain(inner) for key, inner in value.items()}
-    if isinstance(value, list):
-        return [_plain(inner) for inner in value]
-    plain = value.item() if isinstance(value, np.generic) else value
-    return None if isinstance(plain, float) and not math.isfinite(plain) else plain

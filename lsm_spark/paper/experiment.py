@@ -1,6 +1,7 @@
 """The paper's synthetic experiment: error against T, and against the size of the training set."""
 
 import math
+from argparse import Namespace
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,6 +13,11 @@ from lsm_spark.core.arrays import Floats
 from lsm_spark.core.latent import LatentSources, smooth_noise
 from lsm_spark.core.voting.decisions import TIE
 from lsm_spark.core.voting.votes import VoteParams
+from lsm_spark.jobs.job import Job
+from lsm_spark.paper.figure import draw_synthetic
+from lsm_spark.report.drawing import as_png
+from lsm_spark.runtime.resources import resource_scope
+from lsm_spark.settings import uses as on
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.engine.voting import vote
@@ -19,6 +25,30 @@ from lsm_spark.stages.latent import generate_series
 
 # As γ grows the vote becomes the nearest neighbour's, so one pass over the distances serves both.
 _AS_NEAREST = 1e12
+
+
+def synthetic(job: Job, _: Namespace) -> Settings:
+    """The job `synthetic`."""
+    job.note(on.SYNTHETIC)
+    settings = job.choices.settings
+    plan, errors = settings.synthetic, []
+    job.note_kernel()
+    for trial in range(plan.trials):
+        with job.timed("trials", f"trial {trial + 1} of {plan.trials}"), resource_scope():
+            errors.append(run_trial(job.spark, settings, trial).assign(trial=trial))
+
+    trials = pd.concat(errors)
+    panels = panels_of(trials, settings)
+    for name, table in {"trials": trials, **panels}.items():
+        job.output.write_small_table("synthetic", name, table)
+    job.output.write_file("synthetic.png", as_png(draw_synthetic(panels, plan)))
+
+    job.summary.results["data"] = "The series are generated."
+    for window, rows in panels["error_by_window"].groupby("window"):
+        job.summary.results[f"error_at_T={window}"] = dict(
+            zip(rows["rule"], rows["mean"], strict=True)
+        )
+    return settings
 
 
 def run_trial(spark: SparkSession, settings: Settings, trial: int) -> pd.DataFrame:

@@ -1,17 +1,28 @@
 """A training set and its queries, read and checked against each other."""
 
 import re
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, DoubleType, IntegralType, NumericType, StringType
+from pyspark.sql.types import (
+    BooleanType,
+    DataType,
+    DoubleType,
+    IntegralType,
+    LongType,
+    NumericType,
+    StringType,
+)
 
-from lsm_spark.classify.reference_vote import as_references, classes_of, subsample
+from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.errors import InputError
 from lsm_spark.read.files.outcomes import listed
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.series_values import check_series, longest_query
+
+_TYPES = {str: StringType(), bool: BooleanType(), int: LongType(), float: DoubleType()}
 
 
 class Training(NamedTuple):
@@ -99,3 +110,38 @@ def _check(
                 f"{path}, {bad.location}: its channels are {listed(bad.channels)}, and the first "
                 f"training series has {listed(channels)}. Give all series the same channels."
             )
+
+
+def classes_of(
+    series: DataFrame, settings: Settings, source: str, known: Iterable[Any] = ()
+) -> list[Any]:
+    """List the distinct labels, with any that are `known` already, sorted."""
+    labels = series.select("label").distinct().take(checks.MAX_CLASSES + 1)
+    classes = sorted({row.label for row in labels}.union(known))
+    checks.check_classes(classes, settings.vote.theta, settings.vote.views, source)
+    return classes
+
+
+def class_array(classes: Sequence[Any], kind: DataType | None = None) -> Column:
+    """Make an array of the classes, of the type `kind` or else of their own."""
+    kind = kind or _TYPES[type(classes[0])]
+    return F.array(*(F.lit(label).cast(kind) for label in classes))
+
+
+def as_references(series: DataFrame, classes: Sequence[Any]) -> DataFrame:
+    """Replace each label by the position of its class."""
+    known = class_array(classes, series.schema["label"].dataType)
+    position = F.expr("array_position(classes, label) - 1")  # PySpark 3.5's takes no column
+    return series.withColumn("classes", known).withColumn("label", position).drop("classes")
+
+
+def subsample(series: DataFrame, settings: Settings) -> DataFrame:
+    """Keep a seeded, uniform sample of `references.limit` rows."""
+    if (limit := settings.reference_limit()) is None:
+        return series
+    last = series.select(random_key_of(settings).alias("key")).orderBy("key").limit(limit)
+    return series.where(random_key_of(settings) <= last.agg(F.max("key")).collect()[0][0])
+
+
+def random_key_of(settings: Settings) -> Column:
+    return F.xxhash64(F.lit(settings.references.seed), "row")

@@ -28,6 +28,7 @@ class Chart(NamedTuple):
     mark: int
     ticks: list[tuple[int, str]]
     peak: float
+    size: tuple[int, int] = WIDTH, HEIGHT
 
 
 def chart_of(counts: Floats, expected: Floats, seen: int, size: int, time: int, step: int) -> Chart:

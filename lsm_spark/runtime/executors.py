@@ -12,9 +12,7 @@ from lsm_spark.runtime.resources import is_local
 
 # What the UDFs import, and how many parts of each version must match the driver's for pickles to.
 _NEEDED = {"lsm_spark": 3, "numpy": 1, "pandas": 1, "pyarrow": 1, "msgspec": 2}
-_NEEDED |= dict.fromkeys(
-    ["regex", "ahocorasick", "dateutil", "tlds", "scipy", "zstandard", "python_calamine"], 0
-)
+_NEEDED |= dict.fromkeys(["regex", "ahocorasick", "dateutil", "tlds", "scipy", "zstandard"], 0)
 
 
 def check_executors(spark: SparkSession) -> Callable[[Kernel], str]:

@@ -16,28 +16,12 @@ import numpy as np
 from msgspec import inspect
 
 from lsm_spark.errors import InputError
+from lsm_spark.settings import uses as on
 from lsm_spark.settings.durations import is_duration, seconds_in
 from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.usage import DECLARED, applying
 
 _PRESETS = files("lsm_spark") / "resources" / "presets"
-_TYPES = {
-    f"{section.name}.{key.name}": key.type
-    for section in msgspec.structs.fields(Settings)
-    for key in msgspec.structs.fields(section.type)
-}
-_VOTE_OPTIONS = ("k", "gamma", "max_shift", "edges", "differences", "weights", "centres", "scales")
-# Each with the value, if any, that an estimator's default gives it.
-_REPLACED_BY_VIEWS = {"vote.rule": "vote", "vote.normalise": False, "tune.enabled": False} | {
-    f"vote.{name}": None for name in _VOTE_OPTIONS
-}
-_REPLACED_BY_AUTO = {"vote.views": "none", "vote.shortlist": "auto", "engine.kernel": "numba"}
-_SWITCHES = {
-    "vote.method": (
-        'the method "auto", which chooses its own options',
-        _REPLACED_BY_VIEWS | _REPLACED_BY_AUTO,
-    ),
-    "vote.views": ("views, which choose their own options", _REPLACED_BY_VIEWS),
-}
 
 
 class ConfigFile(NamedTuple):
@@ -85,15 +69,18 @@ class Choices:
 
     @classmethod
     def of(cls, config: str | Path | ConfigFile | None, overrides: Mapping[str, object]) -> Self:
+        """Check what the user set. A classifier's method refuses the options of the others."""
         given = {**(_read_file(config) if config else {}), **overrides}
-        values = {key: _checked(key, value) for key, value in given.items()}
-        for switch, (name, replaced) in _SWITCHES.items():
-            for key, idle in replaced.items() if values.get(switch) == "auto" else ():
-                if values.get(key, idle) != idle:
-                    raise InputError(
-                        f"{key} has no effect with {name}. Leave one or the other out."
-                    )
-        return cls(values)
+        choices = cls({key: _checked(key, value) for key, value in given.items()})
+        (method,) = used = choices.settings.vote.classifier
+        for key, value in applying(choices.given, on.PLAIN_VOTE).items():
+            is_for_speed = key.startswith("engine.") and key != "engine.kernel"
+            if not (DECLARED[key].uses & used or is_for_speed or value == Settings().flat()[key]):
+                raise InputError(
+                    f"{key} has no effect with {method}, which choose their own options. Leave one "
+                    "or the other out."
+                )
+        return choices
 
     @cached_property
     def settings(self) -> Settings:
@@ -102,6 +89,10 @@ class Choices:
     def names_in(self, section: str) -> set[str]:
         """The keys of a section that the user set."""
         return {key.split(".")[1] for key in self.given if key.startswith(f"{section}.")}
+
+    def applying_to(self, uses: on.Uses) -> Self:
+        """Forget what the user set for other uses, so that it can have no effect."""
+        return replace(self, given=applying(self.given, uses))
 
     def over(self, preset: str) -> Self:
         """Inherit a packaged preset."""
@@ -142,9 +133,13 @@ def parse_assignments(assignments: Iterable[str]) -> dict[str, object]:
         values[key] = text
         with suppress(tomllib.TOMLDecodeError):
             value = tomllib.loads(f"value = {text}")["value"]
-            if isinstance(value, str) or _TYPES.get(key) is not str:
+            if isinstance(value, str) or not _is_free_text(key):
                 values[key] = value
     return values
+
+
+def _is_free_text(key: str) -> bool:
+    return key in DECLARED and inspect.type_info(DECLARED[key].type) == inspect.StrType()
 
 
 def flatten(sections: Mapping[str, Any]) -> dict[str, Any]:
@@ -182,14 +177,15 @@ def _read_file(config: str | Path | ConfigFile) -> dict[str, Any]:
 
 
 def _checked(key: str, value: object) -> Any:
-    if key not in _TYPES:
-        same_name = [known for known in _TYPES if known.split(".")[1] == key.split(".")[-1]]
-        nearest = get_close_matches(key, same_name or list(_TYPES), n=1, cutoff=0)[0]
+    if key not in DECLARED:
+        same_name = [known for known in DECLARED if known.split(".")[1] == key.split(".")[-1]]
+        nearest = get_close_matches(key, same_name or list(DECLARED), n=1, cutoff=0)[0]
         raise InputError(f"There is no setting {key}. Did you mean {nearest}?")
+    kind = DECLARED[key].type
     try:
-        return msgspec.convert(value.isoformat() if isinstance(value, date) else value, _TYPES[key])
+        return msgspec.convert(value.isoformat() if isinstance(value, date) else value, kind)
     except msgspec.ValidationError:
-        allowed = _describe(inspect.type_info(_TYPES[key]))
+        allowed = _describe(inspect.type_info(kind))
         raise InputError(f"{key} cannot be {value!r}. Set it to {allowed}.") from None
 
 

@@ -5,72 +5,46 @@ from typing import Any
 
 import msgspec
 
-from lsm_spark.classify.views.votes import Views, ViewVote
 from lsm_spark.core.signals.channels import CLOCK_CHANNELS, OWN_CHANNELS, Channel, ChannelRecipe
 from lsm_spark.core.signals.recipes import Recipe
 from lsm_spark.core.theory import Theory
 from lsm_spark.core.voting.metric import Metric
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
+from lsm_spark.settings import sections
 from lsm_spark.settings.durations import seconds_in
-from lsm_spark.settings.sections import (
-    BoundsSettings,
-    EngineSettings,
-    EvaluateSettings,
-    InputSettings,
-    PostsSettings,
-    RatesSettings,
-    ReferencesSettings,
-    Section,
-    SeriesSettings,
-    SignalSettings,
-    SourcesSettings,
-    StoriesSettings,
-    SyntheticSettings,
-    TopicsSettings,
-    TrendsSettings,
-    TuneSettings,
-    VoteSettings,
-    WatchSettings,
-)
-from lsm_spark.stories.moments import CHANNELS as STORY_CHANNELS
 
 PAPER_WINDOW = 115
-_FOR_STORIES = {
-    "signal.recipe", "vote.explain", "evaluate.test_from", "evaluate.max_cases", "references.limit",
-    "references.seed",
-}  # fmt: skip
 
 
-class Settings(Section, frozen=True):
+class Settings(sections.Section, frozen=True):
     """All settings. Make them with `lsm_spark.choices.load_settings`, which checks each value."""
 
-    input: InputSettings = InputSettings()
-    posts: PostsSettings = PostsSettings()
-    topics: TopicsSettings = TopicsSettings()
-    trends: TrendsSettings = TrendsSettings()
-    rates: RatesSettings = RatesSettings()
-    signal: SignalSettings = SignalSettings()
-    references: ReferencesSettings = ReferencesSettings()
-    vote: VoteSettings = VoteSettings()
-    stories: StoriesSettings = StoriesSettings()
-    evaluate: EvaluateSettings = EvaluateSettings()
-    tune: TuneSettings = TuneSettings()
-    sources: SourcesSettings = SourcesSettings()
-    synthetic: SyntheticSettings = SyntheticSettings()
-    bounds: BoundsSettings = BoundsSettings()
-    watch: WatchSettings = WatchSettings()
-    engine: EngineSettings = EngineSettings()
-    series: SeriesSettings = SeriesSettings()
+    input: sections.InputSettings = sections.InputSettings()
+    posts: sections.PostsSettings = sections.PostsSettings()
+    topics: sections.TopicsSettings = sections.TopicsSettings()
+    trends: sections.TrendsSettings = sections.TrendsSettings()
+    rates: sections.RatesSettings = sections.RatesSettings()
+    signal: sections.SignalSettings = sections.SignalSettings()
+    references: sections.ReferencesSettings = sections.ReferencesSettings()
+    vote: sections.VoteSettings = sections.VoteSettings()
+    stories: sections.StoriesSettings = sections.StoriesSettings()
+    evaluate: sections.EvaluateSettings = sections.EvaluateSettings()
+    tune: sections.TuneSettings = sections.TuneSettings()
+    sources: sections.SourcesSettings = sections.SourcesSettings()
+    synthetic: sections.SyntheticSettings = sections.SyntheticSettings()
+    bounds: sections.BoundsSettings = sections.BoundsSettings()
+    watch: sections.WatchSettings = sections.WatchSettings()
+    engine: sections.EngineSettings = sections.EngineSettings()
+    series: sections.SeriesSettings = sections.SeriesSettings()
 
     def as_dict(self) -> dict[str, dict[str, Any]]:
-        sections: dict[str, dict[str, Any]] = msgspec.to_builtins(self)
-        return sections
+        return dict(msgspec.to_builtins(self))
 
     def flat(self, *prefixes: str) -> dict[str, Any]:
         """Give the values by "section.key": all, or those that begin with one of `prefixes`."""
-        sections = self.as_dict().items()
-        values = {f"{name}.{key}": value for name, own in sections for key, value in own.items()}
+        nested = self.as_dict().items()
+        values = {f"{name}.{key}": value for name, own in nested for key, value in own.items()}
         return {key: value for key, value in values.items() if key.startswith(prefixes or "")}
 
     def for_rates(self) -> dict[str, Any]:
@@ -79,15 +53,11 @@ class Settings(Section, frozen=True):
 
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """Copy with other values, by "section.key"."""
-        sections = self.as_dict()
+        nested = self.as_dict()
         for key, value in values.items():
             section, name = key.split(".")
-            sections[section][name] = value
-        return msgspec.convert(sections, Settings)
-
-    @property
-    def tells_stories(self) -> bool:
-        return self.signal.recipe == "stories"
+            nested[section][name] = value
+        return msgspec.convert(nested, Settings)
 
     def horizon(self) -> int:
         """The buckets before and after an onset in which an alarm belongs to it."""
@@ -118,28 +88,6 @@ class Settings(Section, frozen=True):
             )
         return window
 
-    def idle(self) -> dict[str, str]:
-        """The settings that others make idle, each with the reason."""
-        recipe = self.signal.recipe
-        if self.tells_stories:
-            keys = self.flat("signal.", "vote.", "evaluate.", "references.", "tune.", "trends.")
-            return {key: "stories do not use it" for key in keys if key not in _FOR_STORIES}
-        unused = {"paper": [], "level": ["alpha", "floor", "baseline"], "lift": ["alpha", "floor"]}
-        names = ["alpha", "floor"] if recipe == "channels" else [*unused[recipe], "channels"]
-        idle = {f"signal.{name}": f'signal.recipe is "{recipe}"' for name in names}
-        for key in self.flat("stories."):
-            idle[key] = "stories are for posts with no labels, and no other method's settings"
-        if self.posts.count == "voices":  # whose posts are stored with their text, or without
-            del idle["stories.examples"]
-        else:
-            idle["input.link_column"] = "only stories show links"
-        if self.vote.rule != "knn":
-            idle["vote.k"] = 'vote.rule is not "knn"'
-        by_time = ["target_fpr", "validation_from", "test_from"]
-        for key in ["trials"] if self.evaluate.protocol == "time" else by_time:
-            idle[f"evaluate.{key}"] = f'evaluate.protocol is "{self.evaluate.protocol}"'
-        return idle
-
     def vote_params(self, labels: int, neighbours: int = 0, channels: int = 1) -> VoteParams:
         vote = self.vote
         shortlist = vote.shortlist if isinstance(vote.shortlist, int) else 0
@@ -158,9 +106,6 @@ class Settings(Section, frozen=True):
             self._metric(channels),
             shortlist,
         )
-
-    def view_vote(self, views: Views, neighbours: int = 0) -> ViewVote:
-        return ViewVote(views, neighbours, self.vote.window, self.vote.theta, self.engine.kernel)
 
     def _metric(self, channels: int) -> Metric:
         vote = self.vote
@@ -208,7 +153,7 @@ class Settings(Section, frozen=True):
     def recipe(self) -> Recipe | ChannelRecipe:
         """The signal settings in buckets, checked against the bucket."""
         signal, baseline = self.signal, None
-        if self.tells_stories:
+        if signal.recipe == "stories":
             raise InputError(
                 'signal.recipe "stories" is for posts with no labels, and makes no signal. Leave '
                 "it out here."
@@ -231,8 +176,6 @@ class Settings(Section, frozen=True):
 
     def signal_names(self) -> tuple[str, ...]:
         """What to call each channel of the signal, whatever the recipe."""
-        if self.tells_stories:
-            return STORY_CHANNELS
         return self.channel_names() if self.signal.recipe == "channels" else ("signal",)
 
     def channel_names(self) -> tuple[Channel, ...]:

@@ -107,7 +107,11 @@ def with_windows(alerts: DataFrame, signals: DataFrame, settings: Settings) -> D
 
 
 def with_nearest(
-    windows: DataFrame, prepared: PreparedReferences, settings: Settings, voters: int = 1
+    windows: DataFrame,
+    prepared: PreparedReferences,
+    settings: Settings,
+    voters: int = 1,
+    channels: int = 0,
 ) -> DataFrame:
     """Add `nearest` to distinct rows that hold a window's `values`, and perhaps its `voter_id`."""
     kept = [*windows.drop("values", "voter_id").columns, "own_values"]
@@ -117,7 +121,7 @@ def with_nearest(
         "voter_id": voter_id,
         "window": F.lit(settings.trend_window()),
     }
-    listing = vote_params_of(settings, settings.vote.explain)
+    listing = vote_params_of(settings, settings.vote.explain, channels)
     votes = vote(
         windows.withColumns(columns),
         prepared,

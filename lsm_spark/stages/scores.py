@@ -61,11 +61,10 @@ def values_between(first: Column, last: Column) -> Column:
     return F.col("values").substr(position.cast("int"), length.cast("int"))
 
 
-def vote_params_of(settings: Settings, neighbours: int = 0) -> VoteParams:
+def vote_params_of(settings: Settings, neighbours: int = 0, channels: int = 0) -> VoteParams:
     """Trend references are cut to Δmax beforehand, so all their shifts are allowed."""
-    return replace(
-        settings.vote_params(2, neighbours, len(settings.signal_names())), max_shift="all"
-    )
+    channels = channels or len(settings.signal_names())
+    return replace(settings.vote_params(2, neighbours, channels), max_shift="all")
 
 
 def reference_id() -> Column:
@@ -79,11 +78,15 @@ def unused_values(settings: Settings) -> int:
 
 
 def prepare_references(
-    references: DataFrame, detectors: Sequence[Settings], count: int | None = None
+    references: DataFrame,
+    detectors: Sequence[Settings],
+    count: int | None = None,
+    channels: int = 0,
 ) -> PreparedReferences:
     """Put references into the engine's form, in which label 1 is a trend.
 
     With several detectors, `detector_id` says whose each is. `count` is their number, if known.
+    `channels` is for references that are not the settings' signal.
     """
     voter_id = F.col("detector_id") if "detector_id" in references.columns else F.lit(0)
     unused = F.array(*(F.lit(unused_values(each) * len(each.signal_names())) for each in detectors))
@@ -94,6 +97,8 @@ def prepare_references(
         "values": F.slice("values", unused[voter_id] + 1, F.size("values")),
         "end": F.unix_micros("end"),
     }
-    size = max(each.references.length * len(each.signal_names()) for each in detectors)
+    size = max(
+        each.references.length * (channels or len(each.signal_names())) for each in detectors
+    )
     table, engine = references.withColumns(columns), detectors[0].engine
     return PreparedReferences.of(table, engine, "topic", "end", values=count and count * size)

@@ -9,6 +9,7 @@ from pyspark.sql.types import ArrayType, DataType, NumericType
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.errors import InputError
 from lsm_spark.settings.sections import VoteSettings
+from lsm_spark.stages.engine.blocks import EVERY_VOTER
 
 
 def depth_of(kind: DataType | None) -> int:
@@ -73,3 +74,8 @@ def longest_query(references: DataFrame, channels: int, vote: VoteSettings) -> i
     if vote.stretches:
         return 0
     return int(references.agg(F.max(F.size("values"))).collect()[0][0]) // channels
+
+
+def for_engine(references: DataFrame) -> DataFrame:
+    voter_id = F.lit(EVERY_VOTER).alias("voter_id")
+    return references.select(voter_id, F.col("row").alias("id"), "label", "values")

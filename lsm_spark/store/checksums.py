@@ -24,6 +24,8 @@ def _local_checksum(path: str, *_: int) -> int:
     return checksum
 
 
-def looks_sound(system: FileSystem, path: str) -> bool:
+def is_as_written(system: FileSystem, path: str, checksum: int | None) -> bool:
     """Formats 1 and 2 have no checksums, but a Parquet file that was zeroed can still be told."""
+    if checksum is not None:
+        return checksum_of(system, path) == checksum
     return not path.endswith(".parquet") or system.read(path, 4) == b"PAR1"

@@ -3,39 +3,36 @@
 import hashlib
 import json
 import re
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
+import msgspec
 import pyarrow as pa
 import pyarrow.parquet as pq
+from msgspec import Struct
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.filesystem import FileSystem, LocalFiles, for_reading, is_hidden, locate
 from lsm_spark.runtime.resources import cached
-from lsm_spark.store.checksums import checksum_of, looks_sound
+from lsm_spark.store.checksums import checksum_of, is_as_written
 
 FORMAT_VERSION = 4
 MANIFEST = "_manifest.json"  # Spark, pandas and pyarrow all pass over a leading underscore
 
-_ABOUT_A_MANIFEST = ("written_by", "format_version", "checksum")
+
+class Manifest(Struct, kw_only=True):
+    """A folder's `files` with their sizes, and a table's `rows`. Each owner adds its own fields."""
+
+    files: dict[str, int]
+    checksums: dict[str, int] = {}  # from format 3 on
+    rows: int = 0
 
 
-class _Stored(dict[str, Any]):
-    """An object of a stored JSON file. It is copied and pickled as a plain dict."""
-
-    def __init__(self, damaged: Callable[[str], InputError], content: dict[str, Any]) -> None:
-        super().__init__(content)
-        self._damaged = damaged
-
-    def __missing__(self, key: str) -> None:
-        raise self._damaged(f"lacks {key!r}")
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return dict, (dict(self),)
+Stored = TypeVar("Stored")
+Own = TypeVar("Own", bound=Manifest)
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,10 @@ class Folder:
     def __truediv__(self, name: str) -> "Folder":
         below = self.listed and tuple(inside(dict.fromkeys(self.listed, 0), name))
         return Folder(self.spark, self.system, f"{self.path}/{name}", below)
+
+    @property
+    def parent(self) -> "Folder":
+        return Folder(self.spark, self.system, self.path.rpartition("/")[0])
 
     def exists(self) -> bool:
         return self.system.exists(self.path) if self.listed is None else bool(self.listed)
@@ -84,58 +85,65 @@ class Folder:
         stamped = {"written_by": "lsm-spark", "format_version": FORMAT_VERSION, **content}
         self.system.write(f"{self.path}/{name}", _as_json(stamped))
 
-    def read_json(self, name: str) -> dict[str, Any]:
-        """Read what `write_json` wrote, unless a later release did. A missing key is damage."""
-        path, stored = f"{self.path}/{name}", partial(_Stored, partial(self.damaged, name))
-
+    def read_json(self, name: str, kind: type[Stored]) -> Stored:
+        """Read what `write_json` wrote as the type `kind`, unless a later release wrote it."""
+        path = f"{self.path}/{name}"
         try:
-            content: dict[str, Any] = json.loads(self.system.read(path), object_hook=stored)
-            is_newer = content["format_version"] > FORMAT_VERSION
+            content = json.loads(self.system.read(path))
+            version = content["format_version"]
+            is_newer = version > FORMAT_VERSION
         except (FileNotFoundError, NotADirectoryError):
             raise self.damaged(name, "is missing") from None
-        except (ValueError, TypeError):
+        except (ValueError, TypeError, KeyError):
             raise self.damaged(name, "is damaged") from None
         if is_newer:
             raise InputError(
-                f"{path} has format version {content['format_version']}, and this lsm-spark reads "
-                f"up to {FORMAT_VERSION}. Upgrade lsm-spark."
+                f"{path} has format version {version}, and this lsm-spark reads up to "
+                f"{FORMAT_VERSION}. Upgrade lsm-spark."
             )
-        return content
+        return self.decoded(name, content, kind)
 
-    def seal(self, facts: dict[str, Any], sizes: dict[str, int] | None = None) -> None:
-        """Record the folder's files with their sizes and checksums, and facts about its content."""
+    def decoded(self, name: str, content: object, kind: type[Stored]) -> Stored:
+        """Give the `content` of the JSON file `name` as a value of the type `kind`."""
+        try:
+            return msgspec.convert(content, kind)
+        except msgspec.ValidationError as error:
+            raise self.damaged(name, f"is damaged ({error})") from None
+
+    def seal(self, notes: dict[str, Any], sizes: dict[str, int] | None = None) -> None:
+        """Record the folder's files with their sizes and checksums, and its owner's `notes`."""
         sizes = sizes or self.system.tree(self.path)
         sums = {
             name: checksum_of(self.system, f"{self.path}/{name}") for name in self._checked(sizes)
         }
-        content = json.loads(_as_json({**facts, "files": sizes, "checksums": sums}))
+        content = json.loads(_as_json({**notes, "files": sizes, "checksums": sums}))
         self.write_json(MANIFEST, {**content, "checksum": fingerprint_of(content)})
 
     def is_sealed(self) -> bool:
         return self.system.exists(f"{self.path}/{MANIFEST}")
 
-    def facts(self) -> dict[str, Any]:
-        """Give the recorded facts, after checking that no file has gone or changed."""
-        return self.opened()[0]
+    def manifest(self, kind: type[Own]) -> Own:
+        """Read the manifest, after checking that no file has gone or changed."""
+        return self.opened(kind)[0]
 
-    def opened(self) -> tuple[dict[str, Any], "Folder"]:
-        """Give `facts`, and the folder without any file that has strayed into it."""
-        manifest, sizes = self.read_json(MANIFEST), self.system.tree(self.path)
-        content = {key: value for key, value in manifest.items() if key not in _ABOUT_A_MANIFEST}
-        if "checksums" in manifest and manifest["checksum"] != fingerprint_of(content):
+    def verified(self) -> "Folder":
+        """Check that no file has gone or changed, and leave out any that has strayed in."""
+        return self.opened(Manifest)[1]
+
+    def opened(self, kind: type[Own]) -> tuple[Own, "Folder"]:
+        """Give both `manifest` and `verified`, with one check."""
+        raw, sizes = self.read_json(MANIFEST, dict), self.system.tree(self.path)
+        del raw["format_version"]
+        raw.pop("written_by", None)
+        if "checksums" in raw and raw.pop("checksum", None) != fingerprint_of(raw):
             raise self.damaged(MANIFEST, "has changed")
-        own = {name: size for name, size in manifest["files"].items() if not is_by_product(name)}
+        manifest = self.decoded(MANIFEST, raw, kind)
+        own = {name: size for name, size in manifest.files.items() if not is_by_product(name)}
         for name, size in own.items():
             if sizes.get(name) != size:
                 raise self.damaged(name, "is missing or has changed")
-        sums = manifest.get("checksums", {})
         for name in self._checked(own):
-            path = f"{self.path}/{name}"
-            if not (
-                checksum_of(self.system, path) == sums[name]
-                if name in sums
-                else looks_sound(self.system, path)
-            ):
+            if not is_as_written(self.system, f"{self.path}/{name}", manifest.checksums.get(name)):
                 raise self.damaged(name, "has changed")
         strays = [name for name in sizes.keys() - {MANIFEST, *own} if not is_by_product(name)]
         return manifest, replace(self, listed=tuple(own)) if strays else self
@@ -161,12 +169,14 @@ class Folder:
 
     def foreign_files(self, files: Collection[str]) -> list[str]:
         """List those of the `files` here that the product did not write."""
-        own = {MANIFEST, *self.read_json(MANIFEST)["files"]} if MANIFEST in files else set()
+        own = {MANIFEST, *self.read_json(MANIFEST, Manifest).files} if MANIFEST in files else set()
         return sorted(name for name in files if not (name in own or is_by_product(name)))
 
 
 def _as_json(content: dict[str, Any]) -> bytes:
-    text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+    text = json.dumps(
+        content, indent=2, ensure_ascii=False, allow_nan=False, default=msgspec.to_builtins
+    )
     return f"{text}\n".encode(errors="replace")
 
 

@@ -6,7 +6,13 @@ side. The summary is the first to leave and the last to arrive. Deleting the jou
 whoever finds one puts the old ones back.
 """
 
+from msgspec import Struct
+
 from lsm_spark.store.folders import MANIFEST, Folder, inside
+
+
+class _Names(Struct):
+    names: list[str]
 
 
 class Journal:
@@ -35,7 +41,7 @@ class Journal:
         """Put back what an unfinished commit replaced."""
         # Until something has moved, the journal may be half written, and there is nothing to undo.
         if self._names.exists() and (self._old.exists() or self._cleared.exists()):
-            names = self._staging.read_json("journal.json")["names"]
+            names = self._staging.read_json("journal.json", _Names).names
             if self._cleared.exists():
                 for name in reversed(names):
                     self._move(self._root / name, self.new / name)

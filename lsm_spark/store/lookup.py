@@ -2,6 +2,7 @@
 
 import json
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ class Lookup:
         if ":/" in out or "PYSPARK_GATEWAY_PORT" in os.environ:
             self._system, self._root = locate(start_session("why", []), out)
 
+    @cached_property
     def settings(self) -> Settings:
         """Those of the latest job that scored."""
         paths = (f"{self._root}/summary/{job}.json" for job in _SCORING_JOBS)

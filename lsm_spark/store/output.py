@@ -36,28 +36,28 @@ class Output:
         self.written: dict[str, int] = {}
         self._begin()
 
-    def stage(self, name: str, **facts: Any) -> Folder:
-        """Take a name in the output, with facts for its manifest. Returns where to write it."""
+    def stage(self, name: str, **notes: Any) -> Folder:
+        """Take a name in the output, with notes for its manifest. Returns where to write it."""
         # Publishing checks every name. Others' files are likeliest at the top, so fail early there.
-        if name not in self._facts and "/" not in name:
+        if name not in self._notes and "/" not in name:
             self._refuse_foreign(name)
-        self._facts[name] = self._facts.get(name, {}) | facts
+        self._notes[name] = self._notes.get(name, {}) | notes
         return self._new / name
 
     def stage_removal(self, name: str) -> None:
         """Have what an earlier job left under a name go."""
         self.stage(name)
 
-    def save_table(self, name: str, table: DataFrame, **facts: Any) -> int:
+    def save_table(self, name: str, table: DataFrame, **notes: Any) -> int:
         """Stage a table, and count its rows."""
         rows = self.written[name] = save_table(table, self.stage(name))
-        self.stage(name, rows=rows, **facts)
+        self.stage(name, rows=rows, **notes)
         return rows
 
-    def write_table(self, name: str, table: DataFrame, **facts: Any) -> DataFrame:
+    def write_table(self, name: str, table: DataFrame, **notes: Any) -> DataFrame:
         """Stage a table, and return it as read from there."""
         stored, self.written[name] = write_table(table, self.stage(name))
-        self.stage(name, rows=self.written[name], **facts)
+        self.stage(name, rows=self.written[name], **notes)
         return stored
 
     def write_small_table(self, folder: str, name: str, table: pd.DataFrame) -> None:
@@ -87,15 +87,15 @@ class Output:
     def publish(self, summary_name: str, summary: dict[str, Any]) -> None:
         """Swap in all that was staged. A name with no content removes the earlier one."""
         self.write_json(summary_name, summary)
-        replaced = [name for name in self._facts if self._refuse_foreign(name)]
+        replaced = [name for name in self._notes if self._refuse_foreign(name)]
         staged, files = [], self._system.tree(self._new.path)
-        for name, facts in self._facts.items():
+        for name, notes in self._notes.items():
             if own := inside(files, name):
-                (self._new / name).seal(facts, own)
+                (self._new / name).seal(notes, own)
             if own or name in files:
                 staged.append(name)
         self._confirm()
-        self._journal.commit(list(self._facts), replaced, staged)
+        self._journal.commit(list(self._notes), replaced, staged)
         self.published = [*dict.fromkeys(self.published + [n.split("/")[0] for n in staged])]
         self._begin()
 
@@ -118,7 +118,7 @@ class Output:
         # A folder of its own, since the tasks of a killed job may still be writing to theirs.
         self._journal = Journal(self.root, self.root / STAGING / uuid.uuid4().hex)
         self._new = self._journal.new
-        self._facts: dict[str, dict[str, Any]] = {}
+        self._notes: dict[str, dict[str, Any]] = {}
 
     def _refuse_foreign(self, name: str) -> bool:
         """Raise if a name holds what others wrote. Returns whether it holds anything."""

@@ -1,8 +1,7 @@
 """Saving a pyspark.ml model beside its target and then swapping, so that it is whole or absent."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from lsm_spark.errors import InputError
@@ -10,17 +9,10 @@ from lsm_spark.store.folders import Folder
 from lsm_spark.store.journal import Journal
 
 
-@dataclass
-class Replacement:
-    """The `folder` to write into, and the `facts` for its manifest."""
-
-    folder: Folder
-    facts: dict[str, Any] = field(default_factory=dict)
-
-
-@contextmanager
-def replacing(target: Folder, overwrite: bool) -> Iterator[Replacement]:
-    """The target stays as it is until the block ends, so what is written may come from there."""
+def replace_folder(
+    target: Folder, overwrite: bool, write: Callable[[Folder], dict[str, Any]]
+) -> None:
+    """`write` fills a new folder, and returns its manifest's notes. It may read from the target."""
     system, journal = target.system, _journal(target)
     recover(target)
     if target.exists() and not overwrite:
@@ -32,15 +24,14 @@ def replacing(target: Folder, overwrite: bool) -> Iterator[Replacement]:
 
     name = target.path.rpartition("/")[2]
     journal.close()
-    yield (new := Replacement(journal.new / name))
-    new.folder.seal(new.facts)
+    (journal.new / name).seal(write(journal.new / name))
     journal.commit([name], [name] if target.exists() else [], [name])
 
 
 def recover(target: Folder) -> None:
     """Put back a model whose replacement was interrupted. Format 2 kept it in a folder beside."""
     try:
-        target.facts()
+        target.verified()
     except InputError:  # an object store moves a folder file by file, so a part may be there
         _journal(target).undo()
     if not target.exists() and target.system.exists(old := f"{target.path}.lsm-spark-old"):
@@ -48,5 +39,4 @@ def recover(target: Folder) -> None:
 
 
 def _journal(target: Folder) -> Journal:
-    staging = replace(target, path=f"{target.path}.lsm-spark-staging")
-    return Journal(replace(target, path=target.path.rpartition("/")[0]), staging)
+    return Journal(target.parent, replace(target, path=f"{target.path}.lsm-spark-staging"))

@@ -11,7 +11,4 @@ VOICES = (
 LISTED = (
     "topic string, onset timestamp, until timestamp, best_rank long, seconds long, is_trend boolean"
 )
-EPISODES = "topic string, run long, quiet long, alerted boolean"
-REPORTED = "topic string, time timestamp"
 TRENDS = "topic string, onset timestamp, before long, peak long"
-UNFINISHED = "topic string, time timestamp, count double, step long, ends timestamp"

@@ -1,28 +1,35 @@
 """Finding the moments that may be stories: one pass over the rates, and one over their posts."""
 
-import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import fields
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import spans, tallied
+from lsm_spark.counting.activity import Activity
+from lsm_spark.counting.voices import TAG, hashes_of
+from lsm_spark.errors import InputError
+from lsm_spark.runtime.resources import cached
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.groups import Rows, map_tables
 from lsm_spark.stages.packing import as_bytes, from_bytes
 from lsm_spark.stages.signals import Rates
 from lsm_spark.stories.company import Posts, company_of
-from lsm_spark.stories.moments import CHANNELS, LONG, TAG, Totals, find_moments
+from lsm_spark.stories.moments import CHANNELS, LONG, Totals, find_moments
 
 PER_BUCKET = 12
 
 _RATES_AT_ONCE, _POSTS_AT_ONCE = 2**19, 2**15
 _SLICE = 64  # buckets, whose posts a worker holds together
 _FIGURES = ["usual", "surprise", "recent", "expected", "before", "after", "latest", "peak"]
+_OF_POSTS = ("variety", "company")  # The other channels come from the counts.
+_OF_COUNTS = [name for name in CHANNELS if name not in _OF_POSTS]
 _FOUND = pa.schema(
     {"topic": pa.string(), "bucket": pa.int64(), **dict.fromkeys(_FIGURES, pa.float64())}
     | {"came_true": pa.bool_(), "values": pa.binary()}
@@ -32,15 +39,19 @@ _MOMENTS = pa.schema(
 )
 
 
-def hashes_of(topics: Iterable[str]) -> np.ndarray:
-    """Give the numbers that stand for topics in stored posts and states."""
-    return np.array([zlib.crc32(topic.encode()) for topic in topics], np.uint32)
+class StoryActivity(Activity):
+    """Activity that is taken as a whole log, and whose `moments` are found once for all users."""
 
+    @classmethod
+    def of(cls, activity: Activity) -> "StoryActivity":
+        own = (getattr(activity, field.name) for field in fields(Activity))
+        return activity if isinstance(activity, cls) else cls(*own)
 
-def mark_of(topic: Column) -> Column:
-    """The four bytes that a stored post's `topics` contain if it holds a topic."""
-    digits = F.lpad(F.hex(F.crc32(topic)), 8, "0")
-    return F.unhex(F.concat(*(digits.substr(position, 2) for position in (7, 5, 3, 1))))
+    @cached_property
+    def moments(self) -> DataFrame:
+        if self.posts is None:
+            raise InputError("Stories need posts, and these rates came from counts. Give --posts.")
+        return cached(moments_of(self.rates, self.posts, self.volume, self.rates.log.first))
 
 
 def moments_of(rates: Rates, voices: DataFrame, volume: pd.Series, since: int) -> DataFrame:
@@ -67,7 +78,8 @@ def moments_of(rates: Rates, voices: DataFrame, volume: pd.Series, since: int) -
             rows, is_open = found.rows, buckets[found.rows] + day > log.last
             columns = [topics.dictionary.take(numbers[rows]), buckets[rows]]
             columns += [getattr(found, name) for name in _FIGURES]
-            columns += [pa.array(found.came_true, mask=is_open), _as_rows(found.channels)]
+            channels = np.column_stack([found.channels[name] for name in _OF_COUNTS])
+            columns += [pa.array(found.came_true, mask=is_open), _as_rows(channels)]
             yield pa.record_batch(columns, _FOUND).filter(buckets[rows] >= since)
 
     bucket = bucket_of("bucket_start", rates.settings).alias("bucket")
@@ -100,16 +112,18 @@ def _with_company(tables: Iterator[pa.Table]) -> Rows:
 
         rows = table.select(["step", "author", "opening", "topics"]).filter(pc.invert(is_moment))
         rows = rows.sort_by([(name, "ascending") for name in rows.column_names])
-        times, authors, openings = (column.to_numpy() for column in rows.columns[:3])
+        times, authors, text_keys = (column.to_numpy() for column in rows.columns[:3])
         topics, lengths = from_bytes(rows["topics"], np.uint32)
-        posts = Posts(times, authors, openings, lengths, topics)
+        posts = Posts(times, authors, text_keys, lengths, topics)
         variety, companions = company_of(hashes, steps, posts)
 
         counts, every = np.array([*map(len, companions)]), np.concatenate(companions)
         is_moment_too = np.isin((np.repeat(steps, counts) << 32) + every, (steps << 32) + hashes)
         company = np.bincount(np.repeat(np.arange(len(best)), counts), is_moment_too, len(best))
-        first = from_bytes(best["values"], np.float64)[0].reshape(-1, len(CHANNELS) - 2)
-        values = _as_rows(np.column_stack([first, variety, np.log1p(company)]))
+        first = from_bytes(best["values"], np.float64)[0].reshape(-1, len(_OF_COUNTS))
+        channels = dict(zip(_OF_COUNTS, first.T, strict=True))
+        channels |= {"variety": variety, "company": np.log1p(company)}
+        values = _as_rows(np.column_stack([channels[name] for name in CHANNELS]))
         more = [values, ranks[ranks <= PER_BUCKET], variety, as_bytes(every, counts)]
         yield pa.record_batch([*best.columns[:-2], *more], _MOMENTS)
 

@@ -1,4 +1,4 @@
-"""Cards: all that a person is told of a story. A state carries them, and each stretch adds to them.
+"""Cards: all that a person is told of a story. A state carries them, and each step adds to them.
 
 The page, the feed, the digest, the terminal and the notifications all show these.
 """
@@ -12,6 +12,7 @@ from msgspec.structs import replace
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.detection.headlines import ExamplePost
 from lsm_spark.settings.durations import DAY, HOUR
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.rates import counts_near
@@ -20,15 +21,10 @@ from lsm_spark.stages.signals import Rates
 from lsm_spark.stories.moments import Totals, needed_to_come_true
 
 KEPT, IN_FULL = 2000, 200  # the latest. The others lose their charts and examples.
-HOURS = DAY // HOUR  # of a chart, on either side of the story's opening
+HOURS = DAY // HOUR  # of a chart, on either side of the story's first alert
 
 _TOPICS, _RESEMBLED = 12, 3
 _LEAST_PAST = 20  # stories whose outcome is known, to find some that are alike among
-
-
-class Example(Struct, frozen=True):
-    text: str
-    link: str | None
 
 
 class Past(Struct, frozen=True):
@@ -59,7 +55,7 @@ class Card(Struct, frozen=True, omit_defaults=True):
     log_ratio: float
     size: int = 0
     came_true: bool | None = None
-    examples: tuple[Example, ...] = ()
+    examples: tuple[ExamplePost, ...] = ()
     resembles: tuple[Past, ...] = ()
     usual: float = 0
     values: tuple[float, ...] = ()
@@ -69,18 +65,18 @@ class Card(Struct, frozen=True, omit_defaults=True):
 
 def follow_cards(
     earlier: Sequence[Card],
-    openings: DataFrame,
+    first_alerts: DataFrame,
     alerts: DataFrame,
     rates: Rates,
     volume: pd.Series,
     since: int,
     settings: Settings,
 ) -> list[Card]:
-    """Add a stretch, which begins at bucket `since`, to the `earlier` cards. The oldest is first.
+    """Add a step, which begins at bucket `since`, to the `earlier` cards. The oldest is first.
 
     `alerts` have (story, time, topic, strength, count, nearest). `rates` reach a day further back.
     """
-    cards = [*earlier, *(new := _fetch(openings))][-KEPT:]
+    cards = [*earlier, *(new := _fetch(first_alerts))][-KEPT:]
     in_full = cards[-IN_FULL:]
     unsettled = [card for card in cards[:-IN_FULL] if card.came_true is None]
     if due := unsettled + [card for card in in_full if card.came_true is None or not card.hourly]:
@@ -93,8 +89,8 @@ def follow_cards(
     return [*map(_in_brief, cards[:-IN_FULL]), *cards[-IN_FULL:]]
 
 
-def _fetch(openings: DataFrame) -> list[Card]:
-    latest = openings.orderBy(F.desc("time"), F.desc("strength"), "story").limit(KEPT)
+def _fetch(first_alerts: DataFrame) -> list[Card]:
+    latest = first_alerts.orderBy(F.desc("time"), F.desc("strength"), "story").limit(KEPT)
     rows = latest.withColumn("time", F.unix_seconds("time")).collect()
     return [
         convert(row.asDict(True) | {"values": np.frombuffer(row["values"]).tolist()}, Card)
@@ -135,7 +131,7 @@ def _with_charts(
 
 
 def _with_alerts(cards: list[Card], alerts: DataFrame, since: int) -> list[Card]:
-    """Note the topics and sizes of alerts from second `since` on, and an opening's references."""
+    """Note the topics and sizes of alerts from second `since` on, and what a story resembles."""
     near = F.transform(
         "nearest", lambda n: F.struct(n["topic"], F.unix_seconds(n["end"]), n["label"])
     )
@@ -160,8 +156,9 @@ def _with_resembled(card: Card, before: list[Card], weights: Sequence[float]) ->
     past = [each for each in before if each.values and each.time + DAY <= card.time]
     if len(past) < _LEAST_PAST:
         return card
-    squares = (np.array([each.values for each in past]) - card.values) ** 2
-    distances = (squares * (weights or 1)).sum(axis=1)
+    shared = min(len(each.values) for each in (card, *past))  # an older model had fewer channels
+    squares = (np.array([each.values[:shared] for each in past]) - card.values[:shared]) ** 2
+    distances = (squares * (weights[:shared] or 1)).sum(axis=1)
     nearest = (past[n] for n in np.argsort(distances, kind="stable")[:_RESEMBLED])
     return replace(card, resembles=tuple(Past(c.name, c.time, bool(c.came_true)) for c in nearest))
 

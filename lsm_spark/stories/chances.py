@@ -9,6 +9,7 @@ from scipy.special import expit
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.voting.learning import Sample, Vote
 from lsm_spark.core.voting.metric import Metric
+from lsm_spark.detection.detector import About
 
 USUAL_CHANCE = 0.3  # stands in where surprise alone decides, so that strengths stay comparable
 LEAST_OF_EACH, _LEAST_DAYS = 30, 4
@@ -27,6 +28,21 @@ class Calibration(NamedTuple):
     def chances(self, log_ratios: Floats) -> Floats:
         log_odds = self.offset + self.slope * np.clip(log_ratios, -_SURE, _SURE)
         return np.asarray(np.minimum(expit(log_odds), _HIGHEST_CHANCE))
+
+
+class StoryFit(About, frozen=True, kw_only=True):
+    """What a detector of stories learned from a log that began at second `learned_from`.
+
+    At each of the `epochs`, in epoch seconds, more references begin to vote: those whose day is
+    over. From the last on, all vote, as voter 0. Voter n has those of the nth epoch before it.
+    With no epochs, surprise alone decides. `usual` has each common word's share of the voices.
+    """
+
+    calibration: Calibration = Calibration(0, 1)
+    learned_from: int = 0
+    epochs: tuple[int, ...] = ()
+    usual: dict[str, float] = {}
+    channels: int = 9  # the first of `CHANNELS` that the references have
 
 
 def are_enough(came_true: np.ndarray, days: Ints) -> bool:

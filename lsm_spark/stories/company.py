@@ -16,7 +16,7 @@ class Posts(NamedTuple):
 
     buckets: Ints
     authors: Ints
-    openings: Ints
+    text_keys: Ints
     sizes: Ints
     topics: np.ndarray
 
@@ -40,19 +40,19 @@ def company_of(topics: np.ndarray, buckets: Ints, posts: Posts) -> tuple[Floats,
     )
     moment = np.repeat(np.arange(len(topics)), stop - first)
     post = mentions[spans(first, stop - first)] % max(size, 1)
-    authors, openings = (
-        np.unique(each, return_inverse=True)[1][post] for each in (posts.authors, posts.openings)
+    authors, text_keys = (
+        np.unique(each, return_inverse=True)[1][post] for each in (posts.authors, posts.text_keys)
     )
 
     def voices(groups: Ints, count: int) -> Ints:
-        kinds = (distinct(groups * size + kind) // max(size, 1) for kind in (authors, openings))
+        kinds = (distinct(groups * size + kind) // max(size, 1) for kind in (authors, text_keys))
         return np.asarray(np.minimum(*(np.bincount(each, minlength=count) for each in kinds)))
 
     by_bucket = voices(moment * LONG + buckets[moment] - posts.buckets[post], len(topics) * LONG)
     summed = by_bucket.reshape(-1, LONG).sum(axis=1)
     variety = np.maximum(voices(moment, len(topics)), 1) / np.maximum(summed, 1)
 
-    _, once = np.unique(moment * size + openings, return_index=True)
+    _, once = np.unique(moment * size + text_keys, return_index=True)
     texts = sparse.csr_array(
         (np.ones(len(once), np.int32), (moment[once], post[once])), (len(topics), size)
     )

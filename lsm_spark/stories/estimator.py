@@ -2,40 +2,30 @@
 
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
-from pyspark.ml import Estimator, Model
+from pyspark.ml import Estimator
 from pyspark.ml.param import TypeConverters as To
 from pyspark.ml.util import (
     DefaultParamsReadable,
-    DefaultParamsReader,
     DefaultParamsWritable,
-    DefaultParamsWriter,
-    MLReadable,
-    MLReader,
-    MLWritable,
-    MLWriter,
 )
 from pyspark.sql import DataFrame
 
-from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.batch import Files, count_files
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
-from lsm_spark.counting.voices import common_words
-from lsm_spark.detection.advance import advance
-from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.models import load_model, save_model
 from lsm_spark.errors import InputError
-from lsm_spark.jobs.ml_params import NamedParams, param, with_accessors
-from lsm_spark.runtime.filesystem import for_writing
+from lsm_spark.jobs.ml_params import NamedParams, SavedModel, column_type, param, with_accessors
 from lsm_spark.runtime.resources import cached, resource_scope
 from lsm_spark.settings.durations import HOUR
 from lsm_spark.settings.loading import Choices
+from lsm_spark.settings.schema import Settings
 from lsm_spark.store.folders import Folder
 from lsm_spark.store.parquet import held_by_driver
-from lsm_spark.store.replacing import recover, replacing
-from lsm_spark.stories.first_alerts import STORY_COLUMNS
-from lsm_spark.stories.fit import METHOD, learn_stories
+from lsm_spark.stories.bursts import StoryActivity
+from lsm_spark.stories.detector import StoryDetector as Fitted
+from lsm_spark.stories.fit import METHOD, common_words, learn_stories
 
 _COLUMNS = ("time", "text", "author", "id", "link")
 _SETTINGS = {f"{role}Col": f"input.{role}_column" for role in _COLUMNS} | {
@@ -63,19 +53,17 @@ class _StoryParams(NamedParams):
 
     def _count(
         self, posts: DataFrame, choices: Choices, vocabulary: Vocabulary, chooses_bucket: bool
-    ) -> tuple[Activity, Choices]:
+    ) -> tuple[StoryActivity, Choices]:
         if posts.isStreaming:
             raise InputError("These posts are a stream. Give it to lsm_spark.streaming.watch.")
-        for name in (f"{role}Col" for role in _COLUMNS):
-            if self.isSet(name) and (column := self.getOrDefault(name)) not in posts.columns:
-                raise InputError(
-                    f"There is no column {column}. Set {name} to one of {posts.columns}."
-                )
+        for name in filter(self.isSet, (f"{role}Col" for role in _COLUMNS)):
+            column_type(posts, self.getOrDefault(name), name)
         files = Files("posts", ["the DataFrame"], frame=posts)
         counted = count_files(posts.sparkSession, files, choices, vocabulary, chooses_bucket)
         for warning in counted.scan.warnings:
             warnings.warn(warning, stacklevel=4)
-        return replace(counted.activity, table=cached(counted.activity.table)), counted.choices
+        cached(counted.activity.table)
+        return StoryActivity.of(counted.activity), counted.choices
 
 
 class StoryDetector(
@@ -124,14 +112,14 @@ class StoryDetector(
         return self._copyValues(StoryDetectorModel(detector))
 
 
-class StoryDetectorModel(Model, _StoryParams, MLReadable["StoryDetectorModel"], MLWritable):
+class StoryDetectorModel(SavedModel, _StoryParams):
     """A fitted detector. `transform` takes posts and gives a row for each story, the oldest first.
 
     Its columns are those of the table `stories`, and `came_true`, which is null until a day has
     passed. A saved model serves as the `--model` of any job, and `load` opens a job's model too.
     """
 
-    def __init__(self, detector: Detector) -> None:
+    def __init__(self, detector: Fitted) -> None:
         super().__init__()
         self._detector = detector
 
@@ -139,15 +127,13 @@ class StoryDetectorModel(Model, _StoryParams, MLReadable["StoryDetectorModel"], 
         with resource_scope():
             detector = self._as_set()
             choices, vocabulary = Choices(detector.settings.flat()), detector.vocabulary
-            result = advance(detector, self._count(dataset, choices, vocabulary, False)[0])
-            assert result.stories
-            limits = detector.limits(result.log.first, result.log.last)
+            result = detector.step(self._count(dataset, choices, vocabulary, False)[0])
+            limits = detector.warm_up(result.state.log.first, result.state.log.last)
             for warning in (*limits, *result.warnings):
                 warnings.warn(warning, stacklevel=3)
-            stories = result.stories.select(*STORY_COLUMNS, "came_true")
-            return held_by_driver(stories).orderBy("time", "story")
+            return held_by_driver(result.tables["stories"]).orderBy("time", "story")
 
-    def _as_set(self) -> Detector:
+    def _as_set(self) -> Fitted:
         """The detector, with the params as they are now."""
         fitted = self._detector.settings
         settings = Choices.of(None, self._given()).inheriting(fitted.flat()).settings
@@ -155,42 +141,23 @@ class StoryDetectorModel(Model, _StoryParams, MLReadable["StoryDetectorModel"], 
             raise InputError(f'The model has the bucket "{fitted.rates.bucket}". Fit a new one.')
         return replace(self._detector, settings=settings)
 
-    def write(self) -> MLWriter:
-        return _Writer(self)
+    def _write_into(self, folder: Folder) -> dict[str, Any]:
+        save_model(self._as_set(), folder)
+        return {}
 
     @classmethod
-    def read(cls) -> MLReader["StoryDetectorModel"]:
-        return _Reader()
+    def _open(cls, folder: Folder) -> Self:
+        def kind_for(settings: Settings) -> type[Fitted]:
+            if settings.signal.recipe != "stories":
+                raise InputError(
+                    f"The model in {folder.path} tells no stories. Train one on posts alone."
+                )
+            return Fitted
+
+        return cls(_held(load_model(folder, Choices({}), kind_for)))
 
 
-class _Writer(MLWriter):
-    def __init__(self, model: StoryDetectorModel) -> None:
-        super().__init__()
-        self._model = model
-
-    def save(self, path: str) -> None:
-        spark = self._model._detector.references.sparkSession
-        with resource_scope(), replacing(Folder.at(spark, path), self.shouldOverwrite) as new:
-            save_model(self._model._as_set(), new.folder)
-            folder = for_writing(new.folder.path)
-            DefaultParamsWriter.saveMetadata(self._model, folder, spark.sparkContext)
-
-
-class _Reader(MLReader[StoryDetectorModel]):
-    def load(self, path: str) -> StoryDetectorModel:
-        recover(folder := Folder.at(self.sparkSession, path))
-        detector = load_model(folder, Choices({}))
-        if not detector.settings.tells_stories:
-            raise InputError(f"The model in {path} tells no stories. Train one on posts alone.")
-        model = StoryDetectorModel(_held(detector))
-        if (folder / "metadata").exists():
-            metadata = DefaultParamsReader.loadMetadata(path, self.sc)
-            model._resetUid(metadata["uid"])
-            DefaultParamsReader.getAndSetParams(model, metadata)
-        return model
-
-
-def _held(detector: Detector) -> Detector:
+def _held(detector: Fitted) -> Fitted:
     """Copy its tables, so that nothing that happens to the posts or a folder changes it."""
     trends = detector.trends and held_by_driver(detector.trends)
     return replace(detector, references=held_by_driver(detector.references), trends=trends)

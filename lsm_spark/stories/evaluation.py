@@ -9,19 +9,20 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.signals.coverage import Coverage
-from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.metrics import wilson
+from lsm_spark.detection.metrics import VOTE, measure_traces, wilson
 from lsm_spark.detection.traces import Traces
+from lsm_spark.report.rendering import render
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import NON_TREND, TREND
+from lsm_spark.stories.detector import StoryDetector
 from lsm_spark.stories.moments import USUAL_DAYS
 from lsm_spark.stories.scoring import moments_in, tell, unvoted
-from lsm_spark.trends.evaluation.holdout import VOTE, measure_traces
 
 SURPRISE = "surprise"
 FEW = 20  # stories. Fewer get no percentage.
 
 _CHANCES = (0, 0.2, 0.4, 0.6, 1)
+_STORIES_LISTED = 30
 _FETCHED = [
     "topic",
     "bucket",
@@ -51,7 +52,7 @@ class StoryFindings(NamedTuple):
 
 
 def measure_stories(
-    moments: DataFrame, told: DataFrame, log: Coverage, first: int, detector: Detector
+    moments: DataFrame, told: DataFrame, log: Coverage, first: int, detector: StoryDetector
 ) -> StoryFindings:
     """Measure from bucket `first` on, up to the last story whose day is over."""
     settings = detector.settings
@@ -79,11 +80,27 @@ def measure_stories(
     return StoryFindings(figures, calibration, stories[VOTE], *_by_case(tables, settings), verdict)
 
 
+def render_report(findings: StoryFindings, settings: Settings, data: dict[str, Any]) -> bytes:
+    """Make the page of an evaluation of stories."""
+    latest = findings.stories.sort_values("bucket", ascending=False).head(_STORIES_LISTED)
+    return render(
+        "stories/report-stories.html.j2",
+        settings=settings.flat(),
+        data=data,
+        verdict=findings.verdict,
+        figures=findings.figures.to_dict("records"),
+        calibration=findings.calibration.to_dict("records"),
+        latest=latest.assign(
+            time=(latest["bucket"] + 1) * settings.rates.seconds,
+            chance=latest["chance"].astype(float),
+        ).to_dict("records"),
+        few=FEW,
+    )
+
+
 def _came_true(stories: pd.DataFrame) -> dict[str, float]:
     count, true = len(stories), int(stories["came_true"].sum())
-    share, low, high = (
-        (true / count, *wilson(true / count, count)) if count >= FEW else [math.nan] * 3
-    )
+    share, low, high = (true / count, *wilson(true, count)) if count >= FEW else [math.nan] * 3
     return {
         "stories": count,
         "true": true,

@@ -5,8 +5,7 @@ import io
 from collections.abc import Sequence
 
 from lsm_spark import __version__
-from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.headlines import headlines_of
+from lsm_spark.detection.headlines import Headline
 from lsm_spark.report.rendering import render
 from lsm_spark.report.text import for_cell, one_line
 from lsm_spark.settings.durations import DAY, format_time
@@ -17,10 +16,10 @@ _OUTCOMES = {True: "came true", False: "faded", None: ""}
 _COLUMNS = "story time name topics authors count expected chance outcome example link lsm-spark"
 
 
-def render_feed(cards: Sequence[Card], until: int, detector: Detector) -> bytes:
+def render_feed(cards: Sequence[Card], headlines: Sequence[Headline], until: int) -> bytes:
     """Give the newest stories as Atom. An entry is updated once, with its outcome."""
-    newest, entries = cards[: -_ENTRIES - 1 : -1], []
-    for card, said in zip(newest, headlines_of(newest, detector), strict=True):
+    entries = []
+    for card, said in [*zip(cards, headlines, strict=True)][: -_ENTRIES - 1 : -1]:
         posts = (f"“{one_line(each.text)}” {each.link or ''}".strip() for each in card.examples)
         entry = {
             "card": card,

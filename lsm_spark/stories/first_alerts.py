@@ -7,12 +7,13 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.counting.voices import mark_of
 from lsm_spark.detection.detector import Detector
 from lsm_spark.read.formats.post import web_link
 from lsm_spark.runtime.resources import small
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.groups import Groups, Row, map_groups
-from lsm_spark.stories.bursts import mark_of
+from lsm_spark.stories.chances import StoryFit
 from lsm_spark.stories.moments import SHORT
 from lsm_spark.stories.naming import StoryTexts
 
@@ -30,13 +31,13 @@ _DESCRIBED = pa.schema(
 )
 
 
-def openings_of(alerts: DataFrame, posts: DataFrame, detector: Detector) -> DataFrame:
+def first_alerts_of(alerts: DataFrame, posts: DataFrame, detector: Detector[StoryFit]) -> DataFrame:
     """Take the moments that raised `alerts`, and the `posts` of `count_voices`.
 
     Returns the `STORY_COLUMNS`, and some more figures of the first moment. With no
     text to go by, a story is named by its topics.
     """
-    usual, wanted = detector.usual, detector.settings.stories.examples
+    usual, wanted = detector.about.usual, detector.settings.stories.examples
 
     def describe(stories: Groups) -> Iterator[Row]:
         for story, rows in stories:
@@ -71,13 +72,13 @@ def openings_of(alerts: DataFrame, posts: DataFrame, detector: Detector) -> Data
 def _from_texts(
     rows: dict[str, np.ndarray], usual: Mapping[str, float], wanted: int
 ) -> tuple[str | None, list[dict[str, str | None]]]:
-    """Name a story and choose its examples, from one post of each author and each opening."""
+    """Name a story and choose its examples, from one post of each author and each text key."""
     columns = (rows[name].tolist() for name in ("bucket", "author", "opening", "text", "link"))
     posts = [(*post[:4], post[4] or "") for post in zip(*columns, strict=True) if post[3]]
     texts, links, seen = list[str](), list[str](), set[object]()
-    for _, author, opening, text, link in sorted(posts, reverse=True) if wanted else ():
-        if len(texts) < _TEXTS_READ and seen.isdisjoint([author, opening]):
-            seen.update([author, opening])
+    for _, author, text_key, text, link in sorted(posts, reverse=True) if wanted else ():
+        if len(texts) < _TEXTS_READ and seen.isdisjoint([author, text_key]):
+            seen.update([author, text_key])
             texts.append(text)
             links.append(link)
     read = StoryTexts(texts, usual)

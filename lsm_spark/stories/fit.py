@@ -1,22 +1,25 @@
 """Making a detector of stories from a log's own past. Each moment's next day is its label."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from msgspec import structs
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.counting.activity import Activity
-from lsm_spark.detection.detector import Detector
+from lsm_spark.counting.voices import TAG
+from lsm_spark.detection.detector import UsualDay
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
+from lsm_spark.settings.sections import TopicsSettings
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.engine.blocks import unpacked
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.stories.chances import are_enough, learn_chances
+from lsm_spark.stories.bursts import StoryActivity
+from lsm_spark.stories.chances import StoryFit, are_enough, learn_chances
+from lsm_spark.stories.detector import StoryDetector
 from lsm_spark.stories.moments import BASELINE_DAYS, CHANNELS
 from lsm_spark.stories.naming import RAREST
 
@@ -37,7 +40,9 @@ _IN_FIT, _EPOCHS = 10_000, 8
 _AS_SURPRISING = 100  # a moment is drawn in proportion to its surprise, up to this
 
 
-def learn_stories(activity: Activity, settings: Settings, stop: int, common: DataFrame) -> Detector:
+def learn_stories(
+    activity: StoryActivity, settings: Settings, stop: int, common: DataFrame
+) -> StoryDetector:
     """Learn from the moments whose day was over before bucket `stop`.
 
     All are references, and a sample sets the metric.
@@ -51,7 +56,15 @@ def learn_stories(activity: Activity, settings: Settings, stop: int, common: Dat
     keyed, limit = _with_keys(moments, settings), settings.reference_limit()
     table = _draw(keyed, min(limit or _IN_FIT, _IN_FIT), settings.references.seed)
     came_true, days = table["came_true"].to_numpy(bool), table["bucket"].to_numpy(np.int64) // day
-    facts: dict[str, Any] = {}
+    voices, words = (
+        int(activity.volume.sum()),
+        common.orderBy(F.desc("posts"), "topic").take(_COMMON_WORDS),
+    )
+    about = StoryFit(
+        usual_day=UsualDay(voices * day / (log.last - log.first + 1)),
+        usual={word: round(n / voices, 5) for word, n in words if n > RAREST * voices},
+        channels=len(CHANNELS),
+    )
     if are_enough(came_true, days):
         channels = np.frombuffer(b"".join(table["values"])).reshape(-1, len(CHANNELS))
         metric, calibration = learn_chances(channels, came_true, days)
@@ -60,8 +73,10 @@ def learn_stories(activity: Activity, settings: Settings, stop: int, common: Dat
         useful = [
             end for end in ends.tolist() if are_enough(came_true[days <= end], days[days <= end])
         ]
-        epochs = [min((end + 2) * DAY, stop * width) for end in useful]
-        facts = {"calibration": calibration, "learned_from": log.first * width, "epochs": epochs}
+        epochs = tuple(min((end + 2) * DAY, stop * width) for end in useful)
+        about = structs.replace(
+            about, calibration=calibration, learned_from=log.first * width, epochs=epochs
+        )
         known = _weighted(keyed, table["key"].max() if len(table) == _IN_FIT else 1.0, limit)
     else:
         known = keyed.limit(0).withColumn("weight", F.lit(1.0))
@@ -69,14 +84,7 @@ def learn_stories(activity: Activity, settings: Settings, stop: int, common: Dat
     known = known.withColumn("end", end_of(F.col("bucket"), settings.rates))
     before, peak = F.col("latest").cast("long").alias("before"), F.col("peak").cast("long")
     trends = known.where("came_true").select("topic", F.col("end").alias("onset"), before, peak)
-    voices, buckets = int(activity.volume.sum()), log.last - log.first + 1
-    words = common.orderBy(F.desc("posts"), "topic").take(_COMMON_WORDS)
-    facts |= {
-        "usual_day": {"count": voices * day / buckets, "alerts": settings.stories.per_day},
-        "training_buckets": buckets,
-        "usual": {word: round(n / voices, 5) for word, n in words if n > RAREST * voices},
-    }
-    return Detector(settings, _as_references(known), trends=trends, facts=facts)
+    return StoryDetector(settings, _as_references(known), about, trends=trends)
 
 
 def _with_keys(moments: DataFrame, settings: Settings) -> DataFrame:
@@ -116,3 +124,11 @@ def _as_references(moments: DataFrame) -> DataFrame:
     return rows.mapInArrow(
         with_arrays, "topic string, label int, end timestamp, values array<double>, weight double"
     )
+
+
+def common_words(rates: DataFrame, settings: TopicsSettings) -> DataFrame:
+    """List (topic, posts) as discovery would: the commonest words, with their voices in all."""
+    words = rates.where(~F.col("topic").rlike(TAG))
+    totals = words.groupBy("topic").agg(F.sum("count").alias("posts"))
+    common = totals.where(F.col("posts") >= settings.min_count)
+    return common.orderBy(F.desc("posts"), "topic").limit(settings.max_discovered)

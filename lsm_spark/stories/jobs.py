@@ -1,57 +1,60 @@
-"""What `train`, `evaluate` and `run` do with posts that have no labels: learn to tell stories."""
+"""`train`, `evaluate` and `run` for stories."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
+from lsm_spark.core.signals.coverage import FOREVER
 from lsm_spark.counting.activity import Activity
-from lsm_spark.counting.stored_labels import OWN_LIST, own_list_settings, read_labels
-from lsm_spark.counting.voices import common_words
-from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.detector import StepResult
+from lsm_spark.detection.step import score_whole_log
+from lsm_spark.detection.training import FIGURES, TrainingLog, write_evaluation, write_model
 from lsm_spark.errors import InputError
-from lsm_spark.jobs.activity_input import Inputs, stored_rate_settings, whole_activity
+from lsm_spark.jobs.activity_input import Inputs, whole_activity
 from lsm_spark.jobs.job import Job
-from lsm_spark.settings.durations import HOUR, parse_time
+from lsm_spark.settings import uses as on
+from lsm_spark.settings.durations import format_time, parse_time
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stages.onsets import Labels
+from lsm_spark.stories.bursts import StoryActivity
 from lsm_spark.stories.came_true import DESCRIPTION, stays_of
-from lsm_spark.stories.fit import METHOD, learn_stories
-from lsm_spark.trends.evaluation.history import History
-from lsm_spark.trends.labelled import Labelled
+from lsm_spark.stories.detector import StoryDetector
+from lsm_spark.stories.evaluation import measure_stories, render_report
+from lsm_spark.stories.fit import METHOD, common_words, learn_stories
 
-_OF_TREND_LISTS = ("trends.", "signal.", "vote.", "tune.", "references.ratio", *METHOD)
-
-
-def wants_stories(job: Job, inputs: Inputs) -> bool:
-    """Whether there are posts, and neither labels nor a setting that only the other method has."""
-    root = job.output.root
-    if inputs.counts or inputs.trends or inputs.onsets or read_labels(root):
-        return False
-    counted = {"posts.count": "voices"} if inputs.posts else stored_rate_settings(root)[0]
-    settings = job.choices.inheriting(counted).settings
-    if settings.posts.count != "voices" or HOUR % settings.rates.seconds:
-        return False
-    given = {**own_list_settings(root), **job.choices.given}
-    others = (
-        key for key, value in given.items() if key.startswith("vote.") or value != METHOD.get(key)
-    )
-    return settings.tells_stories or not any(key.startswith(_OF_TREND_LISTS) for key in others)
+_USES = on.STORIES | on.STORY_FIT
 
 
-def learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[Detector, Labelled, int]:
-    """Count, label and learn. Returns the first bucket that was not learned from too."""
+def train(job: Job, inputs: Inputs) -> Settings:
+    detector, training, _ = _learn(job, inputs, with_test=False)
+    if not detector.about.epochs:
+        job.summary.warn(*detector.warm_up(0, FOREVER))
+    return write_model(job, detector, training).settings
+
+
+def evaluate(job: Job, inputs: Inputs) -> Settings:
+    detector, training, first = _learn(job, inputs, with_test=True)
+    _write_report(job, detector, training, detector.step(training.activity), first, ())
+    return detector.settings
+
+
+def run(job: Job, inputs: Inputs, notices: Sequence[str] = ()) -> Settings:
+    """`notices` are for the readers of its pages."""
+    detector, training, first = _learn(job, inputs, with_test=True)
+    detector = write_model(job, detector, training)
+    result = score_whole_log(job, detector, training.activity, notices).result
+    _write_report(job, detector, training, result, first, notices)
+    return detector.settings
+
+
+def _learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[StoryDetector, TrainingLog, int]:
+    """Count, label and learn. Also returns the first bucket that was not learned from."""
+    job.note(_USES | on.STORY_TEST if with_test else _USES)
     job.note_kernel()
-    kept = {
-        key: value
-        for key, value in job.choices.given.items()
-        if not key.startswith(_OF_TREND_LISTS) or key == "vote.explain"
-    }
-    choices = replace(job.choices, given=kept).inheriting(METHOD)
-    activity, choices = whole_activity(job, inputs, choices, None, makes_labels=True)
-    settings = choices.settings
+    kept = job.choices.applying_to(on.Uses(job.uses) | on.POSTS | on.PHRASES | on.THEORY)
+    counted, choices = whole_activity(job, inputs, kept.inheriting(METHOD), None, makes_labels=True)
+    activity, settings = StoryActivity.of(counted), choices.settings
     stop = _test_from(activity, settings) if with_test else activity.rates.log.last + 1
     with job.timed("onsets", "finding bursts"):
         listed = job.output.write_table("listed", stays_of(activity.moments, settings.rates))
-        onsets = listed.select("topic", "onset")
-        size = job.output.save_table("onsets", onsets, **{OWN_LIST: {}})
+        size = job.output.save_table("onsets", listed.select("topic", "onset"), own_list={})
         common = common_words(activity.table, settings.topics)
         if inputs.posts:
             common = job.output.write_table("discovered", common)
@@ -59,8 +62,7 @@ def learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[Detector, Labelled
     job.summary.record(listed=size, onsets=size)
     with job.timed("train", "learning chances"):
         detector = learn_stories(activity, settings, stop, common)
-    history = History.of(activity.rates, Labels(onsets))
-    return detector, Labelled(activity, history, choices, size, DESCRIPTION), stop
+    return detector, TrainingLog(activity, choices, size, DESCRIPTION), stop
 
 
 def _test_from(activity: Activity, settings: Settings) -> int:
@@ -75,3 +77,25 @@ def _test_from(activity: Activity, settings: Settings) -> int:
             "evaluate.test_from leaves a part of the log empty. Put it inside the log."
         )
     return bucket
+
+
+def _write_report(
+    job: Job,
+    detector: StoryDetector,
+    training: TrainingLog,
+    result: StepResult,
+    first: int,
+    notices: Sequence[str],
+) -> None:
+    """Measure a `result` from bucket `first` on."""
+    moments, log = StoryActivity.of(training.activity).moments, result.state.log
+    with job.timed("test"):
+        found = measure_stories(moments, result.tables["moments"], log, first, detector)
+    own = {"stories": found.figures, "calibration": found.calibration}
+    write_evaluation(job, found.outcomes, metrics=found.metrics, roc=found.roc, **own)
+    figures = found.figures[["stories_per_day", "came_true", "ahead"]].iloc[0]
+    job.summary.show(**figures, verdict=found.verdict)
+    test_from = format_time(first * detector.settings.rates.seconds)
+    job.summary.record(**found.metrics[FIGURES].head(1).mean(), test_from=test_from)
+    data = training.described({"Test from": first}, [*notices, *detector.warm_up(log.first, first)])
+    job.output.write_file("report.html", render_report(found, detector.settings, data))

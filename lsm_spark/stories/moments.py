@@ -12,11 +12,11 @@ from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.signals.coverage import Coverage
 from lsm_spark.core.signals.surprise import deviance
 
+# A new channel goes at the end, since an older model compares only the first few.
 CHANNELS = ("size", "lift", "rise", "season", "pace", "reach", "tag", "variety", "company")
 SHORT, LONG = 8, 16  # buckets, in the window that surprises and in the one that gives context
 BLIND_BUCKETS = 2 * LONG  # at a log's start, in which nothing is usual yet
 USUAL_DAYS = 28
-TAG = "^[#$]"  # matches the topics that are tags
 BASELINE_DAYS = 3  # at a log's start, in which the channels are too rough to vote on
 
 LEAST_COUNT, LEAST_LIFT, LEAST_SURPRISE = 3, 2, 8
@@ -76,14 +76,14 @@ def needed_to_come_true(before: Floats | float, expected: Floats | float) -> Flo
 
 
 class Moments(NamedTuple):
-    """The `rows` that are moments. `channels`[n,7] are all but the last two of `CHANNELS`.
+    """The `rows` that are moments, with those of the `channels` that their counts give, by name.
 
     The next four figures are those of `Levels`. `before` and `after` count the day on
     either side. `latest` is the moment's own bucket, and `peak` the highest from there for a day.
     """
 
     rows: Ints
-    channels: Floats
+    channels: dict[str, Floats]
     usual: Floats
     surprise: Floats
     recent: Floats
@@ -104,7 +104,7 @@ def find_moments(
     log: Coverage,
     day: int,
 ) -> Moments:
-    """Look at rows that are sorted by topic and bucket. A `day` has so many buckets."""
+    """Look at rows that are sorted by topic and bucket. `day` is a day's length in buckets."""
     keys = (topics << 32) + buckets
     own = Totals(keys, counts)
     rows = np.flatnonzero(own.between(keys + 1 - SHORT, keys + 1) >= LEAST_COUNT)
@@ -132,28 +132,17 @@ def find_moments(
     ahead = np.sum(like_tomorrow * days_seen, axis=0) / days_seen.sum(axis=0)
     before, after = count(-day, 0), count(0, day)
     bar = needed_to_come_true(before, usual * ahead)
-    channels = [
-        np.log1p(count(-LONG, 0)),
-        lift(SHORT // 2),
-        lift(1) - lift(LONG),
-        np.log(share(-LONG, 0) / np.maximum(share(-day - LONG, SHORT - day), usual)),
-        np.log((count(-SHORT // 2, 0) + 0.5) / bar),
-        np.log(share(-LONG, 0) * (ahead + 1) / bar),
-        is_tag[rows],
-    ]
+    channels = {
+        "size": np.log1p(count(-LONG, 0)),
+        "lift": lift(SHORT // 2),
+        "rise": lift(1) - lift(LONG),
+        "season": np.log(share(-LONG, 0) / np.maximum(share(-day - LONG, SHORT - day), usual)),
+        "pace": np.log((count(-SHORT // 2, 0) + 0.5) / bar),
+        "reach": np.log(share(-LONG, 0) * (ahead + 1) / bar),
+        "tag": is_tag[rows],
+    }
     came_true = after >= needed_to_come_true(before, usual * total(0, day))
     bounds = np.column_stack([rows, keys.searchsorted(keys[rows] + day, "right")]).ravel()
     peak = np.maximum.reduceat(np.append(counts, 0), bounds)[::2] if len(rows) else after
-    return Moments(
-        rows,
-        np.column_stack(channels),
-        usual,
-        surprise,
-        recent,
-        expected,
-        before,
-        after,
-        counts[rows],
-        peak,
-        came_true,
-    )
+    levels = usual, surprise, recent, expected
+    return Moments(rows, channels, *levels, before, after, counts[rows], peak, came_true)

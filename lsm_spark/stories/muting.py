@@ -5,23 +5,10 @@ from collections.abc import Collection, Mapping, Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.read.topics.extraction import fold
-from lsm_spark.read.topics.words import words_and_tags
-from lsm_spark.stories.bursts import hashes_of
+from lsm_spark.counting.voices import hashes_of
+from lsm_spark.read.topics.words import spellings_of
 
 _COMMON = 0.05  # of the voices. Such a word keeps company with every story.
-
-
-def spellings_of(entry: str) -> list[set[str]]:
-    """List the sets of topics, any one of which spells an entry.
-
-    >>> [sorted(each) for each in spellings_of("Happy Birthday")]
-    [['birthday', 'happy'], ['#happybirthday'], ['happy birthday']]
-    """
-    folded = fold(entry)
-    as_tag = "#" + "".join(filter(str.isalnum, folded))
-    spellings = [set(words_and_tags(entry)), {as_tag}, {folded}]
-    return list(filter(None, spellings[:1] if folded.startswith(("#", "$")) else spellings))
 
 
 class Muter:

@@ -15,6 +15,7 @@ from pyspark.sql import functions as F
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.signals.coverage import Coverage
 from lsm_spark.core.voting.decisions import log_ratios_of
+from lsm_spark.counting.voices import hashes_of
 from lsm_spark.detection.detector import Detector
 from lsm_spark.runtime.resources import cached
 from lsm_spark.stages.alerts import with_nearest
@@ -22,8 +23,7 @@ from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.engine.voting import vote
 from lsm_spark.stages.packing import from_bytes
 from lsm_spark.stages.scores import vote_params_of
-from lsm_spark.stories.bursts import hashes_of
-from lsm_spark.stories.chances import USUAL_CHANCE, Calibration
+from lsm_spark.stories.chances import USUAL_CHANCE, StoryFit
 from lsm_spark.stories.moments import BASELINE_DAYS
 from lsm_spark.stories.muting import Muter
 from lsm_spark.stories.telling import Story, Teller, Told
@@ -32,17 +32,18 @@ _NEAREST = "array<struct<topic:string,label:int,end:timestamp,shift:long,distanc
 _TOLD = {"threshold": "double", "step": "string", "story": "string", "memory": "string"}
 
 
-def with_chances(detector: Detector, moments: DataFrame, log: Coverage) -> DataFrame:
+def with_chances(detector: Detector[StoryFit], moments: DataFrame, log: Coverage) -> DataFrame:
     """Add `log_ratio`, `chance`, `strength` and `voter_id`. Where no one votes, it is `unvoted`."""
-    settings, epochs = detector.settings, detector.epochs
+    settings, fit, epochs = detector.settings, detector.about, detector.about.epochs
     if not epochs:
         return unvoted(moments)
-    second, start = (F.col("bucket") + 1) * settings.rates.seconds, detector.facts["learned_from"]
+    second, start = (F.col("bucket") + 1) * settings.rates.seconds, fit.learned_from
     epoch = F.size(F.filter(F.array(*map(F.lit, epochs)), lambda each: each <= second))
     has_baseline = F.col("bucket") >= log.first + BASELINE_DAYS * settings.rates.period
     voter_id = F.when(second < start, 0).when(epoch > 0, len(epochs) - epoch)
-    rows = moments.withColumn("voter_id", F.when(has_baseline, voter_id))
-    calibration = Calibration(*detector.facts["calibration"])
+    known = F.substring("values", 1, 8 * fit.channels)
+    rows = moments.withColumns({"voter_id": F.when(has_baseline, voter_id), "values": known})
+    calibration, voter = fit.calibration, vote_params_of(settings, channels=fit.channels)
 
     def conclude(log_votes: Floats) -> Floats:
         ratios = log_ratios_of(log_votes)
@@ -50,7 +51,7 @@ def with_chances(detector: Detector, moments: DataFrame, log: Coverage) -> DataF
 
     copies = {"own_values": F.col("values"), "own_voter": F.col("voter_id"), "window": F.lit(1)}
     queries = rows.where(F.col("voter_id").isNotNull()).withColumns(copies)
-    votes = vote(queries, detector.prepared, [vote_params_of(settings)] * len(epochs), conclude)
+    votes = vote(queries, detector.prepared, [voter] * len(epochs), conclude)
     ratio, chance = F.col("log_votes")[0], F.col("log_votes")[1]
     named = votes.withColumnsRenamed({"own_values": "values", "own_voter": "voter_id"})
     voted = named.withColumns({"log_ratio": ratio, "chance": chance, "strength": _strength(chance)})
@@ -73,13 +74,16 @@ def _strength(chance: Column) -> Column:
 
 
 def tell(
-    moments: DataFrame, detector: Detector, log: Coverage, memory: dict[str, Any] | None
+    moments: DataFrame, detector: Detector[StoryFit], log: Coverage, memory: dict[str, Any] | None
 ) -> DataFrame:
     """Add each moment's `time` and what it was `Told`. One last row holds the teller's `memory`.
 
     Stories build on each other, so one task does this. It gets at most a dozen rows a bucket.
     """
-    settings, is_muted = detector.settings, Muter(detector.settings.stories.mute, detector.usual)
+    settings, is_muted = (
+        detector.settings,
+        Muter(detector.settings.stories.mute, detector.about.usual),
+    )
     per_day, day, width = settings.stories.per_day, settings.rates.period, settings.rates.seconds
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -140,7 +144,7 @@ def raised_in(told: DataFrame) -> DataFrame:
     return moments_in(told).where(F.col("step").isin("opened", "joined"))
 
 
-def scores_in(told: DataFrame) -> DataFrame:
+def scored_moments(told: DataFrame) -> DataFrame:
     figures = "log_ratio", "chance", "variety", "strength", "threshold"
     return moments_in(told).select("topic", "time", *figures, "step", "story")
 
@@ -149,7 +153,7 @@ def memory_in(told: DataFrame) -> dict[str, Any] | None:
     return next((json.loads(row.memory) for row in told.select("memory").dropna().collect()), None)
 
 
-def alerts_in(told: DataFrame, detector: Detector) -> DataFrame:
+def explained_alerts(told: DataFrame, detector: Detector[StoryFit]) -> DataFrame:
     """Give (topic, time, log_ratio, nearest, story, chance, strength, count, values)."""
     columns = ["topic", "time", "log_ratio", "story", "chance", "strength", "count", "values"]
     counted = raised_in(told).withColumn("count", F.col("recent").cast("long"))
@@ -158,8 +162,14 @@ def alerts_in(told: DataFrame, detector: Detector) -> DataFrame:
     explained = (
         alerts.where(~is_voted).withColumn("nearest", F.array().cast(_NEAREST)).drop("voter_id")
     )
-    if voters := len(detector.epochs):
+    if voters := len(detector.about.epochs):
         explained = explained.unionByName(
-            with_nearest(alerts.where(is_voted), detector.prepared, detector.settings, voters)
+            with_nearest(
+                alerts.where(is_voted),
+                detector.prepared,
+                detector.settings,
+                voters,
+                detector.about.channels,
+            )
         )
     return explained.select(*columns[:3], "nearest", *columns[3:])

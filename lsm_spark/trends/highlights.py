@@ -1,11 +1,11 @@
 """The latest and strongest alerts, each with its counts and the past trends that it resembles."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any, Self
 
+import msgspec
 import numpy as np
 import pandas as pd
+from msgspec import Struct
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -13,6 +13,7 @@ from lsm_spark.core.arrays import Floats
 from lsm_spark.detection.detector import Detector
 from lsm_spark.stages.rates import counts_near
 from lsm_spark.trends.nearest import nearest_to
+from lsm_spark.trends.reliability import TrendFit
 
 EACH = 40  # of the latest, and of the strongest
 HORIZONS_BEFORE = 4
@@ -20,36 +21,34 @@ HORIZONS_BEFORE = 4
 _NEAREST, _TRENDS_NAMED = 30, 3  # a trend lends several references
 
 
-@dataclass(frozen=True)
-class Highlight:
-    """An alert at `time`, in epoch seconds. The first `seen` `counts` came before it.
+class PastTrend(Struct, frozen=True):
+    """A trend that lent references. A model of format 1 knows neither its `before` nor `peak`."""
 
-    `resembles` has each trend's topic and onset and, where the model knows them, before and peak.
-    """
+    topic: str
+    onset: int
+    before: float | None = None
+    peak: float | None = None
+
+
+class Highlight(Struct, frozen=True):
+    """An alert at `time`, in epoch seconds. The first `seen` of its `counts` came before it."""
 
     topic: str
     time: int
     log_ratio: float
-    counts: Floats
+    counts: list[float]
     seen: int
-    resembles: list[dict[str, Any]]
-
-    def as_json(self) -> dict[str, Any]:
-        return vars(self) | {"counts": " ".join(f"{count:.10g}" for count in self.counts)}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        return replace(cls(**stored), counts=np.array(stored["counts"].split(), float))
+    resembles: list[PastTrend]
 
 
 def pick_highlights(
-    detector: Detector,
+    detector: Detector[TrendFit],
     alerts: DataFrame,
     rates: DataFrame,
     last: int,
     earlier: Sequence[Highlight] = (),
 ) -> list[Highlight]:
-    """List them, the latest first. `alerts` are those of `advance`, up to bucket `last`.
+    """List them, the latest first. `alerts` are those of a step, up to bucket `last`.
 
     `earlier` highlights compete with them. Of those, `rates` need hold only what is new.
     """
@@ -75,14 +74,11 @@ def pick_highlights(
     highlights = []
     for alert, start, counts in zip(shown, starts, points, strict=True):
         if old := known.get(alert[:2]):
-            counts[: len(old.counts)] = np.maximum(
-                counts[: len(old.counts)], old.counts[: len(counts)]
-            )
-            highlights.append(replace(old, counts=counts[: last + 1 - start]))
-        else:
-            topic, second, log_ratio = alert
-            own = counts[: last + 1 - start], before, resembles[alert]
-            highlights.append(Highlight(topic, second, log_ratio, *own))
+            held = old.counts[: len(counts)]
+            counts[: len(held)] = np.maximum(counts[: len(held)], held)
+        past = old.resembles if old else resembles[alert]
+        (topic, second, log_ratio), own = alert, counts[: last + 1 - start].tolist()
+        highlights.append(Highlight(topic, second, log_ratio, own, before, past))
     return highlights
 
 
@@ -98,10 +94,10 @@ def _best(alerts: pd.DataFrame) -> pd.DataFrame:
 
 
 def _resembled(
-    detector: Detector, windows: list[Floats], times: list[int]
-) -> list[list[dict[str, Any]]]:
+    detector: Detector[TrendFit], windows: list[Floats], times: list[int]
+) -> list[list[PastTrend]]:
     """Give, for each alert's window, the nearest trends that began before its time."""
-    if not (windows and detector.facts["references"]["trend"]):
+    if not (windows and detector.about.references and detector.about.references.trend):
         return [[] for _ in windows]
     settings = detector.settings.changed({"vote.explain": _NEAREST})
     found = nearest_to(windows, detector.prepared.with_label(1), settings)
@@ -119,6 +115,5 @@ def _resembled(
     wanted = [name for name in ("topic", "onset", "before", "peak") if name in past]
     named = (past[past["number"] == n][wanted].head(_TRENDS_NAMED) for n in range(len(windows)))
     return [
-        [{str(k): v for k, v in trend.items() if pd.notna(v)} for trend in each.to_dict("records")]
-        for each in named
+        msgspec.json.decode(each.to_json(orient="records"), type=list[PastTrend]) for each in named
     ]

@@ -1,17 +1,18 @@
 """Find when each topic began to trend, by its labels or by the log's own trend list."""
 
 from argparse import Namespace
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from lsm_spark.counting.activity import Activity
-from lsm_spark.counting.stored_labels import OWN_LIST, GivenLabels, own_list_settings, read_labels
+from lsm_spark.counting.stored_labels import GivenLabels, own_list_settings, read_labels
+from lsm_spark.detection.training import TrainingLog
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.activity_input import Inputs, whole_activity
 from lsm_spark.jobs.job import Job
 from lsm_spark.read.files.scan import scan
 from lsm_spark.read.onset_tables import onset_reader
 from lsm_spark.read.trend_lists import trend_reader
+from lsm_spark.settings import uses as on
 from lsm_spark.settings.loading import Choices
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.onsets import Labels, find_listings, labels_of
@@ -20,17 +21,13 @@ from lsm_spark.trends.evaluation.history import History
 from lsm_spark.trends.labels.own_onsets import find_own_onsets
 
 
-class Labelled(NamedTuple):
-    """Activity with so many `onsets`. `own_labels` describes those, if they are the log's own."""
-
-    activity: Activity
+@dataclass(frozen=True)
+class Labelled(TrainingLog):
     history: History
-    choices: Choices
-    onsets: int
-    own_labels: str | None = None
 
 
-def main(job: Job, arguments: Namespace) -> Settings:
+def onsets(job: Job, arguments: Namespace) -> Settings:
+    """The job `onsets`."""
     inputs = Inputs.of(arguments)
     if inputs.files and (inputs.trends or inputs.onsets):
         raise InputError("Onsets come from labels or from activity. Give one of the two.")
@@ -42,21 +39,24 @@ def main(job: Job, arguments: Namespace) -> Settings:
             f"{job.output.root.path} holds onsets from labels. To replace them, give --trends, "
             "--onsets, --posts or --counts."
         )
+    job.note(on.RATES_ALONE)
     return _with_own_labels(job, inputs, with_test=False, to_learn=False).choices.settings
 
 
 def labelled_activity(job: Job, inputs: Inputs, with_test: bool) -> Labelled:
     """Labels come first, so that counting tracks the trends' names."""
+    job.note(on.TRENDS | on.TREND_FIT)
     if not (given := _write_given(job, inputs) or read_labels(job.output.root)):
         return _with_own_labels(job, inputs, with_test, to_learn=True)
     job.summary.show(onsets=given.size)
     activity, choices = whole_activity(job, inputs, job.choices, given)
     labels = labels_of(given.onsets, given.listed, activity.vocabulary.discovered)
-    return Labelled(activity, _history(activity, labels, choices), choices, given.size)
+    return Labelled(activity, choices, given.size, None, _history(job, activity, labels, choices))
 
 
-def _history(activity: Activity, labels: Labels, choices: Choices) -> History:
+def _history(job: Job, activity: Activity, labels: Labels, choices: Choices) -> History:
     has_discovered = activity.vocabulary.discovered is not None
+    job.note(on.DISCOVERY if has_discovered else on.Uses())
     return History.of(
         activity.rates, labels, choices.settings.topics.min_count if has_discovered else None
     )
@@ -67,20 +67,21 @@ def _with_own_labels(job: Job, inputs: Inputs, with_test: bool, to_learn: bool) 
     output = job.output
     choices = replace(job.choices, given={**own_list_settings(output.root), **job.choices.given})
     activity, choices = whole_activity(job, inputs, choices, None, makes_labels=True)
-    history = _history(activity, Labels(job.spark.createDataFrame([], ONSETS)), choices)
+    history = _history(job, activity, Labels(job.spark.createDataFrame([], ONSETS)), choices)
+    job.note(on.OWN_LIST | (on.Uses() if choices.settings.trends.rule == "volume" else on.SURGES))
     with job.timed("onsets", "ranking the log's topics"):
         listed, onsets, description, choices = find_own_onsets(
             history, choices, with_test, to_learn
         )
         stays = output.save_table("listed", listed)
         given = {key: value for key, value in choices.given.items() if key.startswith("trends.")}
-        size = output.save_table("onsets", onsets.drop("known"), **{OWN_LIST: given})
+        size = output.save_table("onsets", onsets.drop("known"), own_list=given)
     job.summary.show(chosen_from_log=choices.chosen, labels=description, listed=stays, onsets=size)
     if not size:
         job.summary.warn("No topic enters the log's own list and passes trends.min_duration.")
     # A brief stay on this list is a burst that fizzled: a non-trend to learn from.
     labels = labels_of(onsets, None, activity.vocabulary.discovered)
-    return Labelled(activity, replace(history, labels=labels), choices, size, description)
+    return Labelled(activity, choices, size, description, replace(history, labels=labels))
 
 
 def _write_given(job: Job, inputs: Inputs) -> GivenLabels | None:

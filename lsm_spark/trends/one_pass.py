@@ -18,11 +18,11 @@ from lsm_spark.core.arrays import Floats
 from lsm_spark.core.signals.coverage import SignalMaker, Stretch
 from lsm_spark.core.signals.episodes import Episode, follow
 from lsm_spark.core.voting.decisions import log_ratios_of
-from lsm_spark.detection.detector import Detector
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.alerts import as_stored
 from lsm_spark.stages.buckets import end_of
+from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.engine.voting import LocalVote, tasks_to_vote
 from lsm_spark.stages.groups import Rows
 from lsm_spark.stages.scores import vote_params_of
@@ -46,10 +46,9 @@ class _Due(NamedTuple):
 
 
 def in_one_pass(
-    detector: Detector, rates: Rates, episodes: DataFrame | None
+    settings: Settings, prepared: PreparedReferences, rates: Rates, episodes: DataFrame | None
 ) -> tuple[DataFrame, DataFrame, DataFrame]:
     """Give strips of scores, alerts with `nearest` and `values`, and the episodes left open."""
-    settings, prepared = detector.settings, detector.prepared
     maker, window = maker_for_scoring(settings, rates.log), settings.trend_window()
     local = LocalVote(prepared, [vote_params_of(settings)])
     explainer = Explainer(prepared, settings)

@@ -1,67 +1,60 @@
-"""alerts.html: one file that needs no network, of a size that the data does not change."""
+"""Alerts in plain words, and alerts.html: one file that needs no network, of a bounded size."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
-from typing import Any
 
 import numpy as np
 
-from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.headlines import headlines_of
-from lsm_spark.report.chart import HEIGHT, WIDTH, chart_of
+from lsm_spark.detection.detector import Detector, NewsPage
+from lsm_spark.detection.headlines import LINES, Headline, against_usual, in_ten
+from lsm_spark.jobs.summary import Summary
+from lsm_spark.report.chart import chart_of
 from lsm_spark.report.rendering import render
-from lsm_spark.settings.durations import HOUR, duration_in_words
-from lsm_spark.stories.cards import HOURS, IN_FULL, Card
+from lsm_spark.settings.durations import duration_in_words
 from lsm_spark.trends.highlights import EACH, Highlight
+from lsm_spark.trends.reliability import Level, TrendFit
 
 
 def render_alerts(
-    highlights: Sequence[Highlight],
-    total: int,
-    period: tuple[int, int],
-    detector: Detector,
-    notices: Sequence[str],
-) -> bytes:
-    """`total` counts all the alerts of the `period`, which is in epoch seconds."""
-    horizon, width = detector.settings.horizon(), detector.settings.rates.seconds
+    detector: Detector[TrendFit], page: NewsPage, summary: Summary
+) -> tuple[list[Headline], dict[str, bytes]]:
+    about, horizon, width = (
+        detector.about,
+        detector.settings.horizon(),
+        detector.settings.rates.seconds,
+    )
+    levels = about.validation.reliability if about.validation else ()
+    headlines = [_headline(each, width, levels) for each in page.shown]
+    strongest = sorted(headlines, key=lambda each: -each.strength)[:LINES]
+    summary.lines = {"strongest alerts": [each.line for each in strongest]}
     charts = (
-        chart_of(each.counts, np.empty(0), each.seen, each.seen + horizon, each.time, width)
-        for each in highlights
-    )
-    return render(
-        "trends/alerts.html.j2",
-        rows=list(zip(highlights, headlines_of(highlights, detector), charts, strict=True)),
-        total=total,
-        each=EACH,
-        period=period,
-        is_validated=bool(detector.facts.get("validation", {}).get("reliability")),
-        unit=f"in {duration_in_words(width)}",
-        **_shared(detector, notices),
-    )
-
-
-def render_stories(
-    cards: Sequence[Card], until: int, detector: Detector, notices: Sequence[str]
-) -> bytes:
-    """List the cards by day, the newest first. The log has been scored `until` that second."""
-    days: dict[str, list[Any]] = {}
-    newest = cards[::-1]
-    for card, headline in zip(newest, headlines_of(newest, detector), strict=True):
-        counts, expected = np.array(card.hourly, float), np.array(card.hourly_expected)
-        chart = (
-            chart_of(counts, expected, HOURS, 2 * HOURS, card.time, HOUR) if card.hourly else None
+        chart_of(
+            np.array(each.counts), np.empty(0), each.seen, each.seen + horizon, each.time, width
         )
-        time = datetime.fromtimestamp(card.time, UTC)
-        days.setdefault(f"{time:%A} {time.day} {time:%B %Y}", []).append((card, headline, chart))
-    return render(
-        "stories/stories.html.j2",
-        days=days,
-        total=len(cards),
-        in_full=IN_FULL,
-        until=until,
-        **_shared(detector, notices),
+        for each in page.shown
     )
+    content = render(
+        "trends/alerts.html.j2",
+        rows=list(zip(page.shown, headlines, charts, strict=True)),
+        total=page.alerts,
+        each=EACH,
+        period=page.period,
+        is_validated=bool(levels),
+        unit=f"in {duration_in_words(width)}",
+        model=about.name,
+        notices=[*page.notices, *filter(None, [about.labels])],
+    )
+    return headlines, {"alerts.html": content}
 
 
-def _shared(detector: Detector, notices: Sequence[str]) -> dict[str, Any]:
-    return {"model": detector.name, "notices": notices, "size": (WIDTH, HEIGHT)}
+def _headline(alert: Highlight, width: int, levels: Sequence[Level]) -> Headline:
+    count, usual = float(alert.counts[alert.seen - 1]), float(np.median(alert.counts[: alert.seen]))
+    rise = f"{count:,.0f} in {duration_in_words(width)}, {against_usual(usual)}."
+    chance = ""
+    if reached := [level for level in levels if alert.log_ratio >= level.log_ratio - 1e-9]:
+        level = reached[-1]
+        chance = (
+            f"Of {level.alerts:,} past alerts this strong, {in_ten(level.early)} came "
+            f"before a real trend, and {in_ten(level.late)} just after one began."
+        )
+    figures = count, alert.log_ratio, alert.log_ratio
+    return Headline(alert.topic, alert.time, alert.topic, rise, chance, *figures)

@@ -12,10 +12,11 @@ from pyspark.sql import functions as F
 from lsm_spark.cli import main
 from lsm_spark.core.arrays import Floats, chunks_of
 from lsm_spark.core.voting.references import References
-from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.models import save_model
 from lsm_spark.settings.schema import Settings
 from lsm_spark.store.folders import Folder
+from lsm_spark.trends.detector import TrendDetector
+from lsm_spark.trends.reliability import TrendFit
 
 START = 1_704_067_200  # 2024-01-01
 
@@ -68,8 +69,7 @@ def write_model(spark: SparkSession, path: Path, values: Floats, settings: Setti
     ended = references.select(
         "topic", "label", F.timestamp_seconds(F.lit(START)).alias("end"), "values"
     )
-    facts = {"usual_day": {"count": 1, "onsets": 1}}
-    save_model(Detector(settings, ended, facts=facts), Folder.at(spark, str(path)))
+    save_model(TrendDetector(settings, ended, TrendFit()), Folder.at(spark, str(path)))
 
 
 def run_quietly(*arguments: object) -> None:

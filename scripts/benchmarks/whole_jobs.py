@@ -31,6 +31,7 @@ from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.scores import vote_params_of
 from lsm_spark.stages.signals import make_signals
 from lsm_spark.store.folders import Folder
+from lsm_spark.trends.detector import TrendDetector
 
 _SHIFTS = 96
 _TERMS = {"signal.baseline": "1d", "vote.theta": 1e30}
@@ -167,7 +168,7 @@ def counts(spark: SparkSession, root: Path) -> None:
 def tuned(spark: SparkSession, root: Path) -> None:
     """`score` in a new process on what `run` left in a folder, beside its kernel on every core."""
     out = Path(sys.argv[2])
-    model = load_model(Folder.at(spark, str(out)), Choices({}))
+    model = load_model(Folder.at(spark, str(out)), Choices({}), lambda _: TrendDetector)
     settings, cores = model.settings, spark.sparkContext.defaultParallelism
     rates, params = spark.read.parquet(str(out / "rates")), vote_params_of(settings)
     table = make_signals(rates, settings, skip_silence=True).sample(fraction=0.1, seed=0).toPandas()

@@ -1,21 +1,28 @@
 import io
 from types import SimpleNamespace
 
-import pytest
+from rich.console import Console
 
 from lsm_spark.cli.progress import Progress
 
 
-@pytest.mark.parametrize(("is_terminal", "lines"), [(False, 3), (True, 37)])
-def test_a_long_stage_shows_its_share_and_a_log_gets_few_plain_lines(is_terminal, lines):
+def shown(is_terminal):
     stage, stream = SimpleNamespace(stageId=7, numCompletedTasks=3, numTasks=8), io.StringIO()
     tracker = SimpleNamespace(getActiveStageIds=lambda: [7], getStageInfo=lambda _: stage)
-    stream.isatty = lambda: is_terminal
-    progress = Progress(tracker, stream)
-    progress.announce("rates")
-    progress.announce("score")
-    for second in range(40):
-        progress.look(10**9 + second)
-    assert stream.getvalue().startswith("step 1: rates …\nstep 2: score …\n")
-    assert stream.getvalue().count("stage 7 is 38% done (3 of 8 tasks)") == lines
-    assert ("\x1b" in stream.getvalue()) == is_terminal
+    console = Console(file=stream, force_terminal=is_terminal, _environ={"TERM": "xterm"})
+    progress = Progress(tracker, console)
+    with progress.following():
+        progress.announce("rates")
+        progress.announce("[score]")
+        for second in range(40):
+            progress.look(10**9 + second)
+    return stream.getvalue()
+
+
+def test_a_log_gets_a_few_plain_lines_of_a_long_stage():
+    stage = "step 2: Spark's stage 7 has done 3 of 8 tasks\n"
+    assert shown(False) == "step 1: rates …\nstep 2: [score] …\n" + 3 * stage
+
+
+def test_a_terminal_gets_a_bar():
+    assert all(each in shown(True) for each in ("step 2: [score]", "Spark's stage 7", "38%"))

@@ -4,7 +4,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from lsm_spark.detection.nightly.digest import drift_warnings
+from lsm_spark.detection.detector import UsualDay
+from lsm_spark.settings.loading import load_settings
+from lsm_spark.trends.detector import TrendDetector
+from lsm_spark.trends.reliability import TrendFit
 from tests.helpers import command, contents_of, summary_of, table_of
 from tests.nights import CHANNELS, DAYS, assert_same_results, make_model, three_days, write_days
 
@@ -177,7 +180,8 @@ def test_no_activity_is_not_advised_where_one_path_of_two_is_missing(released, t
     [(500, 20, []), (100, 20, ["Volume"]), (500, 90, ["The alert rate"])],
 )
 def test_drift_is_judged_against_the_share_of_the_day(count, alerts, words):
-    warnings = drift_warnings({"count": 1000, "onsets": 1, "alerts": 40}, 0.5, count, alerts)
+    about = TrendFit(usual_day=UsualDay(1000, onsets=1, alerts=40))
+    warnings = TrendDetector(load_settings(), None, about).drift(0.5, count, alerts)
     assert [warning[: len(word)] for warning, word in zip(warnings, words, strict=True)] == words
 
 

@@ -4,10 +4,9 @@ import time
 import pytest
 
 from lsm_spark.detection import notify
-from lsm_spark.detection.headlines import Headline
+from lsm_spark.detection.headlines import ExamplePost, Headline
 from lsm_spark.settings.loading import load_settings
 from lsm_spark.store.output import Output, open_output
-from lsm_spark.stories.cards import Example
 from tests.helpers import command, contents_of, summary_of, table_of
 from tests.nights import DAYS, make_model, three_days, write_days
 from tests.receiver import SECRET, receiving
@@ -16,7 +15,9 @@ HOUR = 3600
 
 
 def story(name, hour, size=5, examples=()):
-    return Headline(name, hour * HOUR, name, "It rose.", "It may grow.", size, size, examples)
+    return Headline(
+        name, hour * HOUR, name, "It rose.", "It may grow.", size, size, 0, examples, "", 24 * HOUR
+    )
 
 
 @pytest.fixture
@@ -26,8 +27,7 @@ def tell(spark, tmp_path, receiver, monkeypatch):
 
     def run(*headlines, since=0, urls=(receiver.url,)):
         with open_output(spark, str(tmp_path)) as output:
-            settings = load_settings(overrides={"signal.recipe": "stories"})
-            notifier = notify.Notifier(urls, output, settings)
+            notifier = notify.Notifier(urls, output, "stories", load_settings())
             notifier.queue(headlines, since * HOUR)
             output.publish("summary.json", {})
             return notifier.deliver()
@@ -68,7 +68,7 @@ def test_a_backfill_is_one_summary_and_the_memory_is_bounded(tell, receiver, mon
 
 def test_a_post_pings_no_one_and_hides_no_link(tell, receiver):
     text = "@everyone <!channel> <@U1> [bank](javascript:x) file:///etc \x1b[2J\u202e"
-    tell(story("@here", 1, examples=[Example(text, "https://example.org/1")]))
+    tell(story("@here", 1, examples=[ExamplePost(text, "https://example.org/1")]))
     said = receiver.titles[0] + receiver.messages[0]["message"]
     assert not any(each in said for each in ("@", "<", "](", "file:", "script:", "\x1b", "\u202e"))
     assert "everyone" in said
@@ -117,7 +117,7 @@ def test_a_running_job_pauses_after_a_failure_and_then_tries_again(
 ):
     receiver.room, now = 0, time.monotonic()
     with open_output(spark, str(tmp_path)) as output:
-        notifier = notify.Notifier([receiver.url], output, load_settings())
+        notifier = notify.Notifier([receiver.url], output, "alerts", load_settings())
         notifier.queue([story("flood", 1)], 0)
         output.publish("summary.json", {})
         assert notifier.deliver()

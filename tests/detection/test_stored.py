@@ -45,8 +45,8 @@ def test_a_model_that_is_copied_over_another_votes_alone(spark, tmp_path):
     ("name", "old", "new", "fault"),
     [
         ("model.json", b'"gamma": 0.3', b'"gamma": 0.4', "model.json has changed"),
-        ("model.json", b'"gamma"', b'"gamme"', "unknown setting vote.gamme"),
-        ("model.json", b'"settings"', b'"setings"', "lacks 'settings'"),
+        ("model.json", b'"gamma"', b'"gamme"', "unknown field `gamme`"),
+        ("model.json", b'"settings"', b'"setings"', "missing required field `settings`"),
         ("references/part-*", b"r0", b"r1", "parquet has changed"),
         ("_manifest.json", b'"model.json"', b'"model.jsom"', "_manifest.json has changed"),
     ],

@@ -1,3 +1,4 @@
+import json
 import re
 import shutil
 import threading
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 from lsm_spark import InputError
 from lsm_spark.core.signals.outages import HISTORY, find_outages
 from lsm_spark.counting.activity import Activity
-from lsm_spark.detection.watch import position as live
+from lsm_spark.detection.watch import parts
 from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.streaming import watch
 from tests.helpers import command, contents_of, json_lines, summary_of, table_of
@@ -47,7 +48,7 @@ def assert_as_one_score(folder, *arguments, since="2000-01-01T00:00Z", first="20
 
 @pytest.mark.parametrize("changes", [{"signal.recipe": "paper"}, CHANNELS], ids=["paper", "clock"])
 def test_any_cut_into_files_gives_one_score(spark, tmp_path, monkeypatch, changes):
-    monkeypatch.setattr(live, "_MERGED_AT", (2,))
+    monkeypatch.setattr(parts, "_MERGED_AT", (2,))
     model, random = make_model(spark, tmp_path / "model", changes), np.random.default_rng(1)
     arrival = HOURS + random.uniform(0, 1.9, len(HOURS))  # out of order, within the allowance
     for number, (_, rows) in enumerate(ROWS.groupby(np.digitize(arrival, [1.5, 24.3, 38.5]))):
@@ -210,3 +211,19 @@ def test_a_bad_file_stops_the_watch_until_it_is_taken_away(spark, tmp_path, caps
     (tmp_path / "in/bad.csv").unlink()
     assert watch_once(tmp_path, *model) == 0
     assert summary_of(tmp_path / "live", "watch")["input"]["counts"]["read"] == sum(HOURS < 2)
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_stored_watch_keeps_the_alerts_of_its_page(spark, tmp_path, version):
+    out = shutil.copytree(FIXTURES / f"format-{version}-watch", tmp_path / "live")
+    stored = json.loads((out / "state/open/_manifest.json").read_text())["watch"]["highlights"]
+    for hour in (40, 60):  # the second reads them from the state
+        deliver(tmp_path, f"{hour}.csv", ROWS[HOURS.between(hour, hour + 19)])
+        assert watch_once(tmp_path, "--model", FIXTURES / "format-2") == 0
+        page = (out / "alerts.html").read_text()
+        assert stored
+        assert all(
+            f'data-time="{each["time"]}" data-score="{each["log_ratio"]}"' in page
+            for each in stored
+        )
+        assert page.count("<li data-time") == summary_of(out, "watch")["alerts"]

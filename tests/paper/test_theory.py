@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lsm_spark.classify.reference_vote import find_gap, subsample
 from lsm_spark.core.latent import LatentSources
 from lsm_spark.core.theory import Theory
 from lsm_spark.in_memory import InMemoryClassifier
+from lsm_spark.paper.bounds import find_gap
+from lsm_spark.read.training_sets import subsample
 from lsm_spark.settings.loading import load_settings
 from lsm_spark.stages.latent import generate_series
 from tests import naive

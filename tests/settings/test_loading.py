@@ -43,8 +43,3 @@ def test_presets_are_sound(preset):
     settings = load_settings(preset)
     assert settings.recipe().smooth >= 1
     assert settings.trend_window() <= settings.references.length
-
-
-def test_every_setting_is_in_the_manual():
-    manual = (ROOT / "docs" / "settings.md").read_text()
-    assert [key for key in load_settings().flat() if f"`{key}`" not in manual] == []

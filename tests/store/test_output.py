@@ -5,10 +5,10 @@ import pytest
 from lsm_spark import InputError
 from lsm_spark.runtime.filesystem import LocalFiles
 from lsm_spark.store import lock
-from lsm_spark.store.folders import Folder
+from lsm_spark.store.folders import Folder, Manifest
 from lsm_spark.store.lock import locked
 from lsm_spark.store.output import Output
-from lsm_spark.store.replacing import recover, replacing
+from lsm_spark.store.replacing import recover, replace_folder
 from tests.helpers import contents_of
 
 
@@ -126,10 +126,10 @@ def test_a_lost_file_or_a_newer_format_is_refused(tmp_path):
     publish(output_of(tmp_path), "old")
     (tmp_path / "rates" / "old-a").unlink()
     with pytest.raises(InputError, match="old-a is missing"):
-        (output_of(tmp_path).root / "rates").facts()
+        (output_of(tmp_path).root / "rates").verified()
     (tmp_path / "scores" / "_manifest.json").write_text('{"format_version": 99}')
     with pytest.raises(InputError, match=r"format version 99.*Upgrade"):
-        (output_of(tmp_path).root / "scores").facts()
+        (output_of(tmp_path).root / "scores").verified()
 
 
 @pytest.fixture
@@ -173,9 +173,12 @@ def test_a_full_disk_leaves_the_old(tmp_path, monkeypatch):
 
 def test_an_overwritten_model_is_whole_after_a_kill_on_an_object_store(tmp_path):
     def save(system, version):
-        with replacing(Folder(None, system, str(path)), overwrite=True) as new:
+        def write(folder):
             for name in "abc":
-                system.write(f"{new.folder.path}/{version}-{name}", b"1")
+                system.write(f"{folder.path}/{version}-{name}", b"1")
+            return {}
+
+        replace_folder(Folder(None, system, str(path)), True, write)
 
     for step in itertools.count():
         path = tmp_path / str(step) / "model"
@@ -185,4 +188,4 @@ def test_an_overwritten_model_is_whole_after_a_kill_on_an_object_store(tmp_path)
             break
         except KilledError:
             recover(folder := Folder(None, LocalFiles(), str(path)))
-            assert len(folder.facts()["files"]) == 3
+            assert len(folder.manifest(Manifest).files) == 3

@@ -48,7 +48,8 @@ def test_later_counts_change_no_moment_and_no_channel(seed, cut):
     (early_keys, early) = moments_of(counts[:, :cut], volume[:cut])
     is_early = np.array([bucket < cut for _, bucket in keys], bool)
     assert early_keys == [key for key in keys if key[1] < cut]
-    np.testing.assert_array_equal(early.channels, whole.channels[is_early])
+    for name, values in whole.channels.items():
+        np.testing.assert_array_equal(early.channels[name], values[is_early])
 
 
 def test_a_log_that_resumes_after_weeks_finds_nothing_surprising_in_its_usual_words():

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsm_spark.stories.bursts import hashes_of
+from lsm_spark.counting.voices import hashes_of
 from lsm_spark.stories.muting import Muter
 from lsm_spark.stories.naming import StoryTexts
 

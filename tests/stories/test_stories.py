@@ -1,5 +1,6 @@
 """From generated posts with no labels to stories, in every job."""
 
+import json
 import re
 import shutil
 from datetime import timedelta
@@ -7,14 +8,15 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from pyspark.sql import SparkSession
 
 from lsm_spark import InputError
-from lsm_spark.jobs.activity_input import Inputs
-from lsm_spark.jobs.job import Audience, open_job
+from lsm_spark.detection.models import load_model
+from lsm_spark.detectors import kind_for
 from lsm_spark.ml import StoryDetector, StoryDetectorModel
 from lsm_spark.settings.loading import Choices
+from lsm_spark.store.folders import Folder
 from lsm_spark.stories.generated import START, generate_posts
-from lsm_spark.stories.jobs import wants_stories
 from tests.helpers import command, summary_of, table_of
 
 POSTS, BURSTS = generate_posts(seed=1, days=16)
@@ -104,10 +106,10 @@ def test_it_leaves_the_tables_and_columns_of_a_trend_list(finished):
         "evaluation/metrics": "detector operating_point early_tpr fpr_high median_lead_hours_low",
         "evaluation/outcomes": "topic label onset alarm lead_hours peak outcome alerts days",
         "evaluation/roc": "detector fpr early_tpr",
-        "evaluation/sweep": "merit roc vote.gamma channels",
     }
     for name, columns in released.items():
         assert set(columns.split()) <= set(pd.read_parquet(finished / name))
+    assert not (finished / "evaluation/sweep").exists()  # since nothing was tried
     came_true = set(pd.read_parquet(finished / "onsets")["topic"])
     kinds = pd.Series(
         [place in came_true for _, place, _ in BURSTS], [each.kind for each in BURSTS]
@@ -229,25 +231,6 @@ def test_from_a_notebook_a_saved_model_gives_the_stories_of_a_job(spark, finishe
         StoryDetector(authorCol="who").fit(posts)
 
 
-@pytest.mark.parametrize(
-    ("settings", "is_stories"),
-    [
-        ({"stories.per_day": 1, "rates.bucket": "10m", "references.seed": 3}, True),
-        ({"trends.rule": "surge"}, False),
-        ({"vote.gamma": 1.0}, False),
-        ({"signal.smooth": 2}, False),
-        ({"posts.count": "authors"}, False),
-        ({"rates.bucket": "6h"}, False),
-    ],
-)
-def test_a_setting_of_the_other_method_keeps_that_method(spark, tmp_path, settings, is_stories):
-    with open_job(
-        "run", spark, str(tmp_path), Choices.of(None, settings), Audience(print, print)
-    ) as job:
-        assert wants_stories(job, Inputs(posts=["logs"])) == is_stories
-        assert not wants_stories(job, Inputs(counts=["logs"]))
-
-
 def test_a_model_and_a_night_of_format_3_go_on(spark, tmp_path):
     out = shutil.copytree(RELEASED, tmp_path / "out")
     assert command("nightly", out, "--date", "2024-06-18", "--posts", out / "next-day.csv") == 0
@@ -263,3 +246,32 @@ def test_a_log_with_next_to_nothing_in_it_is_evaluated_without_stories(spark, tm
     assert command("rates", tmp_path / "out", *posts, settings={"posts.count": "voices"}) == 0
     assert command("evaluate", tmp_path / "out") == 0
     assert "too short" in summary_of(tmp_path / "out", "evaluate")["verdict"]
+
+
+@pytest.mark.parametrize("per_day", [0.2, 100])
+def test_another_number_of_stories_is_no_reason_to_retrain(finished, per_day):
+    for model in (finished, RELEASED):  # which stored the wanted number as the usual one
+        folder = Folder.at(SparkSession.active(), str(model))
+        detector = load_model(folder, Choices({"stories.per_day": per_day}), kind_for)
+        assert detector.drift(1, round(detector.about.usual_day.count), round(per_day)) == []
+    assert "alerts" not in json.loads((finished / "model/model.json").read_text())["usual_day"]
+
+
+def test_a_model_with_fewer_channels_than_there_are_now_scores_as_it_did(spark, tmp_path):
+    model = shutil.copytree(RELEASED / "model", tmp_path / "model")
+    (model / "_manifest.json").unlink()
+    about = json.loads((model / "model.json").read_text())
+    posts = written(tmp_path / "in", POSTS[DAY >= 12])
+    about["settings"]["vote"]["weights"][-1] = 0
+    (model / "model.json").write_text(json.dumps(about))
+    assert command("score", tmp_path / "all", "--model", model, *posts) == 0
+    references = pd.read_parquet(model / "references")
+    shutil.rmtree(model / "references")
+    (model / "references").mkdir()
+    references["values"] = references["values"].str[:-1]
+    references.to_parquet(model / "references/a.parquet", coerce_timestamps="us")
+    about["settings"]["vote"]["weights"].pop()
+    (model / "model.json").write_text(json.dumps(about | {"channels": 8}))
+    assert command("score", tmp_path / "fewer", "--model", model, *posts) == 0
+    assert table_of(tmp_path / "fewer/scores")["chance"].notna().any()
+    assert_same(tmp_path / "fewer", tmp_path / "all", until=START + timedelta(16))

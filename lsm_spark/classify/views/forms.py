@@ -1,7 +1,7 @@
 """The forms in which series are compared. Series of any length come to one number of steps."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,10 +31,6 @@ class Form(NamedTuple):
     name: str
     steps: int
     scales: tuple[float, ...] = (1.0,)
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> "Form":
-        return cls(stored["name"], stored["steps"], tuple(stored["scales"]))
 
     def of(self, series: Series) -> Floats:
         """Map series, each [L(,C)], to [N,steps,C]."""

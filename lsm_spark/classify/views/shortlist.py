@@ -6,7 +6,7 @@ of what the views do, and nearly all of a vote comes from the references that it
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -39,16 +39,6 @@ class Shortlist(NamedTuple):
         wide = (np.hstack([flat(form.of(some)) for form in self.forms]) for some in parts)
         sketches = np.concatenate([values @ self.axes for values in wide])
         return np.asarray(np.round(sketches / _GRID) * _GRID)
-
-    def as_json(self) -> dict[str, Any]:
-        forms = [form._asdict() for form in self.forms]
-        return {"size": self.size, "forms": forms, "axes": self.axes.tolist()}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        return cls(
-            stored["size"], [*map(Form.from_json, stored["forms"])], np.array(stored["axes"])
-        )
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -44,27 +44,6 @@ class Views:
     forms: Sequence[Weighted]
     biases: Floats
     shortlist: Shortlist | None = None
-
-    def as_json(self) -> dict[str, Any]:
-        forms = [
-            form._asdict() | {"units": units.tolist(), "weights": weights.tolist()}
-            for form, units, weights in self.forms
-        ]
-        listed = {"shortlist": self.shortlist.as_json()} if self.shortlist else {}
-        return {"forms": forms, "biases": self.biases.tolist(), **listed}
-
-    @classmethod
-    def from_json(cls, stored: dict[str, Any]) -> Self:
-        forms = [
-            Weighted(
-                Form.from_json(each),
-                np.array(each["units"]),
-                np.array(each["weights"]),
-            )
-            for each in stored["forms"]
-        ]
-        shortlist = Shortlist.from_json(stored["shortlist"]) if "shortlist" in stored else None
-        return cls(forms, np.array(stored["biases"]), shortlist)
 
     def shares(self) -> dict[str, float]:
         """Each form's share of the weight."""

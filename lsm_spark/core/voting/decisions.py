@@ -47,3 +47,9 @@ def decide(log_votes: Floats, nearest_labels: Ints | None, rule: str, theta: flo
     is_best = votes >= votes.max(axis=1, keepdims=True) - TIE
     winners: Ints = votes.shape[1] - 1 - is_best[:, ::-1].argmax(axis=1)
     return winners
+
+
+def typical_distance(nearest: Floats) -> float:
+    """The median distance to a nearest reference, exact copies aside. It is γ's natural unit."""
+    apart = nearest[np.isfinite(nearest) & (nearest > 0)]
+    return float(np.median(apart)) if len(apart) else 1.0

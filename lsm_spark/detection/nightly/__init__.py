@@ -1,5 +1,1 @@
-"""The `nightly` job, which scores a day at a time."""
-
-from lsm_spark.detection.nightly.main import main
-
-__all__ = ["main"]
+"""The job `nightly`, which scores a day at a time. Begin with `main`."""

@@ -1,16 +1,22 @@
-"""What a day starts from: its activity, and the stored rates of the days before it."""
+"""A day's activity: counted from its input, or taken from its stored rates."""
 
 from dataclasses import replace
 from datetime import date, timedelta
+from typing import Any
 
 import pandas as pd
-from pyspark.sql import DataFrame
 
 from lsm_spark.counting.activity import Activity
-from lsm_spark.counting.stored import read_activity, read_rates, require_same_rates, write_activity
+from lsm_spark.counting.stored import (
+    RatesManifest,
+    read_activity,
+    require_same_rates,
+    write_activity,
+)
 from lsm_spark.counting.stored_labels import read_labels
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.nightly.days import midnight
+from lsm_spark.detection.step import scoring_choices
 from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.jobs.activity_input import Inputs, vocabulary_for, write_counted
 from lsm_spark.jobs.job import Job
@@ -18,13 +24,13 @@ from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.store.folders import Folder
 from lsm_spark.store.partitions import DAYS
-from lsm_spark.store.schemas import RATES, UNFINISHED
-from lsm_spark.stories.moments import USUAL_DAYS
-from lsm_spark.trends.highlights import HORIZONS_BEFORE
+from lsm_spark.store.schemas import RATES
+
+_UNFINISHED = "topic string, time timestamp, count double, step long, ends timestamp"
 
 
 def activity_of_day(
-    job: Job, detector: Detector, inputs: Inputs | None, day: date, stop: int
+    job: Job, detector: Detector[Any], inputs: Inputs | None, day: date, stop: int
 ) -> Activity:
     """Count the day's input up to second `stop`, or else take its stored rates.
 
@@ -32,7 +38,7 @@ def activity_of_day(
     """
     settings = detector.settings
     left = job.output.root / DAYS.name("unfinished", day - timedelta(days=1))
-    carried = left.opened()[1].table(UNFINISHED) if left.exists() else None
+    carried = left.verified().table(_UNFINISHED) if left.exists() else None
     if inputs is None:
         if carried:
             job.summary.warn(f"{day}: With no activity, the counts in {left.path} are left out.")
@@ -43,7 +49,7 @@ def activity_of_day(
         )
     if not (files := inputs.files):
         return _stored_day(job.output.root, settings, day, stop // settings.rates.seconds)
-    choices, labels = job.choices.inheriting(settings.flat()), read_labels(job.output.root)
+    choices, labels = scoring_choices(job, detector), read_labels(job.output.root)
     try:
         known, choices = vocabulary_for(job, inputs, choices, labels, detector.vocabulary)
         activity, _ = write_counted(
@@ -65,23 +71,12 @@ def activity_of_day(
     return activity
 
 
-def recent_rates(root: Folder, day: date, settings: Settings) -> DataFrame:
-    """The stored rates of the days before, as far back as an alert's chart or `why` goes."""
-    reach = timedelta(days=2, seconds=HORIZONS_BEFORE * settings.horizon() * settings.rates.seconds)
-    reach = timedelta(days=USUAL_DAYS + 1) if settings.tells_stories else reach
-    days = [each for each in DAYS.keys(root / "rates") if day - reach < each < day]
-    return (
-        read_rates(DAYS.folders(root / "rates", days))
-        if days
-        else root.spark.createDataFrame([], RATES)
-    )
-
-
 def _stored_day(root: Folder, settings: Settings, day: date, stop: int) -> Activity:
     folder = root / DAYS.name("rates", day)
     if not folder.is_sealed():
         raise InputError(f"There are no stored rates for {day}. Give --posts or --counts.")
-    require_same_rates(settings, folder.facts()["settings"], folder, "give the raw input again")
+    stored = folder.manifest(RatesManifest).settings
+    require_same_rates(settings, stored, folder, "give the raw input again")
     whole = read_activity(root, [day], settings)
     due = whole.table.where(bucket_of("bucket_start", settings.rates) < stop)
     return replace(whole, table=due, volume=whole.volume.loc[: stop - 1])

@@ -2,11 +2,12 @@
 
 from argparse import Namespace
 from datetime import date
+from typing import Any
 
+from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.nightly.days import dated, days_named, end_named
 from lsm_spark.detection.nightly.one_day import score_day
 from lsm_spark.detection.notify import Notifier
-from lsm_spark.detection.score import open_detector
 from lsm_spark.detection.watch.position import OPEN
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.activity_input import Inputs
@@ -14,10 +15,14 @@ from lsm_spark.jobs.job import Job
 from lsm_spark.runtime.resources import resource_scope
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
-from lsm_spark.store.folders import MANIFEST
+from lsm_spark.store.folders import MANIFEST, Manifest
 
 
-def main(job: Job, arguments: Namespace) -> Settings:
+class _NewAlerts(Manifest, kw_only=True):
+    is_unfinished: bool = False
+
+
+def nightly(job: Job, detector: Detector[Any], arguments: Namespace) -> Settings:
     inputs, days = Inputs.of(arguments), days_named(arguments.date)
     if any((job.output.root / name).is_sealed() for name in ("rates", "scores", OPEN)):
         raise InputError(
@@ -26,17 +31,19 @@ def main(job: Job, arguments: Namespace) -> Settings:
         )
     if arguments.no_activity and inputs.files:
         raise InputError("--no-activity says that there is no input. Leave one or the other out.")
-    detector, _ = open_detector(job, arguments.model)
     if DAY % detector.settings.rates.seconds:
         raise InputError("The model's rates.bucket does not divide a day. Train one whose does.")
-    last, notifier = days[-1], Notifier(arguments.notify, job.output, detector.settings)
+    last, notifier = (
+        days[-1],
+        Notifier(arguments.notify, job.output, detector.news, detector.settings),
+    )
     end = end_named(arguments.until, last) if arguments.until else None
     _ = detector.prepared  # broadcast now, so that it outlives each day
 
     # What a backfill found before it failed has reached no one, and stays in this run's list.
     earlier = job.output.root / "new_alerts"
-    facts = earlier.read_json(MANIFEST) if earlier.is_sealed() else {}
-    done, new_alerts = list[date](), facts["rows"] if facts.get("is_unfinished") else 0
+    manifest = earlier.read_json(MANIFEST, _NewAlerts) if earlier.is_sealed() else None
+    done, new_alerts = list[date](), manifest.rows if manifest and manifest.is_unfinished else 0
     while days:
         day = days.pop(0)
         # A stale day that was not asked for is redone from its stored rates.

@@ -24,7 +24,7 @@ def write_ledger(output: Output, ledger: Ledger) -> None:
 def read_ledger(root: Folder) -> Ledger | None:
     if not (folder := root / FILES).exists():
         return None
-    folder.facts()
+    folder.verified()
     return msgspec.json.decode(folder.system.read((folder / "seen.json").path), type=Ledger)
 
 

@@ -93,7 +93,7 @@ class FileFeed:
         return file.path.encode()
 
     def _first_ledger(self) -> Ledger:
-        root, batch = self._job.output.root, self._watcher.progress.batch
+        root, batch = self._job.output.root, self._watcher.position.batch
         if batch < 0:
             return Ledger()
         if not all((root / CHECKPOINT / name).exists() for name in (f"offsets/{batch}", "sources")):

@@ -28,7 +28,7 @@ class StreamFeed:
         self._job, self._watcher, self._stream, self._name = job, watcher, stream, name
         self._busy, self._failure = threading.Lock(), list[Exception]()
         self._checkpoint = job.output.root / CHECKPOINT
-        if watcher.progress.batch >= 0 and not (self._checkpoint / "offsets").exists():
+        if watcher.position.batch >= 0 and not (self._checkpoint / "offsets").exists():
             raise InputError(
                 f"{self._checkpoint.path}, which says what a stream has brought, is gone. Restore "
                 "it, or start a new --out folder, with --from a nightly one."
@@ -67,17 +67,17 @@ class StreamFeed:
         watcher, root = self._watcher, self._job.output.root
         with self._busy, resource_scope():
             try:
-                if number == watcher.progress.batch:  # Spark wants it consumed all the same
+                if number == watcher.position.batch:  # Spark wants it consumed all the same
                     batch.write.format("noop").mode("overwrite").save()
-                elif number == watcher.progress.batch + 1:
+                elif number == watcher.position.batch + 1:
                     watcher.score(watcher.read(read_table(batch, self._name, watcher.reader)))
                 else:
                     raise InputError(
                         f"The checkpoint in {root.path} is at batch {number}, but its state is at "
-                        f"{watcher.progress.batch}. Restore both from one time, or start a new "
+                        f"{watcher.position.batch}. Restore both from one time, or start a new "
                         "--out folder."
                     )
-                if (part := watcher.progress.new_alerts) and (alert := self._job.audience.alert):
+                if (part := watcher.position.new_alerts) and (alert := self._job.audience.alert):
                     alert(self._job.spark.read.parquet(for_reading((root / part).path)))
             except Exception as error:  # Spark would wrap it in a page of Java
                 self._failure.append(error)
@@ -92,7 +92,7 @@ class StreamFeed:
     def _stop(self, query: StreamingQuery) -> None:
         """Let Spark record the batch in hand, or its alerts would be handed over again."""
         with self._busy:
-            finished, had_failed = self._watcher.progress.batch, bool(self._failure)
+            finished, had_failed = self._watcher.position.batch, bool(self._failure)
         commit = self._checkpoint / "commits" / str(finished)
         while finished >= 0 and query.isActive and not commit.exists():
             time.sleep(0.01)

@@ -5,7 +5,9 @@ import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
+from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.watch.from_files import FileFeed
 from lsm_spark.detection.watch.from_stream import StreamFeed
 from lsm_spark.detection.watch.watcher import Source, Watcher
@@ -17,15 +19,13 @@ from lsm_spark.runtime.filesystem import locate
 from lsm_spark.settings.schema import Settings
 
 
-def main(job: Job, arguments: Namespace) -> Settings:
+def watch(job: Job, detector: Detector[Any], arguments: Namespace) -> Settings:
     paths = arguments.posts or arguments.counts
     table = _table_among(job, paths)
     source = Source(
         f"table {table}" if table else ", ".join(paths), "posts" if arguments.posts else "counts"
     )
-    watcher = Watcher(
-        job, source, arguments.model, arguments.topics, arguments.start, arguments.notify
-    )
+    watcher = Watcher(job, source, detector, arguments.topics, arguments.start, arguments.notify)
     job.audience.announce(f"watching {source.name}")
     with _stop_signal() as asked_to_stop:
         if table:
@@ -35,7 +35,7 @@ def main(job: Job, arguments: Namespace) -> Settings:
                     pass
         else:
             FileFeed(job, watcher, paths).run(arguments.once, asked_to_stop)
-    return watcher.detector.settings
+    return detector.settings
 
 
 def _table_among(job: Job, paths: list[str]) -> str | None:

@@ -1,28 +1,27 @@
-"""A watch's output: tables that grow by parts, and how far it has come."""
+"""How far a watch has come, and where it keeps that."""
 
-import json
-from collections import Counter
-from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
-from lsm_spark.store.folders import MANIFEST, Folder
+import msgspec
+from msgspec import Struct
+
+from lsm_spark.detection.state import State, StateLayout, read_state
+from lsm_spark.store.folders import Folder, Manifest
 
 CHECKPOINT = "checkpoint"
 CLOSED = "state/closed"  # a `State`, as a night leaves it
-OPEN = "state/open"  # the rows of the open buckets, with the facts of `Progress`
-
-_MERGED_AT = (256, 16)  # parts
+OPEN = "state/open"  # the rows of the open buckets, with the `Position` in their manifest
 
 
-@dataclass
-class Progress:
-    """What a watch has done, up to batch number `batch`.
+class Position(Struct, forbid_unknown_fields=True):
+    """How far a watch has come, up to batch number `batch`.
 
     Event time has `reached` a bucket, and those before `stop` are closed, the last at second
     `closed_at` of the machine's time. `times` and `step` are what is known of the step of counts.
-    Buckets from `since` to `last` are scored, with so many `alerts` and `stories`. The latest
-    batch's alerts are in the part `new_alerts`. `read` accounts for every record, and `warnings`
-    and the detector's `limits` are the latest.
+    Buckets from `since` to `last` are scored, and gave a total of `alerts` and `stories`. The
+    latest batch's alerts are in the part `new_alerts`. `read` accounts for every record.
+    `warnings` and `limits`, the detector's warm-up, are the latest.
     """
 
     kind: str
@@ -30,44 +29,29 @@ class Progress:
     reached: int | None = None
     stop: int | None = None
     closed_at: float | None = None
-    times: list[int] = field(default_factory=list)
-    step: list[int] | None = None
+    times: list[int] = []
+    step: tuple[int, bool | int, int] | None = None
     alerts: int = 0
     stories: int = 0
     since: int | None = None
     last: int | None = None
     new_alerts: str | None = None
-    highlights: list[dict[str, Any]] = field(default_factory=list)
-    read: dict[str, int] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    limits: list[str] = field(default_factory=list)
-
-    @classmethod
-    def of(cls, root: Folder) -> Self | None:
-        if not (folder := root / OPEN).exists():
-            return None
-        if (stored := folder.facts()["watch"]).keys() - {each.name for each in fields(cls)}:
-            raise folder.damaged(MANIFEST, "has an unknown key")
-        return cls(**json.loads(json.dumps(stored)))  # as plain dicts, which `asdict` can copy
-
-    def as_facts(self) -> dict[str, Any]:
-        return {"watch": asdict(self)}
+    highlights: list[dict[str, Any]] = []  # only in formats 2 and 3
+    read: dict[str, int] = {}
+    warnings: list[str] = []
+    limits: list[str] = []
 
     def count(self, **records: int) -> None:
-        total = Counter(self.read)
-        total.update(records)
-        self.read = dict(total)
+        self.read |= {name: self.read.get(name, 0) + more for name, more in records.items()}
+
+    def state(self, root: Folder, layout: StateLayout) -> State | None:
+        """Open the state. Formats 2 and 3 kept the page's alerts here, with counts as one text."""
+        state = read_state(root / CLOSED, layout)
+        if not (state and self.highlights):
+            return state
+        shown = [each | {"counts": each["counts"].split()} for each in self.highlights]
+        return replace(state, shown=msgspec.convert(shown, layout.shown, strict=False))
 
 
-def parts_to_merge(parts: list[int]) -> list[int]:
-    """Every 16 parts become one, under the last one's number, and so do every 16 of those.
-
-    >>> parts_to_merge([15, *range(16, 32)]) == list(range(16, 32))
-    True
-    >>> parts_to_merge([15, 16, 17])
-    []
-    """
-    for size in _MERGED_AT:
-        if parts and (parts[-1] + 1) % size == 0:
-            return [part for part in parts if part > parts[-1] - size]
-    return []
+class OpenManifest(Manifest, kw_only=True):
+    watch: Position

@@ -7,21 +7,20 @@ import time
 from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyspark.sql import DataFrame
 
+from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.headlines import Headline
 from lsm_spark.detection.notify import Notifier
-from lsm_spark.detection.pages import show_alerts, show_stories
-from lsm_spark.detection.score import open_detector
-from lsm_spark.detection.stored import read_state
+from lsm_spark.detection.step import show
 from lsm_spark.detection.watch.one_batch import Batch
 from lsm_spark.detection.watch.parts import next_part
-from lsm_spark.detection.watch.position import CLOSED, OPEN
+from lsm_spark.detection.watch.position import OPEN
 from lsm_spark.detection.watch.start import starting_point
 from lsm_spark.errors import InputError
-from lsm_spark.jobs.job import Job
+from lsm_spark.jobs.job import READING, Job
 from lsm_spark.read.counts import count_reader
 from lsm_spark.read.files.accounting import Scan
 from lsm_spark.read.files.reader import Reader
@@ -29,9 +28,9 @@ from lsm_spark.read.files.scan import check_settings
 from lsm_spark.read.phrases import read_phrases
 from lsm_spark.read.posts import post_reader
 from lsm_spark.runtime.resources import cached
+from lsm_spark.settings import uses as on
 from lsm_spark.settings.durations import format_time
 from lsm_spark.store.parquet import save_small_table
-from lsm_spark.trends.highlights import Highlight
 
 _WARNINGS_KEPT, _LINES_TOLD = 20, 100
 
@@ -48,14 +47,14 @@ class Watcher:
         self,
         job: Job,
         source: Source,
-        model: str | None,
+        detector: Detector[Any],
         topics: str | None,
         nightly: str | None,
         urls: Sequence[str] = (),
     ) -> None:
         job = replace(job, audience=job.audience._replace(announce=lambda _: None))
-        self._job, self._source = job, source
-        self.detector = detector = open_detector(job, model)[0]
+        self._job, self._source, self.detector = job, source, detector
+        job.note(on.WATCH | READING[source.kind] | (on.PHRASES if topics else on.Uses()))
         for table in filter(None, (detector.references, detector.trends)):
             cached(table).count()  # so that its folder may be retrained meanwhile
         self.reader = (
@@ -64,21 +63,20 @@ class Watcher:
             else count_reader(detector.settings.input)
         )
         check_settings(self.reader)
-        self._notifier = Notifier(urls, job.output, detector.settings)
-        self.progress = starting_point(job, detector.settings, source.kind, nightly)
+        self._notifier = Notifier(urls, job.output, detector.news, detector.settings)
+        self.position, self._shown = starting_point(job, detector, source.kind, nightly)
         _ = detector.prepared  # broadcast now, so that it outlives each batch
         self._calm_since, self._is_stalled = time.time(), False
         if not (job.output.root / OPEN).exists():
             nothing = self.reader.row_schema.empty_table()
-            save_small_table(nothing, job.output.stage(OPEN, rows=0, **self.progress.as_facts()))
-        state = read_state(job.output.root / CLOSED) if detector.settings.tells_stories else None
-        self._cards, self._has_scored = state.cards if state else (), False
+            save_small_table(nothing, job.output.stage(OPEN, rows=0, watch=self.position))
+        self._has_scored = False
         self._publish(is_first=True)
         self.between_batches()  # so that what an earlier run left unsent waits for no batch
 
     def read(self, frame: DataFrame) -> Scan:
         """Check a batch of packed rows, as part of all that has come so far."""
-        counts = self.progress.read
+        counts = self.position.read
         rejected = counts.get("rejected", 0)
         used = sum(counts.values()) - rejected - counts.get("skipped", 0)
         with self._job.timed("read"):
@@ -86,21 +84,21 @@ class Watcher:
 
     def score(self, found: Scan) -> None:
         """Take the next batch, and publish it with whatever else is staged."""
-        job, progress = self._job, deepcopy(self.progress)
-        progress.count(skipped=sum(found.skipped.values()), rejected=sum(found.rejected.values()))
-        job.summary.note_understood(progress.kind, found)
+        job, position = self._job, deepcopy(self.position)
+        position.count(skipped=sum(found.skipped.values()), rejected=sum(found.rejected.values()))
+        job.summary.note_understood(position.kind, found)
         if found.rejected:
-            job.output.save_table(next_part(job.output, f"rejected/{progress.kind}"), found.rejects)
-        progress.batch += 1
-        if result := Batch(job, self.detector, progress).take(found):
+            job.output.save_table(next_part(job.output, f"rejected/{position.kind}"), found.rejects)
+        position.batch += 1
+        if result := Batch(job, self.detector, position).take(found):
             if not self._has_scored:
                 job.summary.warn(*result.warnings)
-            self._cards, self._has_scored = result.state.cards, True
-        progress.warnings = [*progress.warnings, *job.summary.warnings][-_WARNINGS_KEPT:]
-        job.output.stage(OPEN, **progress.as_facts())
-        if progress.stop != self.progress.stop:
+            self._shown, self._has_scored = result.state.shown, True
+        position.warnings = [*position.warnings, *job.summary.warnings][-_WARNINGS_KEPT:]
+        job.output.stage(OPEN, watch=position)
+        if position.stop != self.position.stop:
             self._calm_since, self._is_stalled = time.time(), False
-        self.progress = progress
+        self.position = position
         self._publish(since=result.since if result else None)
 
     def between_batches(self) -> None:
@@ -112,8 +110,8 @@ class Watcher:
 
     def end(self, once: bool) -> None:
         """Make ready the last summary."""
-        if once and self.progress.closed_at:
-            self._look_for_stall(self.progress.closed_at)
+        if once and self.position.closed_at:
+            self._look_for_stall(self.position.closed_at)
         self._job.summary.warn(*self._notifier.deliver())
         self.summarise()
 
@@ -125,26 +123,21 @@ class Watcher:
     def summarise(self) -> list[Headline]:
         """Fill the summary and, once a bucket has been scored, the page. Returns its headlines."""
         summary = self._job.summary
-        progress = self.progress
+        position = self.position
         width = self.detector.settings.rates.seconds
         notices = [self._stall_notice()] if self._is_stalled else []
-        summary.show(**{"stalled": notices[0]} if notices else {}, model=self.detector.name)
-        closed_until = progress.stop and format_time(progress.stop * width)
-        summary.show(batch=progress.batch, alerts=progress.alerts, closed_until=closed_until)
-        if self.detector.settings.tells_stories:
-            summary.show(stories=progress.stories)
-        summary.record(latest_warnings=progress.warnings)
-        summary.read[progress.kind] = {"read": sum(progress.read.values()), **progress.read}
-        if progress.limits:
-            summary.show(warm_up=" ".join(progress.limits))
-        if progress.last is None or progress.since is None:
+        summary.show(**{"stalled": notices[0]} if notices else {}, model=self.detector.about.name)
+        closed_until = position.stop and format_time(position.stop * width)
+        summary.show(batch=position.batch, alerts=position.alerts, closed_until=closed_until)
+        summary.show(**{self.detector.news: getattr(position, self.detector.news)})
+        summary.record(latest_warnings=position.warnings)
+        summary.read[position.kind] = {"read": sum(position.read.values()), **position.read}
+        if position.limits:
+            summary.show(warm_up=" ".join(position.limits))
+        if position.last is None or position.since is None:
             return []
-        buckets = min(progress.since, progress.last), progress.last
-        notices += progress.limits
-        if self.detector.settings.tells_stories:
-            return show_stories(self._job, self.detector, self._cards, buckets, notices)
-        shown = [Highlight.from_json(each) for each in progress.highlights]
-        return show_alerts(self._job, self.detector, shown, progress.alerts, buckets, notices)
+        buckets, notices = (position.since, position.last), notices + position.limits
+        return show(self._job, self.detector, self._shown, position.alerts, buckets, notices)
 
     def _post_reader(self, topics: str | None) -> Reader:
         """A stream discovers no phrases. It counts the model's, and those of --topics."""

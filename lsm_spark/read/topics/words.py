@@ -97,3 +97,15 @@ class ColumnSplitter:
         if (found := self._known.get(piece)) is None:
             found = self._known[piece] = self._find(piece)
         return found
+
+
+def spellings_of(entry: str) -> list[set[str]]:
+    """List the sets of topics, any one of which spells an entry.
+
+    >>> [sorted(each) for each in spellings_of("Happy Birthday")]
+    [['birthday', 'happy'], ['#happybirthday'], ['happy birthday']]
+    """
+    folded = fold(entry)
+    as_tag = "#" + "".join(filter(str.isalnum, folded))
+    spellings = [set(words_and_tags(entry)), {as_tag}, {folded}]
+    return list(filter(None, spellings[:1] if folded.startswith(("#", "$")) else spellings))

@@ -11,9 +11,8 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from lsm_spark.classify.leave_one_out import typical_distance
 from lsm_spark.core.signals.coverage import SignalMaker
-from lsm_spark.core.voting.decisions import log_ratios_of
+from lsm_spark.core.voting.decisions import log_ratios_of, typical_distance
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.engine.blocks import Conclusion, as_lists, unpacked

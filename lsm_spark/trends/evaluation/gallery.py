@@ -9,13 +9,13 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Floats, Ints
-from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.traces import Traces
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.references import NON_TREND, TREND
 from lsm_spark.stages.scores import reference_id, vote_params_of
 from lsm_spark.stages.signals import Rates
+from lsm_spark.trends.detector import TrendDetector
 from lsm_spark.trends.nearest import nearest_to
 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
@@ -69,7 +69,7 @@ class Gallery:
     whole_counts: pd.Series
 
 
-def pick_gallery(traces: Traces, rates: Rates, detector: Detector) -> Gallery:
+def pick_gallery(traces: Traces, rates: Rates, detector: TrendDetector) -> Gallery:
     settings, names = detector.settings, list(detector.settings.signal_names())
     trends, others = _sample_references(detector)
     shares = pd.Series(vote_params_of(settings).metric.shares(trends[:, -1], others[:, -1]), names)
@@ -124,7 +124,7 @@ def pick_gallery(traces: Traces, rates: Rates, detector: Detector) -> Gallery:
     )
 
 
-def _sample_references(detector: Detector) -> tuple[Floats, Floats]:
+def _sample_references(detector: TrendDetector) -> tuple[Floats, Floats]:
     trends, others = (
         detector.references.where(F.col("label") == label).orderBy(reference_id()).limit(_DRAWN)
         for label in (TREND, NON_TREND)
@@ -167,7 +167,7 @@ def _signal(counts: pd.Series, rates: Rates, settings: Settings) -> pd.DataFrame
     )
 
 
-def _nearest(windows: list[Floats], detector: Detector) -> list[list[Neighbour]]:
+def _nearest(windows: list[Floats], detector: TrendDetector) -> list[list[Neighbour]]:
     found = nearest_to(windows, detector.prepared, detector.settings)
     lenders = detector.references.where(F.col("topic").isin(*set(found["topic"])))
     known = lenders.withColumn("end", F.unix_seconds("end")).toPandas()

@@ -2,27 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 from pyspark.sql import functions as F
 
-from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.metrics import intervals, measure, operating_rates, resampled
-from lsm_spark.detection.traces import FPR_GRID, Traces
+from lsm_spark.detection.metrics import (
+    VOTE,
+    measure_traces,
+    operating_rates,
+)
+from lsm_spark.detection.traces import Traces
 from lsm_spark.errors import InputError
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import NON_TREND, TREND
+from lsm_spark.trends.detector import TrendDetector
 from lsm_spark.trends.evaluation.baselines import Baseline, Boosting
 from lsm_spark.trends.evaluation.case_scores import CaseScorer
 from lsm_spark.trends.evaluation.cases import sample_cases
 from lsm_spark.trends.evaluation.history import History
 from lsm_spark.trends.evaluation.split import find_cases
-from lsm_spark.trends.evaluation.verdict import Measured, verdict_of
-
-VOTE = "vote"
-CHOSEN = "chosen"
+from lsm_spark.trends.evaluation.verdict import verdict_of
 
 
 @dataclass(frozen=True)
@@ -51,14 +51,10 @@ class Holdout:
     verdict: str
 
 
-def point_of(fpr: float) -> str:
-    return f"{fpr * 100:g}% FPR"
-
-
 def score_test_part(
     history: History,
     first: int,
-    detector: Detector,
+    detector: TrendDetector,
     thresholds: list[float],
     baselines: list[TunedBaseline],
 ) -> Holdout:
@@ -86,35 +82,6 @@ def score_test_part(
     return Holdout(metrics, roc, outcomes, by_threshold, traces[VOTE], per_day, verdict)
 
 
-def measure_traces(
-    traces: dict[str, Traces],
-    alert_rules: dict[str, tuple[float, int]],
-    real_ratio: float,
-    settings: Settings,
-) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Measured]]:
-    """Give the metrics and the ROC curves of detectors, and their figures at the target FPR.
-
-    Each one's alert rule is its threshold, and its count of consecutive scores.
-    """
-    rows: list[dict[str, Any]] = []
-    curves, at_target, target = [], dict[str, Measured](), settings.evaluate.target_fpr
-    for name, (chosen, consecutive) in alert_rules.items():
-        confirmed, rates = traces[name].confirmed(consecutive), sorted({0.01, 0.04, 0.1, target})
-        points = {point_of(fpr): confirmed.threshold_for(fpr) for fpr in rates}
-        for point, threshold in {CHOSEN: chosen, **points}.items():
-            outcomes = traces[name].outcomes(threshold, consecutive, settings.vote.cooldown)
-            figures = measure(outcomes, real_ratio)
-            samples = resampled(outcomes, real_ratio, settings.references.seed)
-            naming = {"detector": name, "operating_point": point, "threshold": threshold}
-            rows.append(naming | figures | intervals(figures, samples))
-            if point == point_of(target):
-                at_target[name] = figures, samples
-        curves.append(
-            pd.DataFrame({"detector": name, "fpr": FPR_GRID, "early_tpr": confirmed.roc()})
-        )
-    return pd.DataFrame(rows), pd.concat(curves), at_target
-
-
 def _cases(history: History, first: int, settings: Settings) -> tuple[pd.DataFrame, float]:
     """Sample the cases, and count how many non-trends there really are for each trend."""
     every = find_cases(history, first, settings).withColumn("split", F.lit(0))
@@ -129,7 +96,10 @@ def _cases(history: History, first: int, settings: Settings) -> tuple[pd.DataFra
 
 
 def _traces(
-    history: History, cases: pd.DataFrame, detector: Detector, baselines: list[Baseline | Boosting]
+    history: History,
+    cases: pd.DataFrame,
+    detector: TrendDetector,
+    baselines: list[Baseline | Boosting],
 ) -> dict[str, Traces]:
     scorer = CaseScorer(history.rates, [detector.settings], detector.prepared)
     strips, width = scorer.scores(cases, baselines).toPandas(), detector.settings.rates.seconds

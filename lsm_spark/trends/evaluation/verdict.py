@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-import pandas as pd
-
-Measured = tuple[Mapping[str, float], pd.DataFrame]  # figures, and their bootstrap samples
+from lsm_spark.detection.metrics import Measured
 
 _COUNTS = {"early_tpr": "catches more trends early", "mean_lead_hours": "warns earlier"}
 _FEW_TRENDS = 30

@@ -3,12 +3,12 @@
 from typing import Any
 
 from lsm_spark.core.signals.recipes import Recipe
+from lsm_spark.detection.metrics import CHOSEN
 from lsm_spark.report.drawing import as_data_uri
 from lsm_spark.report.rendering import render
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stories.evaluation import FEW, StoryFindings
 from lsm_spark.trends.evaluation.gallery import Gallery
-from lsm_spark.trends.evaluation.holdout import CHOSEN, Holdout
+from lsm_spark.trends.evaluation.holdout import Holdout
 from lsm_spark.trends.evaluation.paper_protocol import Trials
 from lsm_spark.trends.report.case_figure import draw_example
 from lsm_spark.trends.report.curves import draw_leads, draw_roc, draw_sweep
@@ -16,7 +16,6 @@ from lsm_spark.trends.report.shapes import draw_channels, draw_clusters, draw_st
 from lsm_spark.trends.tuning.search import Selection
 
 _OUTCOMES_LISTED = 100
-_STORIES_LISTED = 30
 _CHANNELS_DRAWN = 3
 
 
@@ -55,24 +54,6 @@ def render_trials(
         mean=trials.metrics.mean(),
         metrics=trials.metrics.to_dict("records"),
         outcomes=trials.outcomes[trials.outcomes["trial"] == 0],
-    )
-
-
-def render_stories(findings: StoryFindings, settings: Settings, data: dict[str, Any]) -> bytes:
-    """Make the page of an evaluation of stories."""
-    latest = findings.stories.sort_values("bucket", ascending=False).head(_STORIES_LISTED)
-    return render(
-        "stories/report-stories.html.j2",
-        settings=settings.flat(),
-        data=data,
-        verdict=findings.verdict,
-        figures=findings.figures.to_dict("records"),
-        calibration=findings.calibration.to_dict("records"),
-        latest=latest.assign(
-            time=(latest["bucket"] + 1) * settings.rates.seconds,
-            chance=latest["chance"].astype(float),
-        ).to_dict("records"),
-        few=FEW,
     )
 
 

@@ -3,25 +3,25 @@
 import math
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.signals.channels import ChannelRecipe
-from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.metrics import operating_rates
 from lsm_spark.detection.traces import Traces
 from lsm_spark.runtime.resources import cached, resource_scope
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.references import NON_TREND, TREND
 from lsm_spark.stages.scores import prepare_references
+from lsm_spark.trends.detector import TrendDetector
 from lsm_spark.trends.evaluation.baselines import Baseline, Boosting
 from lsm_spark.trends.evaluation.case_scores import CaseScorer
 from lsm_spark.trends.evaluation.history import History
 from lsm_spark.trends.evaluation.holdout import TunedBaseline
-from lsm_spark.trends.evaluation.reliability import reliability
+from lsm_spark.trends.reliability import TrendFit, validated
 from lsm_spark.trends.tuning import candidates
 from lsm_spark.trends.tuning.drawn import draw_references
 from lsm_spark.trends.tuning.learned import learn_detectors, references_of, scorer_of
@@ -38,7 +38,7 @@ class Selection(NamedTuple):
     `thresholds` are those of `operating_rates`. `sweep` has a row for each setting that was tried.
     """
 
-    detector: Detector
+    detector: TrendDetector
     thresholds: list[float]
     baselines: list[TunedBaseline]
     sweep: pd.DataFrame | None
@@ -51,7 +51,7 @@ class _Found(NamedTuple):
     trends, the scorer's second is what it was before.
     """
 
-    detector: Detector
+    detector: TrendDetector
     scorer: CaseScorer
     sweep: pd.DataFrame | None = None
     learned_from: tuple[Settings, Moments] | None = None
@@ -97,27 +97,14 @@ def select(
         theta = math.exp(min(max(confirmed.threshold_for(target), -_MAX_LOG_THETA), _MAX_LOG_THETA))
         chosen = chosen.changed({"vote.theta": theta})
 
-    facts = {"validation": _validation_facts(unseen, chosen, fixed)}
+    threshold = unseen.confirmed(chosen.vote.consecutive).threshold_for(target)
+    threshold = math.log(chosen.vote.theta) if "vote.theta" in fixed else threshold
+    about = TrendFit(validation=validated(unseen, threshold, chosen.vote))
     numbered = dict(enumerate(others, voters))
     baselines = _tune_baselines(strips.where(~is_vote), cases, numbered, settings) if others else []
     return Selection(
-        replace(found.detector, settings=chosen, facts=facts), thresholds, baselines, found.sweep
+        replace(found.detector, settings=chosen, about=about), thresholds, baselines, found.sweep
     )
-
-
-def _validation_facts(traces: Traces, settings: Settings, fixed: Collection[str]) -> dict[str, Any]:
-    vote, trends = settings.vote, int(traces.is_trend.sum())
-    confirmed, own = traces.confirmed(vote.consecutive), math.log(vote.theta)
-    threshold = (
-        own if "vote.theta" in fixed else confirmed.threshold_for(settings.evaluate.target_fpr)
-    )
-    levels = reliability(traces, threshold, vote.consecutive)
-    return {
-        "trends": trends,
-        "non_trends": len(traces.cases) - trends,
-        "early_tpr": int((confirmed.leads(threshold) >= 0).sum()) / max(trends, 1),
-        "reliability": [{"log_ratio": own + level.pop("excess"), **level} for level in levels],
-    }
 
 
 def _learn(
@@ -143,7 +130,9 @@ def _learn(
     lean = final.without_unused_channels(fixed)
     references = references_of(rates.table.sparkSession, [lean]).drop("detector_id")
     scorer = scorer_of(rates, [final, tried[winner]])
-    return _Found(Detector(lean.settings, references), scorer, sweep, (starts[n], samples[n]))
+    return _Found(
+        TrendDetector(lean.settings, references, TrendFit()), scorer, sweep, (starts[n], samples[n])
+    )
 
 
 def _draw(
@@ -162,7 +151,7 @@ def _draw(
                 scorer, parts.validation_cases, fixed, "vote.gamma" not in fixed
             )
         references = references.where(F.col("detector_id") == int(sweep["detector_id"].iloc[0]))
-    detector = Detector(settings, references.drop("detector_id"))
+    detector = TrendDetector(settings, references.drop("detector_id"), TrendFit())
     return _Found(detector, CaseScorer(rates, [settings], detector.prepared), sweep)
 
 

@@ -13,20 +13,6 @@ from lsm_spark.trends.evaluation.case_scores import CaseScorer
 from lsm_spark.trends.tuning.candidates import CONSECUTIVE, SHARPNESS
 
 VARIED = ("signal.recipe", "signal.smooth", "vote.window", "references.length")
-# The table of a detector for which nothing was tried.
-NO_SWEEP = pd.DataFrame(
-    columns=[
-        "vote.consecutive",
-        "merit",
-        "threshold",
-        "early_tpr",
-        "roc",
-        *VARIED,
-        "vote.gamma",
-        "channels",
-    ],
-    dtype=float,
-)
 
 _CASES_FOR_SCALE = 20
 _LEAD_WEIGHT = 0.25

@@ -7,8 +7,6 @@ import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from datetime import date, datetime
 
-from python_calamine import CalamineWorkbook, SheetVisibleEnum
-
 from lsm_spark.errors import InputError
 from lsm_spark.read.files.containers.file_bytes import Source
 
@@ -34,6 +32,12 @@ def sheets_of(
     source: Source, is_table: Callable[[bytes], bool], archive: zipfile.ZipFile | None = None
 ) -> Iterator[Source]:
     """Yield the visible sheets that are tables or, if none is, all that hold anything."""
+    try:
+        from python_calamine import CalamineWorkbook, SheetVisibleEnum
+    except ImportError:
+        raise InputError(
+            "a workbook needs python-calamine. Install it on every executor, or save it as CSV."
+        ) from None
     if archive:
         _check_extent(archive)
     try:

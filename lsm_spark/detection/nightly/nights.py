@@ -1,0 +1,66 @@
+"""The states that earlier nights left, checked for a detector to go on from."""
+
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any
+
+from pyspark.sql import DataFrame
+
+from lsm_spark.counting.stored import read_rates, require_same_rates
+from lsm_spark.detection.detector import Detector
+from lsm_spark.detection.state import State, read_state
+from lsm_spark.errors import InputError
+from lsm_spark.store.folders import Folder
+from lsm_spark.store.partitions import DAYS
+
+
+def night_for(root: Folder, day: date, detector: Detector[Any]) -> State:
+    """Open the state that a scored day left, with all the stored rates if a model needs more."""
+    state, remedy = (
+        read_state(root / DAYS.name("state", day), detector.layout),
+        "start a new --out folder",
+    )
+    assert state
+    require_same_rates(detector.settings, state.rate_settings, root / "state", remedy)
+    if not detector.can_continue(state):
+        days = [each for each in DAYS.keys(root / "rates") if each <= day]
+        every = read_rates(DAYS.folders(root / "rates", days))
+        state = replace(state, recent_rates=every, reach=detector.reach)
+    if not detector.can_continue(state):
+        raise InputError(
+            f"{root.path} was not scored for {detector.news}. Start a new --out folder."
+        )
+    return state
+
+
+def night_before(root: Folder, day: date, detector: Detector[Any]) -> State | None:
+    """Open the state that a day starts from. The first has none."""
+    earlier, stored = (
+        [d for d in DAYS.keys(root / name) if d < day] for name in ("state", "rates")
+    )
+    if lost := [each for each in stored if not earlier or each > earlier[-1]]:
+        raise InputError(
+            f"The state that {lost[-1]} left in {root.path} is gone, and {day} builds on it. "
+            f"Restore it, or run --date {lost[0]}..{lost[-1]} with no input to make it again."
+        )
+    if not earlier:
+        return None
+    if (missing := earlier[-1] + timedelta(days=1)) < day:
+        raise InputError(
+            f"{missing} has not been scored in {root.path}, and {day} builds on it. "
+            f"Run --date {missing}..{day}."
+        )
+    night = night_for(root, earlier[-1], detector)
+    if night.until:
+        raise InputError(
+            f"{earlier[-1]} was scored only until {night.until}. Finish it first, with "
+            f"--date {earlier[-1]} and no --until."
+        )
+    return night
+
+
+def earlier_rates(root: Folder, day: date, detector: Detector[Any]) -> list[DataFrame]:
+    """Open the stored rates of the days before, as far back as a chart or `why` goes, if any."""
+    first = day - timedelta(days=2, seconds=detector.chart_seconds)
+    days = [each for each in DAYS.keys(root / "rates") if first < each < day]
+    return [read_rates(DAYS.folders(root / "rates", days))] if days else []

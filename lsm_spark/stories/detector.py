@@ -1,0 +1,119 @@
+"""The detector of stories: a vote gives each burst its chance, and the strongest become stories."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+from typing import cast
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from lsm_spark.core.signals.coverage import Coverage
+from lsm_spark.detection.detector import Detector, NewsPage, StepInput, StepResult
+from lsm_spark.detection.headlines import Headline
+from lsm_spark.detection.state import Reach, State, StateLayout
+from lsm_spark.errors import InputError
+from lsm_spark.jobs.summary import Summary
+from lsm_spark.runtime.resources import cached
+from lsm_spark.settings import uses as on
+from lsm_spark.settings.durations import DAY
+from lsm_spark.stages.buckets import bucket_of, start_of
+from lsm_spark.stages.engine.prepared import PreparedReferences
+from lsm_spark.stages.scores import prepare_references
+from lsm_spark.store.schemas import VOICES
+from lsm_spark.stories import scoring
+from lsm_spark.stories.bursts import StoryActivity, moments_of
+from lsm_spark.stories.cards import Card, follow_cards
+from lsm_spark.stories.chances import StoryFit
+from lsm_spark.stories.first_alerts import STORY_COLUMNS, first_alerts_of
+from lsm_spark.stories.moments import BASELINE_DAYS, BLIND_BUCKETS, LONG, USUAL_DAYS
+from lsm_spark.stories.muting import unmatched
+from lsm_spark.stories.page import render_stories
+
+
+@dataclass(frozen=True)
+class StoryDetector(Detector[StoryFit]):
+    """Its state holds the latest posts, the teller's memory, and the stories' cards.
+
+    Beside the stored tables, a step gives `moments`: all that was found of each.
+    """
+
+    news, uses, learns = "stories", on.STORIES | on.STORY_MODEL, StoryFit
+    layout = StateLayout("posts", VOICES, "cards.json", list[Card])
+    blind_buckets = BLIND_BUCKETS
+    chart_seconds = (USUAL_DAYS - 1) * DAY
+
+    @cached_property
+    def prepared(self) -> PreparedReferences:
+        epochs, count = self.about.epochs, self.about.reference_count
+        is_over = (F.unix_seconds("end") + DAY <= start for start in epochs[:-1])
+        last_voter = sum((each.cast("int") for each in is_over), F.lit(0))
+        numbered, voters = (
+            self.references.withColumn("detector_id", last_voter),
+            max(len(epochs), 1),
+        )
+        prepared = prepare_references(
+            numbered, [self.settings] * voters, count, self.about.channels
+        )
+        return replace(prepared, is_nested=True)
+
+    @property
+    def reach(self) -> Reach:
+        return Reach(self.settings.rates.period + LONG)
+
+    def can_continue(self, state: State) -> bool:
+        return state.pending is not None
+
+    def warm_up(self, first: int, since: int) -> list[str]:
+        said, baseline = super().warm_up(first, since), BASELINE_DAYS * self.settings.rates.period
+        if not self.about.epochs:
+            said.append(
+                "Surprise alone decides: the model's log had too few bursts to learn chances from."
+            )
+        elif since < first + baseline:
+            said.append(f"Surprise alone decides {self._until(first, baseline)} of baseline.")
+        return said
+
+    def render(self, page: NewsPage, summary: Summary) -> tuple[list[Headline], dict[str, bytes]]:
+        return render_stories(self, page, summary)
+
+    def _score(self, step: StepInput, final: bool) -> StepResult:
+        activity, rates, since, earlier, later = step
+        if not (activity.posts or activity.volume.empty):
+            raise InputError(
+                "The model tells stories, which need posts. Give --posts, or train on counts."
+            )
+        settings, log, volume = self.settings, rates.log, later.recent_volume
+        if earlier:
+            posts = reduce(DataFrame.union, filter(None, [activity.posts, earlier.pending]))
+            moments = cached(moments_of(rates, posts, volume, since))
+        else:
+            moments, posts = StoryActivity.of(activity).moments, cast(DataFrame, activity.posts)
+        memory, cards = (earlier.memory, earlier.shown) if earlier else (None, ())
+        told = scoring.tell(scoring.with_chances(self, moments, log), self, log, memory)
+        alerts = cached(scoring.explained_alerts(told, self))
+        opened = cached(first_alerts_of(scoring.raised_in(told), posts, self))
+        is_recent = bucket_of("bucket_start", settings.rates).between(log.last - LONG, log.last)
+        state = replace(
+            later,
+            recent_volume=volume.loc[log.last - (USUAL_DAYS + 1) * settings.rates.period :],
+            recent_rates=self._within_reach(later.recent_rates, log),
+            pending=posts.where(is_recent),
+            memory=None if final else scoring.memory_in(told) or memory,
+            shown=follow_cards(cards, opened, alerts, rates, volume, since, settings),
+        )
+        tables = {
+            "scores": scoring.scored_moments(told),
+            "alerts": alerts,
+            "stories": opened.select(*STORY_COLUMNS, "came_true"),
+            "moments": scoring.moments_in(told),
+        }
+        return StepResult(tables, state, since, unmatched(settings.stories.mute, rates.table))
+
+    def _within_reach(self, rates: DataFrame, log: Coverage) -> DataFrame:
+        """Keep four weeks. Whole days beyond the reach matter by their totals alone."""
+        bucket, day = bucket_of("bucket_start", self.settings.rates), self.settings.rates.period
+        is_old = bucket < (log.last - self.reach.lookback) // day * day
+        merged = F.when(is_old, start_of(F.floor(bucket / day) * day, self.settings.rates))
+        recent = rates.where(bucket >= (log.last // day - USUAL_DAYS) * day)
+        start = F.coalesce(merged, "bucket_start").alias("bucket_start")
+        return recent.groupBy("topic", start).agg(F.sum("count").alias("count"))
