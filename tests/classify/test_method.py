@@ -15,7 +15,7 @@ from lsm_spark.classify.auto.model_file import packed, unpacked
 from lsm_spark.classify.auto.training import Block, Census, InMemory
 from lsm_spark.classify.views import choosing
 from lsm_spark.core.voting.local import thread_pool
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.in_memory import InMemoryClassifier
 from tests.problems import many_sources, motifs, near_copies, shapes
 
@@ -224,7 +224,7 @@ def test_window_and_theta_apply_and_other_options_are_refused():
     wary = auto(window=10, theta=2).fit(series, labels).predict(test)
     assert_array_equal(wary, early[:, 1] - early[:, 0] >= np.log(2))
     for params in {"gamma": 1}, {"views": "auto"}, {"tune": True}, {"shortlist": 3}:
-        with pytest.raises(InputError, match='no effect with the method "auto"'):
+        with pytest.raises(InputError, match="no effect with sources"):
             auto(**params).fit(series, labels)
 
 

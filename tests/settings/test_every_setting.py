@@ -87,7 +87,7 @@ JOBS = {
         PAPER,
         {"signal.recipe": "lift", "signal.smooth": 3, "signal.alpha": 2, "signal.baseline": "1h"}
         | {"signal.floor": 1, "references.length": 6, "references.ratio": 2, "references.seed": 1}
-        | {"references.limit": 4, "evaluate.horizon": "10m"},
+        | {"references.limit": 4},
     ),
     "channels": (
         "train --counts counts.csv --onsets onsets.csv",
@@ -98,7 +98,7 @@ JOBS = {
         "evaluate --counts counts.csv --onsets onsets.csv",
         PAPER,
         {"evaluate.protocol": "paper", "evaluate.target_fpr": 0.5, "evaluate.max_cases": 3}
-        | {"evaluate.validation_from": 0.9, "evaluate.test_from": 0.2},
+        | {"evaluate.validation_from": 0.9, "evaluate.test_from": 0.2, "evaluate.horizon": "10m"},
     ),
     "trials": (
         "evaluate --counts counts.csv --onsets onsets.csv",
@@ -139,11 +139,15 @@ JOBS = {
         {"vote.rule": "knn", "series.length": 5},
         {"vote.k": 1, "series.stride": 2},
     ),
-    "method": ("classify --train series.tsv", {}, {"vote.method": "auto", "vote.views": "auto"}),
+    "method": (
+        "classify --train series.tsv --test series.tsv",
+        {},
+        {"vote.method": "auto", "vote.views": "auto"},
+    ),
     "groups": ("classify --train series.tsv", {"tune.enabled": True}, columns("group")),
     "bounds": (
         "bounds",
-        {"bounds.gap": 100},
+        {"bounds.gap": 100, "vote.theta": 2},
         {
             "sources.count": 9,
             "sources.trends": 1,
@@ -182,7 +186,7 @@ def write_inputs(spark, folder):
     hours.to_csv(folder / "hours.csv", index=False)
     generate_posts(1, 4)[0].to_csv(folder / "days.csv", index=False)
     rows = [
-        f"01.02.2024 10:0{n // 2},green tea #t{n % 2},{n // 2},u{n % 3},{'fr' if n > 9 else 'en'},"
+        f"01.02.2024 10:0{n // 2},green tea #t{n % 2},{n // 2},u{n // 6},{'fr' if n > 9 else 'en'},"
         f"{n == 4},https://example.org/{n},UTC+3"
         for n in range(12)
     ]
@@ -197,19 +201,13 @@ def write_inputs(spark, folder):
 
 def tables_in(out):
     """Every stored table as sorted text, but for the model's name, which any setting may change."""
-    folders = sorted({file.parent for file in out.rglob("*.parquet")})
-    tables = {
-        f.relative_to(out): pd.read_parquet(f).drop(columns="model", errors="ignore")
-        for f in folders
-    }
-    return {
-        name: sorted(
-            table.to_json(
-                orient="records", lines=True, double_precision=6, default_handler=repr
-            ).splitlines()
-        )
-        for name, table in tables.items()
-    }
+    tables = {}
+    for folder in {file.parent for file in out.rglob("*.parquet")}:
+        table = pd.read_parquet(folder).drop(columns="model", errors="ignore")
+        table = table.map(lambda cell: cell.hex() if isinstance(cell, bytes) else cell)
+        text = table.to_json(orient="records", lines=True, double_precision=6, default_handler=repr)
+        tables[folder.relative_to(out)] = sorted(text.splitlines())
+    return tables
 
 
 @pytest.fixture(scope="module")
