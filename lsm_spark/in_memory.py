@@ -16,24 +16,28 @@ from lsm_spark.classify.auto import fitting
 from lsm_spark.classify.auto.classifier import Answers
 from lsm_spark.classify.auto.training import Block, InMemory
 from lsm_spark.classify.leave_one_out import MAX_QUERIES, tune
-from lsm_spark.classify.views import forms, shortlist, votes
+from lsm_spark.classify.views import forms, shortlist, view_votes
 from lsm_spark.classify.views.choosing import Sample, Size, choose_views, sample_key, sample_size
-from lsm_spark.classify.views.votes import Views, ViewVote
+from lsm_spark.classify.views.view_votes import Views, ViewVote
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.folds import UNUSABLE_GROUPS, group_numbers, outside
+from lsm_spark.core.voting import reference_arrays
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.decisions import decide, probabilities_of
 from lsm_spark.core.voting.local import thread_pool, vote_in_memory
-from lsm_spark.core.voting.references import Edges, MaxShift, References
+from lsm_spark.core.voting.reference_arrays import Edges, MaxShift, References
 from lsm_spark.core.voting.votes import Rule, VoteParams
 from lsm_spark.errors import InputError
 from lsm_spark.read.layouts.series_arrays import check_orientation, labels_for, series_in
 from lsm_spark.settings.loading import estimator_settings
 
 Series = Iterable[ArrayLike]
-# Pickles of format 3 name the classes of views by the modules that they were in then.
-for _module in (forms, shortlist, votes):
-    sys.modules[_module.__name__.replace(".classify.", ".core.")] = _module
+sys.modules |= {  # Released pickles name classes by the modules that they were in then.
+    "lsm_spark.core.views.forms": forms,
+    "lsm_spark.core.views.shortlist": shortlist,
+    "lsm_spark.core.views.votes": view_votes,
+    "lsm_spark.core.voting.references": reference_arrays,
+}
 
 
 class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -86,9 +90,17 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         shortlist: Size = "auto",
         method: Literal["vote", "auto"] = "vote",
     ) -> None:
-        self.rule, self.gamma, self.max_shift, self.window = rule, gamma, max_shift, window
-        self.edges, self.differences, self.views = edges, differences, views
-        self.theta, self.k, self.normalise, self.tune = theta, k, normalise, tune
+        self.rule = rule
+        self.gamma = gamma
+        self.max_shift = max_shift
+        self.window = window
+        self.edges = edges
+        self.differences = differences
+        self.views = views
+        self.theta = theta
+        self.k = k
+        self.normalise = normalise
+        self.tune = tune
         self.shortlist, self.method = shortlist, method
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,4 +1,4 @@
-"""Live alerts from any streaming DataFrame. docs/live.md has an example."""
+"""Live alerts from any streaming DataFrame. docs/operations.md has an example."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping

@@ -1,10 +1,13 @@
 """Every name that a release made public is still at its path, with its arguments."""
 
 import inspect
+from collections import Counter
 from importlib import import_module
+from pathlib import Path
 
 import pytest
 
+import lsm_spark
 from scripts.api_page import PUBLIC
 
 RELEASED = {
@@ -46,3 +49,19 @@ def test_a_released_name_keeps_its_path_and_arguments(path, arguments):
 
 def test_the_api_page_has_just_these_names():
     assert {f"lsm_spark.{path}" for path in " ".join(PUBLIC.values()).split()} == set(RELEASED)
+
+
+def test_modules_of_one_name_do_one_job_for_several_packages():
+    names = Counter(path.stem for path in Path(lsm_spark.__file__).parent.rglob("*.py"))
+    roles = {
+        "__init__",
+        "detector",
+        "estimator",
+        "generated",
+        "jobs",
+        "latent",
+        "main",
+        "page",
+        "why",
+    }
+    assert {name for name, count in names.items() if count > 1} == roles

@@ -16,24 +16,16 @@ from pyspark.ml.param.shared import (
     HasProbabilityCol,
     HasRawPredictionCol,
 )
-from pyspark.ml.util import (
-    DefaultParamsReadable,
-    DefaultParamsWritable,
-)
+from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import (
-    BooleanType,
-    IntegralType,
-    NumericType,
-    StringType,
-)
+from pyspark.sql.types import BooleanType, IntegralType, NumericType, StringType
 
 from lsm_spark.classify.auto import distributed
 from lsm_spark.classify.auto.validation import Validation
 from lsm_spark.classify.methods import Learned, fit_method
 from lsm_spark.classify.reference_vote import classify
-from lsm_spark.classify.stored import PARAMS, load_references, write_classifier
+from lsm_spark.classify.saved_model import PARAMS, load_references, write_classifier
 from lsm_spark.core.folds import UNUSABLE_GROUPS
 from lsm_spark.core.voting.series_checks import MAX_CLASSES
 from lsm_spark.errors import InputError
@@ -246,7 +238,9 @@ class LatentSourceClassificationModel(SavedModel, _LatentSourceParams):
         self, references: DataFrame, classes: list[Any], learned: Learned | None = None
     ) -> None:
         super().__init__()
-        self._references, self.classes, self._learned = references, classes, learned or Learned()
+        self._references = references
+        self.classes = classes
+        self._learned = learned or Learned()
 
     @property
     def validation(self) -> Validation | None:
@@ -343,9 +337,8 @@ class LatentSourceClassificationModel(SavedModel, _LatentSourceParams):
         references, classes, learned = load_references(folder)
         # Held, because a Pipeline that is saved onto its own path deletes its stages first.
         references.persist().count()
-        return cls(
-            references, [float(c) if type(c) is int else c for c in classes], learned
-        )  # a job's
+        doubles = [float(c) if type(c) is int else c for c in classes]  # a job keeps integers
+        return cls(references, doubles, learned)
 
 
 def _owned(series: DataFrame) -> DataFrame:

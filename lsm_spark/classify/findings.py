@@ -82,7 +82,9 @@ def examine(
     votes: DataFrame, queries: DataFrame, count: int, training: Training, settings: Settings
 ) -> Findings:
     """Take what `classify` gave for `count` queries (row, id, label, values)."""
-    references, classes, channels = training.references, training.classes, len(training.channels)
+    references = training.references
+    classes = training.classes
+    channels = len(training.channels)
     is_drawn = F.pmod(F.xxhash64("row"), F.lit(count)) < _MOST_EXAMINED
     queries, votes = queries.where(is_drawn), votes.where(is_drawn)
     texts, label = F.array(*(F.lit(str(each)) for each in classes)), F.col("label").cast("string")

@@ -9,7 +9,7 @@ import numpy as np
 
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.voting.decisions import probabilities_of, typical_distance
-from lsm_spark.core.voting.references import Edges
+from lsm_spark.core.voting.reference_arrays import Edges
 from lsm_spark.core.voting.votes import VoteParams
 
 MAX_QUERIES = 2000
@@ -18,7 +18,7 @@ _SHIFT_SHARES = (0, 0.01, 0.02, 0.03, 0.05, 0.075, 0.1, 0.15, 0.2, 0.3, 0.5)
 _SHARPNESS = 2.0 ** np.arange(-1, 7.5, 0.5)  # γ times the typical nearest distance
 _QUERIES_FOR_SCALE = 200
 
-# Votes by each set of parameters on the first so many queries, each without its own reference.
+# Votes by each set of parameters on the first q queries, each without its own reference.
 # Gives log_votes[q,G,K] for each set.
 LeaveOneOut = Callable[[Sequence[VoteParams], int], Sequence[Floats]]
 

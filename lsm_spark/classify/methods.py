@@ -9,7 +9,7 @@ from lsm_spark.classify.auto import distributed
 from lsm_spark.classify.auto.classifier import Classifier
 from lsm_spark.classify.leave_one_out import Tuned
 from lsm_spark.classify.reference_vote import learn_views, tune_vote
-from lsm_spark.classify.views.votes import Views, ViewVote
+from lsm_spark.classify.views.view_votes import Views, ViewVote
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
 from lsm_spark.settings.loading import Choices

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from lsm_spark.classify.auto import distributed, fitting
 from lsm_spark.classify.auto.classifier import Classifier
 from lsm_spark.classify.methods import Learned, fit_method
-from lsm_spark.classify.stored import (
+from lsm_spark.classify.saved_model import (
     load_references,
     read_params,
     stored_views,

@@ -69,7 +69,7 @@ def as_predictions(
 def write_confusion(
     job: Job, predictions: DataFrame, classes: list[Any]
 ) -> tuple[list[Row], float | None]:
-    """Returns its rows, and the error rate if some queries have labels."""
+    """Stage `confusion`. Returns its rows, and the error rate if some queries have labels."""
     pairs = predictions.dropna(subset="label").groupBy("label", "prediction").count()
     confusion = job.output.write_table("confusion", pairs.orderBy("label", "prediction")).collect()
     total = sum(count for _, _, count in confusion)
@@ -81,5 +81,5 @@ def write_confusion(
 
 
 def _same(one: Any, other: Any) -> bool:
-    """One file may hold a label as a number and the other as text."""
+    """Whether two labels are equal, though one file may hold numbers and the other text."""
     return bool(one == other or str(one) == str(other))

@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.classify.leave_one_out import MAX_QUERIES, Tuned, tune
 from lsm_spark.classify.views.choosing import Sample, choose_views, sample_key, sample_size
-from lsm_spark.classify.views.votes import Views, ViewVote
+from lsm_spark.classify.views.view_votes import Views, ViewVote
 from lsm_spark.core.arrays import Floats, Ints, by_step
 from lsm_spark.core.folds import group_numbers
 from lsm_spark.core.voting.decisions import decide, log_odds_of, probabilities_of

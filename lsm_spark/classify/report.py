@@ -89,7 +89,9 @@ def _calibration(findings: Findings) -> str:
 @styled()  # type: ignore[untyped-decorator]
 def _drawn(example: Example, channels: Sequence[str]) -> str:
     """Draw the query above its reference, with the stretches that were compared in colour."""
-    query, reference, near = example.query, example.reference, example.near
+    query = example.query
+    reference = example.reference
+    near = example.near
     start, length = near.get("start", 0), near.get("length", len(query))
     stretched = round(length * len(reference) / len(query)) if "view" in near else length
     positions = near["shift"] + np.arange(stretched)

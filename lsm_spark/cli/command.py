@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _FULL_DISK = ("No space left on device", "Disk quota exceeded", "QuotaExceededException")
 _FUNCTIONS = {
     "demo": "cli.demo:demo",
-    **dict.fromkeys(["run", "train", "evaluate"], "cli.learning:learn"),
+    **dict.fromkeys(["run", "train", "evaluate"], "cli.detector_choice:learn"),
     "rates": "jobs.activity_input:rates",
     "onsets": "trends.labelled:onsets",
     "score": "detection.step:score",

@@ -19,15 +19,15 @@ from lsm_spark.trends import jobs as trend_jobs
 from lsm_spark.trends.generated.tweets import generate_logs
 
 _GENERATED = "The posts are generated. These figures say nothing about real data."
-_DAYS, _TRAINED, _TESTED = 36, 300, 100
+_DAYS = 36
+_TRAINED = 300
+_TESTED = 100
 
 
 def demo(job: Job, _: Namespace) -> Settings:
-    seed, logs, tell = (
-        job.choices.settings.references.seed,
-        job.output.stage("logs"),
-        job.audience.tell,
-    )
+    seed = job.choices.settings.references.seed
+    logs = job.output.stage("logs")
+    tell = job.audience.tell
     files = {
         "posts.csv": generate_posts(seed, _DAYS)[0].to_csv(index=False).encode(),
         "train.tsv": generate_shapes(seed, _TRAINED),

@@ -20,7 +20,10 @@ _BETWEEN_LINES = 15.0  # in a log file. A terminal has a bar instead.
 
 class Progress:
     def __init__(self, tracker: StatusTracker, console: Console) -> None:
-        self._tracker, self._console, self._step, self._said_at = tracker, console, 0, -math.inf
+        self._tracker = tracker
+        self._console = console
+        self._step = 0
+        self._said_at = -math.inf
         self._first_seen: dict[int, float] = {}
         self._bars = bars.Progress(
             console=console,
@@ -60,11 +63,9 @@ class Progress:
         if not (long and (stage := self._tracker.getStageInfo(min(long)))):
             self._bars.update(self._bar, visible=False)
             return
-        name, done, tasks = (
-            f"Spark's stage {stage.stageId}",
-            stage.numCompletedTasks,
-            stage.numTasks,
-        )
+        name = f"Spark's stage {stage.stageId}"
+        done = stage.numCompletedTasks
+        tasks = stage.numTasks
         self._bars.update(self._bar, description=name, completed=done, total=tasks, visible=True)
         if not self._console.is_terminal and now - self._said_at >= _BETWEEN_LINES:
             self._said_at = now

@@ -21,7 +21,7 @@ def chunks_of(series: Floats, window: int) -> Floats:
 
 
 def steps_from(values: Floats, starts: Ints, count: int) -> Floats:
-    """Copy so many steps of values[M(,C)] from each of starts[N]: [N,count(,C)]."""
+    """Copy `count` steps of values[M(,C)] from each of starts[N]: [N,count(,C)]."""
     return np.moveaxis(sliding_window_view(values, count, axis=0), -1, 1)[starts]
 
 
@@ -45,7 +45,7 @@ def by_step(values: Floats, channels: int) -> Floats:
 
 
 def spans(starts: Ints, counts: Ints) -> Ints:
-    """List so many successive numbers from each start.
+    """List counts[n] successive numbers from each starts[n].
 
     >>> spans(np.array([7, 2]), np.array([3, 2]))
     array([7, 8, 9, 2, 3])
@@ -67,7 +67,7 @@ def tallied(values: Ints) -> tuple[Ints, Ints]:
 
 
 def delayed(values: Floats, steps: int) -> Floats:
-    """Move values[M] so many steps later, with zeros in front."""
+    """Move values[M] later by `steps`, with zeros in front."""
     moved = np.zeros_like(values)
     moved[steps:] = values[: max(len(values) - steps, 0)]
     return moved

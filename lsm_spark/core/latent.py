@@ -7,7 +7,7 @@ import numpy as np
 
 from lsm_spark.core.arrays import Floats, Ints, log_sum_exp
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import VoteParams
 
 Noise = Literal["gaussian", "uniform"]

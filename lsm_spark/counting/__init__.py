@@ -1,1 +1,1 @@
-"""From raw posts or counts to rates, for a batch and a stream alike. Begin with `records`."""
+"""From raw posts or counts to rates, for a batch and a stream alike. Begin with `batch`."""

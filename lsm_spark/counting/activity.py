@@ -22,7 +22,7 @@ from lsm_spark.stages.signals import Rates
 class Activity:
     """A `table` of (topic, bucket_start, count), and the whole log's `volume` by bucket number.
 
-    It `shows_outages` if it has so many topics that chance would not silence all at once. If it
+    It `shows_outages` if it has too many topics for chance to silence all at once. If it
     counts voices, it has their `posts` too.
     """
 
@@ -49,7 +49,9 @@ class Activity:
             if earlier:
                 return earlier
             raise InputError("The first day has no activity. Begin with a day that has some.")
-        since, last, busy = int(self.volume.index[0]), int(self.volume.index[-1]), self.busy(recent)
+        since = int(self.volume.index[0])
+        last = int(self.volume.index[-1])
+        busy = self.busy(recent)
         earlier, expected = earlier or Coverage(since, since), self.settings.outage_posts
         outages = list(earlier.outages)
         if self.shows_outages and self.settings.span == "log" and expected != "none" and len(busy):

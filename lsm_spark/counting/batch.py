@@ -41,9 +41,9 @@ class Files(NamedTuple):
 
 
 class Counted(NamedTuple):
-    """`volume` is that of `Records`, in the period. So many distinct records lay `outside` it.
+    """`volume` is that of `Records`, in the period. `outside` counts the records beyond it.
 
-    It took so many `carried` counts, and leaves those that are `unfinished` at its last midnight.
+    `carried` counts the rows taken from an earlier job, and `unfinished` are those for the next.
     """
 
     activity: Activity
@@ -64,13 +64,16 @@ def count_files(
     vocabulary: Vocabulary,
     chooses_bucket: bool,
 ) -> Counted:
-    """Posts discover phrases if `topics.discover` asks for some, and the vocabulary has none."""
+    """Read and count files. Phrases are discovered if asked for and the vocabulary has none."""
     if files.kind == "posts":
         found, records, choices = _read_posts(spark, files, choices, vocabulary, chooses_bucket)
     else:
         found, records, choices = _read_counts(spark, files, choices, chooses_bucket)
         vocabulary = TAGS_ONLY
-    settings, warnings, carried, unfinished = choices.settings, [], 0, None
+    settings = choices.settings
+    warnings = []
+    carried = 0
+    unfinished = None
     if files.carried and files.kind == "counts":
         records, carried = records.with_carried(files.carried)
     volume = whole = records.volume(settings.rates)

@@ -27,7 +27,7 @@ class GivenLabels(NamedTuple):
 
 
 def read_labels(root: Folder) -> GivenLabels | None:
-    """The log's own onsets do not count: they are made anew, since the log may have grown."""
+    """Open the user's stored labels. The log's own are made anew, since it may have grown."""
     onsets, listed = root / "onsets", root / "listed"
     if not onsets.is_sealed():
         return None

@@ -41,7 +41,7 @@ def tables_of(vocabulary: Vocabulary) -> dict[str, pa.Table | None]:
 
 
 def read_vocabulary(root: Folder, with_discovered: bool = True) -> Vocabulary:
-    """Read it from a model or an output folder. That of a nightly one is all its days'."""
+    """Read the vocabulary of a model or an output folder. A nightly one has all its days'."""
     named = (root / "phrases").small_tables()
     found = (root / "discovered").small_tables() if with_discovered else []
     posts = sorted((row["topic"], row["posts"]) for table in found for row in table.to_pylist())

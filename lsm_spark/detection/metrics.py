@@ -34,7 +34,9 @@ def measure_traces(
     Each one's alert rule is its threshold, and its count of consecutive scores.
     """
     rows: list[dict[str, Any]] = []
-    curves, at_target, target = [], dict[str, Measured](), settings.evaluate.target_fpr
+    curves = []
+    at_target = dict[str, Measured]()
+    target = settings.evaluate.target_fpr
     for name, (chosen, consecutive) in alert_rules.items():
         confirmed, rates = traces[name].confirmed(consecutive), sorted({0.01, 0.04, 0.1, target})
         points = {point_of(fpr): confirmed.threshold_for(fpr) for fpr in rates}

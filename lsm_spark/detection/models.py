@@ -32,7 +32,7 @@ class _Header(Struct):
 
 
 def save_model(detector: Kind, folder: Folder) -> Kind:
-    """Returns the detector as it is stored, with its name and its numbers of references."""
+    """Write a model. Returns the detector as stored, with its name and numbers of references."""
     settings = detector.settings
     (stored, _) = write_table(detector.references, folder / "references")
     counts = (F.count_if(F.col("label") == label) for label in (TREND, NON_TREND))

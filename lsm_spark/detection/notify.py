@@ -26,7 +26,9 @@ OUTBOX = "outbox.json"
 
 _GROWTH = 4  # times a story's size when it was last sent
 _AT_ONCE = 10  # new messages. More become one summary, and so do ten times as many that wait.
-_REMEMBERED, _IN_A_SUMMARY, _EXAMPLE_LENGTH = 5000, 20, 280
+_REMEMBERED = 5000
+_IN_A_SUMMARY = 20
+_EXAMPLE_LENGTH = 280
 _FIRST_PAUSE, _LONGEST_PAUSE = 5, 300  # seconds after a failure
 
 

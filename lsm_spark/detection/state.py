@@ -11,7 +11,7 @@ from msgspec import Struct
 from pyspark.sql import DataFrame
 
 from lsm_spark.core.signals.coverage import Coverage
-from lsm_spark.counting.stored import rate_notes, read_rates
+from lsm_spark.counting.stored_activity import rate_notes, read_rates
 from lsm_spark.store.folders import Folder, Manifest, inside
 from lsm_spark.store.output import Output
 from lsm_spark.store.parquet import save_table

@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.batch import Files, count_files
-from lsm_spark.counting.stored import RatesManifest, read_activity, write_activity
+from lsm_spark.counting.stored_activity import RatesManifest, read_activity, write_activity
 from lsm_spark.counting.stored_labels import GivenLabels, read_labels
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError

@@ -54,7 +54,10 @@ class Summary:
 
     def begin_again(self) -> None:
         """Forget what has been published, for a job that goes on."""
-        self.results, self.details, self.warnings, self.seconds = {}, {}, [], {}
+        self.results = {}
+        self.details = {}
+        self.warnings = []
+        self.seconds = {}
 
     def as_json(self, spark_version: str) -> dict[str, Any]:
         versions = {
@@ -62,9 +65,8 @@ class Summary:
             "python": platform.python_version(),
             "spark": spark_version,
         }
-        found = msgspec.json.encode(
-            self.results | self.details, enc_hook=np.generic.item
-        )  # NaN: null
+        # Unlike Python's json, this writes NaN as null.
+        found = msgspec.json.encode(self.results | self.details, enc_hook=np.generic.item)
         return {
             "finished": format_time(time.time()),
             **json.loads(found),

@@ -37,7 +37,7 @@ _EVERYWHERE = {
     "spark.sql.execution.arrow.pyspark.enabled": "true",
     # A row can hold thousands of values, so a count of rows would not bound a worker's memory.
     "spark.sql.execution.arrow.maxBytesPerBatch": "8m",
-    # A task that writes or reads a cache on disk holds so many batches of 4 MB. The default is 100.
+    # The batches of 4 MB that a task holds as it writes or reads a cache on disk. Spark has 100.
     "spark.serializer.objectStreamReset": "4",
     # A rate takes 2 bytes in Parquet and 100 in a join. Going by its files, Spark would broadcast
     # millions of them through the driver.

@@ -12,7 +12,7 @@ from msgspec import Meta
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.latent import Noise
 from lsm_spark.core.signals.channels import Channel
-from lsm_spark.core.voting.references import Edges
+from lsm_spark.core.voting.reference_arrays import Edges
 from lsm_spark.core.voting.votes import Rule
 from lsm_spark.settings import uses as on
 from lsm_spark.settings.durations import DAY, DURATION, seconds_in

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 Uses = frozenset[str]
 
 POSTS, COUNTS, SERIES = Uses(["posts"]), Uses(["counts"]), Uses(["series"])  # as they are read
-TREND_LISTS, ONSET_TABLES, PHRASES = Uses(["--trends"]), Uses(["--onsets"]), Uses(["--topics"])
+TREND_LISTS = Uses(["--trends"])
+ONSET_TABLES = Uses(["--onsets"])
+PHRASES = Uses(["--topics"])
 LOGS = POSTS | COUNTS | TREND_LISTS | ONSET_TABLES
 STORED_RATES = Uses(["stored rates"])  # which refuse other values than their own
 DISCOVERY = Uses(["discovery"])  # of phrases in posts
@@ -24,11 +26,15 @@ FIXED_BY_MODEL = Uses(["checking a model"])  # which refuses another value than 
 CHECKS = STORED_RATES | FIXED_BY_MODEL
 WATCH = Uses(["watch"])
 
-PLAIN_VOTE, VIEWS, SOURCES = Uses(["the plain vote"]), Uses(["views"]), Uses(["sources"])
+PLAIN_VOTE = Uses(["the plain vote"])
+VIEWS = Uses(["views"])
+SOURCES = Uses(["sources"])
 CLASSIFY = PLAIN_VOTE | VIEWS | SOURCES
 GROUPS, SERIES_SAMPLE = Uses(["validating series"]), Uses(["sampling series"])
 
-BOUNDS, GAP, SYNTHETIC = Uses(["bounds"]), Uses(["bounds --train"]), Uses(["synthetic"])
+BOUNDS = Uses(["bounds"])
+GAP = Uses(["bounds --train"])
+SYNTHETIC = Uses(["synthetic"])
 THEORY = Uses(['the limit "theory"'])
 
 

@@ -1,1 +1,1 @@
-"""The pipeline's steps: DataFrame in, DataFrame out, with no file access."""
+"""The public DataFrame functions, the passes that they share, and the vote on Spark."""

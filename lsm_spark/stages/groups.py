@@ -46,7 +46,7 @@ def map_tables(
     tasks: int | None = None,
     rows: int = 0,
 ) -> DataFrame:
-    """Give what `work` makes of tables of about so many `rows`, each with all the rows of its keys.
+    """Call `work` on tables of about `rows` rows. No key is split between two tables.
 
     Spark sizes tasks by their bytes, so work that costs far more than it reads names its `tasks`.
     """
@@ -82,7 +82,7 @@ def as_batches(rows: Rows, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
 
 
 def gathered(tables: Iterable[pa.Table | pa.RecordBatch], rows: int) -> Iterator[pa.Table]:
-    """Join tables until each has at least so many rows."""
+    """Join tables until each has at least `rows` rows."""
     held, size = [], 0
     for table in filter(len, tables):
         held.append(pa.table(table))

@@ -63,9 +63,7 @@ def counts_near(
     near = rates.where((bucket >= min(starts)) & F.col("topic").isin(*set(topics)))
     offset = (bucket - F.col("start")).alias("offset")
     pairs = near.join(small(wanted), "topic", "inner").where(offset.between(0, length - 1))
-    points, counts = (
-        pairs.select("number", offset, "count").toPandas(),
-        np.zeros((len(topics), length)),
-    )
+    points = pairs.select("number", offset, "count").toPandas()
+    counts = np.zeros((len(topics), length))
     counts[points["number"].to_numpy(int), points["offset"].to_numpy(int)] = points["count"]
     return counts

@@ -148,7 +148,9 @@ def make_signals(
 
 def maker_for_scoring(settings: Settings, log: Coverage) -> SignalMaker:
     """Once a window shows silence alone, a few more scores settle any episode. The rest repeat."""
-    recipe, warmup_buckets, vote = settings.recipe(), settings.trend_window() - 1, settings.vote
+    recipe = settings.recipe()
+    warmup_buckets = settings.trend_window() - 1
+    vote = settings.vote
     linger = recipe.fades_after + warmup_buckets + max(vote.consecutive, vote.cooldown)
     return SignalMaker(recipe, log, settings.rates.span, warmup_buckets, min(linger, FOREVER))
 

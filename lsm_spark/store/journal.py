@@ -17,7 +17,9 @@ class _Names(Struct):
 
 class Journal:
     def __init__(self, root: Folder, staging: Folder) -> None:
-        self._root, self._staging, self._system = root, staging, root.system
+        self._root = root
+        self._staging = staging
+        self._system = root.system
         self.new, self._old = staging / "new", staging / "old"
         self._names, self._cleared = staging / "journal.json", staging / "cleared"
 

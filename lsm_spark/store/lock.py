@@ -50,7 +50,9 @@ def _leased(root: Folder, system: HadoopFiles) -> Iterator[Confirm]:
     That needs no atomic operation, only a consistent listing. A holder rewrites its lease all the
     time. One that stays unchanged for `LEASE_SECONDS` is a dead job's, and is deleted.
     """
-    folder, name, stop = f"{root.path}/_leases", uuid.uuid4().hex, threading.Event()
+    folder = f"{root.path}/_leases"
+    name = uuid.uuid4().hex
+    stop = threading.Event()
     own = f"{folder}/{name}"
 
     def renew() -> None:

@@ -31,7 +31,9 @@ class Output:
     """
 
     def __init__(self, root: Folder, confirm: Confirm = lambda: None) -> None:
-        self.root, self._system, self._confirm = root, root.system, confirm
+        self.root = root
+        self._system = root.system
+        self._confirm = confirm
         self.published: list[str] = []
         self.written: dict[str, int] = {}
         self._begin()

@@ -152,7 +152,7 @@ def _with_alerts(cards: list[Card], alerts: DataFrame, since: int) -> list[Card]
 
 
 def _with_resembled(card: Card, before: list[Card], weights: Sequence[float]) -> Card:
-    """Name the stories that began most like it, if enough had ended by its time."""
+    """Name the earlier stories that began most like a card's, if enough had ended by then."""
     past = [each for each in before if each.values and each.time + DAY <= card.time]
     if len(past) < _LEAST_PAST:
         return card

@@ -46,7 +46,7 @@ class StoryFit(About, frozen=True, kw_only=True):
 
 
 def are_enough(came_true: np.ndarray, days: Ints) -> bool:
-    """Whether moments of both outcomes are so many, and of so many days, that a vote is of use."""
+    """Whether each outcome has enough moments, from enough days, for a vote to be of use."""
     outcomes = (days[came_true], days[~came_true])
     return all(len(own) >= LEAST_OF_EACH and len(set(own)) >= _LEAST_DAYS for own in outcomes)
 

@@ -28,7 +28,9 @@ def company_of(topics: np.ndarray, buckets: Ints, posts: Posts) -> tuple[Floats,
     few keep posting. And the topic's *companions*: the others in a third of their distinct texts.
     """
     hashes, numbers = np.unique(np.append(topics, posts.topics), return_inverse=True)
-    own, numbers, size = numbers[: len(topics)], numbers[len(topics) :], len(posts.buckets)
+    own = numbers[: len(topics)]
+    numbers = numbers[len(topics) :]
+    size = len(posts.buckets)
     holds = sparse.csr_array(
         (np.ones(len(numbers), np.int32), numbers, np.append(0, np.cumsum(posts.sizes))),
         (size, len(hashes)),

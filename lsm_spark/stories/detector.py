@@ -26,7 +26,7 @@ from lsm_spark.stories.cards import Card, follow_cards
 from lsm_spark.stories.chances import StoryFit
 from lsm_spark.stories.first_alerts import STORY_COLUMNS, first_alerts_of
 from lsm_spark.stories.moments import BASELINE_DAYS, BLIND_BUCKETS, LONG, USUAL_DAYS
-from lsm_spark.stories.muting import unmatched
+from lsm_spark.stories.muting import unmatched_warnings
 from lsm_spark.stories.page import render_stories
 
 
@@ -37,7 +37,9 @@ class StoryDetector(Detector[StoryFit]):
     Beside the stored tables, a step gives `moments`: all that was found of each.
     """
 
-    news, uses, learns = "stories", on.STORIES | on.STORY_MODEL, StoryFit
+    news = "stories"
+    uses = on.STORIES | on.STORY_MODEL
+    learns = StoryFit
     layout = StateLayout("posts", VOICES, "cards.json", list[Card])
     blind_buckets = BLIND_BUCKETS
     chart_seconds = (USUAL_DAYS - 1) * DAY
@@ -47,10 +49,8 @@ class StoryDetector(Detector[StoryFit]):
         epochs, count = self.about.epochs, self.about.reference_count
         is_over = (F.unix_seconds("end") + DAY <= start for start in epochs[:-1])
         last_voter = sum((each.cast("int") for each in is_over), F.lit(0))
-        numbered, voters = (
-            self.references.withColumn("detector_id", last_voter),
-            max(len(epochs), 1),
-        )
+        numbered = self.references.withColumn("detector_id", last_voter)
+        voters = max(len(epochs), 1)
         prepared = prepare_references(
             numbered, [self.settings] * voters, count, self.about.channels
         )
@@ -82,7 +82,9 @@ class StoryDetector(Detector[StoryFit]):
             raise InputError(
                 "The model tells stories, which need posts. Give --posts, or train on counts."
             )
-        settings, log, volume = self.settings, rates.log, later.recent_volume
+        settings = self.settings
+        log = rates.log
+        volume = later.recent_volume
         if earlier:
             posts = reduce(DataFrame.union, filter(None, [activity.posts, earlier.pending]))
             moments = cached(moments_of(rates, posts, volume, since))
@@ -107,7 +109,9 @@ class StoryDetector(Detector[StoryFit]):
             "stories": opened.select(*STORY_COLUMNS, "came_true"),
             "moments": scoring.moments_in(told),
         }
-        return StepResult(tables, state, since, unmatched(settings.stories.mute, rates.table))
+        return StepResult(
+            tables, state, since, unmatched_warnings(settings.stories.mute, rates.table)
+        )
 
     def _within_reach(self, rates: DataFrame, log: Coverage) -> DataFrame:
         """Keep four weeks. Whole days beyond the reach matter by their totals alone."""

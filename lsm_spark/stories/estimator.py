@@ -6,10 +6,7 @@ from typing import Any, Self
 
 from pyspark.ml import Estimator
 from pyspark.ml.param import TypeConverters as To
-from pyspark.ml.util import (
-    DefaultParamsReadable,
-    DefaultParamsWritable,
-)
+from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import DataFrame
 
 from lsm_spark.counting.batch import Files, count_files

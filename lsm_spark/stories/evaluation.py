@@ -54,7 +54,7 @@ class StoryFindings(NamedTuple):
 def measure_stories(
     moments: DataFrame, told: DataFrame, log: Coverage, first: int, detector: StoryDetector
 ) -> StoryFindings:
-    """Measure from bucket `first` on, up to the last story whose day is over."""
+    """Measure the stories from bucket `first` on, up to the last story whose day is over."""
     settings = detector.settings
     day, bucket = settings.rates.period, F.col("bucket")
     needed = moments.where(bucket >= first - (USUAL_DAYS + 2) * day)  # by the threshold

@@ -75,7 +75,9 @@ def _from_texts(
     """Name a story and choose its examples, from one post of each author and each text key."""
     columns = (rows[name].tolist() for name in ("bucket", "author", "opening", "text", "link"))
     posts = [(*post[:4], post[4] or "") for post in zip(*columns, strict=True) if post[3]]
-    texts, links, seen = list[str](), list[str](), set[object]()
+    texts = list[str]()
+    links = list[str]()
+    seen = set[object]()
     for _, author, text_key, text, link in sorted(posts, reverse=True) if wanted else ():
         if len(texts) < _TEXTS_READ and seen.isdisjoint([author, text_key]):
             seen.update([author, text_key])

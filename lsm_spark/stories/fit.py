@@ -49,17 +49,17 @@ def learn_stories(
     If they are too few, the detector has no references, and surprise alone decides.
     `common` are the log's `common_words`.
     """
-    log, day, width = activity.rates.log, settings.rates.period, settings.rates.seconds
+    log = activity.rates.log
+    day = settings.rates.period
+    width = settings.rates.seconds
     moments = activity.moments.where(
         F.col("bucket").between(log.first + BASELINE_DAYS * day, stop - day - 1)
     )
     keyed, limit = _with_keys(moments, settings), settings.reference_limit()
     table = _draw(keyed, min(limit or _IN_FIT, _IN_FIT), settings.references.seed)
     came_true, days = table["came_true"].to_numpy(bool), table["bucket"].to_numpy(np.int64) // day
-    voices, words = (
-        int(activity.volume.sum()),
-        common.orderBy(F.desc("posts"), "topic").take(_COMMON_WORDS),
-    )
+    voices = int(activity.volume.sum())
+    words = common.orderBy(F.desc("posts"), "topic").take(_COMMON_WORDS)
     about = StoryFit(
         usual_day=UsualDay(voices * day / (log.last - log.first + 1)),
         usual={word: round(n / voices, 5) for word, n in words if n > RAREST * voices},

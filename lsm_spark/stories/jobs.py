@@ -6,7 +6,7 @@ from lsm_spark.core.signals.coverage import FOREVER
 from lsm_spark.counting.activity import Activity
 from lsm_spark.detection.detector import StepResult
 from lsm_spark.detection.step import score_whole_log
-from lsm_spark.detection.training import FIGURES, TrainingLog, write_evaluation, write_model
+from lsm_spark.detection.training_output import FIGURES, TrainingLog, write_evaluation, write_model
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.activity_input import Inputs, whole_activity
 from lsm_spark.jobs.job import Job
@@ -36,7 +36,7 @@ def evaluate(job: Job, inputs: Inputs) -> Settings:
 
 
 def run(job: Job, inputs: Inputs, notices: Sequence[str] = ()) -> Settings:
-    """`notices` are for the readers of its pages."""
+    """Train, score and evaluate. `notices` are for the readers of the pages."""
     detector, training, first = _learn(job, inputs, with_test=True)
     detector = write_model(job, detector, training)
     result = score_whole_log(job, detector, training.activity, notices).result
@@ -66,7 +66,7 @@ def _learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[StoryDetector, Tr
 
 
 def _test_from(activity: Activity, settings: Settings) -> int:
-    """A share is of the voices, since many logs thin out backwards."""
+    """Find the test part's first bucket. A share is of the voices, since old logs thin out."""
     cut, volume = settings.evaluate.test_from, activity.volume
     if not isinstance(cut, str):
         position = volume.cumsum().searchsorted(cut * volume.sum())

@@ -19,7 +19,9 @@ BLIND_BUCKETS = 2 * LONG  # at a log's start, in which nothing is usual yet
 USUAL_DAYS = 28
 BASELINE_DAYS = 3  # at a log's start, in which the channels are too rough to vote on
 
-LEAST_COUNT, LEAST_LIFT, LEAST_SURPRISE = 3, 2, 8
+LEAST_COUNT = 3
+LEAST_LIFT = 2
+LEAST_SURPRISE = 8
 _TRUE_COUNT, _TRUE_LIFT = 10, 3
 _PRIOR_COUNT, _PRIOR_VOLUME = 0.5, 200  # which give a word never seen before a small usual share
 _DAYS_LIKE_TOMORROW = np.array([1, 7, 14])  # ago
@@ -54,16 +56,16 @@ def levels_at(
 ) -> Levels:
     """Measure topics at the ends of buckets[n], which are keys[n] of their `own` counts."""
     # Whole days, so that a state can add up each of them. A young log has only its first hours.
-    now, midnight, offsets = buckets + 1, buckets // day * day, keys - buckets
+    now = buckets + 1
+    midnight = buckets // day * day
+    offsets = keys - buckets
     start = midnight - USUAL_DAYS * day
     stop = np.maximum(midnight - day, np.minimum(now - LONG, log.first + day))
     count, past = own.between(offsets + start, offsets + stop), volume.between(start, stop)
     # The prior only raises a share, or in a young log every common word would surprise.
     usual = np.maximum((count + _PRIOR_COUNT) / (past + _PRIOR_VOLUME), count / np.maximum(past, 1))
-    recent, expected = (
-        own.between(keys + 1 - SHORT, keys + 1),
-        usual * volume.between(now - SHORT, now),
-    )
+    recent = own.between(keys + 1 - SHORT, keys + 1)
+    expected = usual * volume.between(now - SHORT, now)
     surprise = deviance(recent, expected)
     has_past = (buckets >= log.first + BLIND_BUCKETS) & (past > 0)
     tests = recent >= LEAST_COUNT, recent >= LEAST_LIFT * expected, surprise >= LEAST_SURPRISE

@@ -28,8 +28,8 @@ class Muter:
         )
 
 
-def unmatched(entries: Sequence[str], rates: DataFrame) -> list[str]:
-    """Warn of the entries that no bucket of the rates spells."""
+def unmatched_warnings(entries: Sequence[str], rates: DataFrame) -> list[str]:
+    """Warn about muted words and phrases that never occur in the log."""
     if not entries:
         return []
     spellings = {entry: spellings_of(entry) for entry in entries}

@@ -87,7 +87,7 @@ class StoryTexts:
     def _phrases(self, number: int, least: int) -> Iterator[tuple[Phrase, str]]:
         """List a text's runs of several words that begin and end with one that weighs.
 
-        Each word must be in at `least` so many texts. A tag of several words is a phrase too.
+        Each word must be in `least` texts or more. A tag of several words is a phrase too.
         """
         text, matches = self._texts[number], self._matches[number]
         tokens = [_token(match[0]) for match in matches]

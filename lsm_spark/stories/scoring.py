@@ -34,7 +34,9 @@ _TOLD = {"threshold": "double", "step": "string", "story": "string", "memory": "
 
 def with_chances(detector: Detector[StoryFit], moments: DataFrame, log: Coverage) -> DataFrame:
     """Add `log_ratio`, `chance`, `strength` and `voter_id`. Where no one votes, it is `unvoted`."""
-    settings, fit, epochs = detector.settings, detector.about, detector.about.epochs
+    settings = detector.settings
+    fit = detector.about
+    epochs = detector.about.epochs
     if not epochs:
         return unvoted(moments)
     second, start = (F.col("bucket") + 1) * settings.rates.seconds, fit.learned_from
@@ -69,22 +71,22 @@ def unvoted(moments: DataFrame) -> DataFrame:
 
 
 def _strength(chance: Column) -> Column:
-    """It is rounded, so that the order of equals does not depend on a kernel's last bits."""
+    """Give a moment's strength, rounded so that no kernel's last bits order equal ones."""
     return F.round(F.col("surprise") * F.col("variety") * chance**1.5, 4)
 
 
 def tell(
     moments: DataFrame, detector: Detector[StoryFit], log: Coverage, memory: dict[str, Any] | None
 ) -> DataFrame:
-    """Add each moment's `time` and what it was `Told`. One last row holds the teller's `memory`.
+    """Add each moment's `time`, `threshold`, `step` and `story`. A last row has the `memory`.
 
     Stories build on each other, so one task does this. It gets at most a dozen rows a bucket.
     """
-    settings, is_muted = (
-        detector.settings,
-        Muter(detector.settings.stories.mute, detector.about.usual),
-    )
-    per_day, day, width = settings.stories.per_day, settings.rates.period, settings.rates.seconds
+    settings = detector.settings
+    is_muted = Muter(detector.settings.stories.mute, detector.about.usual)
+    per_day = settings.stories.per_day
+    day = settings.rates.period
+    width = settings.rates.seconds
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         teller, last = Teller(per_day, day, log.first, memory), None
@@ -112,7 +114,7 @@ def tell(
 
 
 def _told(teller: Teller, is_muted: Muter, moments: pa.RecordBatch) -> Iterator[Told]:
-    """A tag and the word that it spells are always companions."""
+    """Hand each moment to the teller. A tag and the word that it spells are companions."""
     topics = moments["topic"].to_pylist()
     (hashes, sizes) = from_bytes(moments["companions"], np.uint32)
     twins = hashes_of(topic[1:] if topic[0] == "#" else f"#{topic}" for topic in topics).tolist()

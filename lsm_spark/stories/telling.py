@@ -19,7 +19,9 @@ import numpy as np
 
 from lsm_spark.stories.moments import LONG, USUAL_DAYS
 
-_LOWEST, _STEP, _RUNGS = 0.05, 1.04, 500
+_LOWEST = 0.05
+_STEP = 1.04
+_RUNGS = 500
 _MATTERS_AT, _JOINS_AT, _ANEW_AT = 0.25, 0.5, 3  # times the threshold
 _AGAIN_AT = 3  # times the strength of a topic's last alert
 _BESIDE = 0.2  # times the strength of the story, so that a large one does not alert on every word
@@ -44,11 +46,13 @@ class Told(NamedTuple):
 class Teller:
     """Takes moments in order of time, and within a bucket the strongest first.
 
-    Topics are hashes. Time is in buckets, of which a `day` has so many, from the log's `first`.
+    Topics are hashes. Time is in buckets: `day` is a day's length, and `first` the log's start.
     """
 
     def __init__(self, per_day: float, day: int, first: int, memory: dict[str, Any] | None) -> None:
-        self._per_day, self._day, self._first = per_day, day, first
+        self._per_day = per_day
+        self._day = day
+        self._first = first
         stored = {name: dict(pairs) for name, pairs in (memory or {}).items()}
         # By topic, each with the bucket in which it lapses. The thresholds that had it in a story:
         self._peaks: dict[int, list[tuple[int, float]]] = stored.get("peaks", {})

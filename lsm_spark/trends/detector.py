@@ -40,7 +40,9 @@ _LEAST_ALERTS = 10
 class TrendDetector(Detector[TrendFit]):
     """Its state holds each topic's open episode, and the highlights of its page."""
 
-    news, uses, learns = "alerts", on.TRENDS, TrendFit
+    news = "alerts"
+    uses = on.TRENDS
+    learns = TrendFit
     layout = StateLayout(
         "episodes",
         "topic string, run long, quiet long, alerted boolean",
@@ -77,9 +79,13 @@ class TrendDetector(Detector[TrendFit]):
         warnings = super().drift(share, count, news)
         if not (day := self.about.usual_day):
             return warnings
-        name, far, usual = "onsets", _FAR_FROM_ONSETS, day.onsets * share
+        name = "onsets"
+        far = _FAR_FROM_ONSETS
+        usual = day.onsets * share
         if day.alerts is not None:
-            name, far, usual = "alerts", _FAR, day.alerts * share
+            name = "alerts"
+            far = _FAR
+            usual = day.alerts * share
         if max(news, usual) >= _LEAST_ALERTS and max(news, usual) > far * min(news, usual):
             warnings.append(
                 f"The alert rate is far from training: {news:,} alerts, where that had "
@@ -103,7 +109,9 @@ class TrendDetector(Detector[TrendFit]):
         return render_alerts(self, page, summary)
 
     def _score(self, step: StepInput, final: bool) -> StepResult:
-        settings, log, earlier = self.settings, step.rates.log, step.earlier
+        settings = self.settings
+        log = step.rates.log
+        earlier = step.earlier
         run = in_one_pass if self.prepared.broadcast_rows else _in_stages
         strips, alerts, episodes = run(
             settings, self.prepared, step.rates, earlier.pending if earlier else None

@@ -48,7 +48,7 @@ def pick_highlights(
     last: int,
     earlier: Sequence[Highlight] = (),
 ) -> list[Highlight]:
-    """List them, the latest first. `alerts` are those of a step, up to bucket `last`.
+    """List the latest and the strongest alerts. `alerts` are those of a step, up to bucket `last`.
 
     `earlier` highlights compete with them. Of those, `rates` need hold only what is new.
     """

@@ -7,7 +7,7 @@ from msgspec import structs
 
 from lsm_spark.detection.models import describe_model
 from lsm_spark.detection.step import score_whole_log
-from lsm_spark.detection.training import FIGURES, write_evaluation, write_model
+from lsm_spark.detection.training_output import FIGURES, write_evaluation, write_model
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.activity_input import Inputs
 from lsm_spark.jobs.job import Job
@@ -56,7 +56,7 @@ def evaluate(job: Job, inputs: Inputs) -> Settings:
 
 
 def run(job: Job, inputs: Inputs, notices: Sequence[str] = ()) -> Settings:
-    """`notices` are for the readers of its pages."""
+    """Evaluate, save and score. `notices` are for the readers of the pages."""
     labelled = labelled_activity(job, inputs, with_test=True)
     detector = _write_model(job, _evaluated(job, labelled, notices), labelled)
     alerts = score_whole_log(job, detector, labelled.activity, notices).rows["alerts"]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.stored_labels import GivenLabels, own_list_settings, read_labels
-from lsm_spark.detection.training import TrainingLog
+from lsm_spark.detection.training_output import TrainingLog
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.activity_input import Inputs, whole_activity
 from lsm_spark.jobs.job import Job
@@ -44,7 +44,7 @@ def onsets(job: Job, arguments: Namespace) -> Settings:
 
 
 def labelled_activity(job: Job, inputs: Inputs, with_test: bool) -> Labelled:
-    """Labels come first, so that counting tracks the trends' names."""
+    """Read the labels and then the activity, so that the trends' names are counted too."""
     job.note(on.TRENDS | on.TREND_FIT)
     if not (given := _write_given(job, inputs) or read_labels(job.output.root)):
         return _with_own_labels(job, inputs, with_test, to_learn=True)
@@ -63,7 +63,7 @@ def _history(job: Job, activity: Activity, labels: Labels, choices: Choices) -> 
 
 
 def _with_own_labels(job: Job, inputs: Inputs, with_test: bool, to_learn: bool) -> Labelled:
-    """The list follows the user's settings for an earlier one in the folder."""
+    """Label the log by its own trend list, under the settings given for an earlier one."""
     output = job.output
     choices = replace(job.choices, given={**own_list_settings(output.root), **job.choices.given})
     activity, choices = whole_activity(job, inputs, choices, None, makes_labels=True)
@@ -86,7 +86,9 @@ def _with_own_labels(job: Job, inputs: Inputs, with_test: bool, to_learn: bool) 
 
 def _write_given(job: Job, inputs: Inputs) -> GivenLabels | None:
     """Make onsets of the job's raw labels, if it has any."""
-    settings, output, listed = job.choices.settings, job.output, None
+    settings = job.choices.settings
+    output = job.output
+    listed = None
     if not (paths := inputs.trends or inputs.onsets):
         return None
     with job.timed("onsets"):

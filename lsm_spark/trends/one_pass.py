@@ -84,7 +84,9 @@ def in_one_pass(
 
 
 def _in_batches(topics: Iterator[Topic], maker: SignalMaker) -> Iterator[list[_Due]]:
-    batch, size, warmup = list[_Due](), 0, maker.warmup_buckets
+    batch = list[_Due]()
+    size = 0
+    warmup = maker.warmup_buckets
     for topic in topics:
         every = (piece for _, piece in pieces_of(topic.stretches(maker), warmup))
         pieces = [piece for piece in every if len(piece.values) > warmup]
@@ -101,7 +103,9 @@ def _follow(
     batch: list[_Due], strips: Iterator[Floats], explainer: Explainer, settings: Settings
 ) -> Rows:
     """Make the rows of a batch, from the scores of its pieces in their order."""
-    options, window, alerts = settings.vote, settings.trend_window(), []
+    options = settings.vote
+    window = settings.trend_window()
+    alerts = []
     for topic, episode, pieces in batch:
         own = [next(strips) for _ in pieces]
         for piece, scores in zip(pieces, own, strict=True):

@@ -17,11 +17,9 @@ from lsm_spark.trends.reliability import Level, TrendFit
 def render_alerts(
     detector: Detector[TrendFit], page: NewsPage, summary: Summary
 ) -> tuple[list[Headline], dict[str, bytes]]:
-    about, horizon, width = (
-        detector.about,
-        detector.settings.horizon(),
-        detector.settings.rates.seconds,
-    )
+    about = detector.about
+    horizon = detector.settings.horizon()
+    width = detector.settings.rates.seconds
     levels = about.validation.reliability if about.validation else ()
     headlines = [_headline(each, width, levels) for each in page.shown]
     strongest = sorted(headlines, key=lambda each: -each.strength)[:LINES]

@@ -42,7 +42,9 @@ def validated(traces: Traces, threshold: float, vote: VoteSettings) -> Validated
     firsts, alerted = (confirmed.scores >= threshold).argmax(axis=1), confirmed.peaks >= threshold
     excesses = traces.scores[np.arange(len(cases)), firsts] - threshold
     weights = (cases["population"] / cases.groupby("label")["label"].transform("size")).to_numpy()
-    leads, trends, levels = confirmed.leads(threshold), int(traces.is_trend.sum()), list[Level]()
+    leads = confirmed.leads(threshold)
+    trends = int(traces.is_trend.sum())
+    levels = list[Level]()
     steps = {0.0, *np.quantile(excesses[alerted], _QUANTILES).tolist()} if alerted.any() else ()
     for excess in sorted(steps):
         own = alerted & (excesses >= excess)

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.cli import main
 from lsm_spark.core.arrays import Floats, chunks_of
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.detection.models import save_model
 from lsm_spark.settings.schema import Settings
 from lsm_spark.store.folders import Folder

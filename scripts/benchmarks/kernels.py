@@ -25,7 +25,7 @@ from lsm_spark.core.arrays import Floats, chunks_of
 from lsm_spark.core.kernels.product import least_distances
 from lsm_spark.core.signals.channels import OWN_CHANNELS, ChannelRecipe
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import VoteParams
 
 Work = dict[str, tuple[float, Callable[[], object]]]  # cells, and what does them

@@ -22,7 +22,7 @@ from timing import best_seconds, show_rates
 
 from lsm_spark.core.arrays import Floats, by_step, chunks_of
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.detection.models import load_model
 from lsm_spark.runtime.session import start_session

@@ -12,7 +12,7 @@ from lsm_spark.classify.auto import loops
 from lsm_spark.classify.auto.convolutions import random_kernels, signals_of, taught
 from lsm_spark.classify.auto.features import Features, _pieces, as_floats
 from lsm_spark.classify.auto.rows import LANES
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 
 NOBODY = np.arange(0)
 

@@ -11,13 +11,13 @@ from lsm_spark.classify.auto.sources import Sources
 from lsm_spark.classify.auto.spaces import Space, points_in
 from lsm_spark.classify.auto.training import Block
 from lsm_spark.classify.auto.validation import Validation
-from lsm_spark.classify.views.votes import Views, ViewVote
+from lsm_spark.classify.views.view_votes import Views, ViewVote
 from lsm_spark.core.arrays import Floats, Ints, Singles, log_sum_exp
 from lsm_spark.core.kernels.distances import usable_kernel
 from lsm_spark.core.voting.decisions import decide
 from lsm_spark.core.voting.local import vote_in_memory
 from lsm_spark.core.voting.neighbours import SHOWN, Neighbours
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.errors import InputError
 
 _QUERIES_AT_ONCE = 256

@@ -13,7 +13,9 @@ from lsm_spark.core.arrays import Ints, Singles
 
 PLENTY = 1000  # series. From fewer, taught kernels, a mixture and a network would only memorise.
 _USUAL, _MOST, _BY_SERIES = 128, 1000, 1_000_000  # kernels, and kernels · training series
-_MOST_TAUGHT, _LESSONS, _SERIES_IN_LESSON = 64, 12, 1024
+_MOST_TAUGHT = 64
+_LESSONS = 12
+_SERIES_IN_LESSON = 1024
 
 
 class Kernels(NamedTuple):

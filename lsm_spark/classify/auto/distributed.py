@@ -22,7 +22,7 @@ from lsm_spark.classify.auto.training import Block
 from lsm_spark.core.arrays import Floats, Ints, by_step
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.local import thread_pool
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.resources import small
 from lsm_spark.settings.sections import VoteSettings

@@ -24,13 +24,13 @@ from lsm_spark.classify.auto.clusters import first_of_each
 from lsm_spark.classify.auto.convolutions import PLENTY, Kernels, random_kernels, signals_of, taught
 from lsm_spark.classify.views.forms import resampled
 from lsm_spark.core.arrays import Floats, Ints, Singles
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 
 Scores = NDArray[np.int8]  # normal scores, in units of SCORE_UNIT
 SCORE_UNIT = np.float32(2.5 / 120)
 
 _LEAST_STEPS, _MOST_STEPS = 9, 16_384
-_QUANTILES = 1330  # about so many, over all channels
+_QUANTILES = 1330  # roughly, over all channels
 _MOST_QUANTILES = 4096
 _MOST_PAIRS = 256  # of channels
 _OUTLINE = 256  # values at most, over all channels

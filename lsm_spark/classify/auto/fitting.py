@@ -30,9 +30,9 @@ from lsm_spark.classify.auto.training import (
 from lsm_spark.classify.auto.validation import Validated, Validator
 from lsm_spark.classify.views.choosing import unweighted_forms, with_weights
 from lsm_spark.classify.views.forms import forms_for
-from lsm_spark.classify.views.votes import Views
+from lsm_spark.classify.views.view_votes import Views
 from lsm_spark.core.arrays import Ints
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 
 _MOST_SERIES, _MOST_VALUES = 12_000, 8_000_000  # that are fetched as they are
 _MOST_KEPT = 4000  # series, which are then all sources

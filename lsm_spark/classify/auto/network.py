@@ -12,7 +12,7 @@ _WIDTHS = (128, 128, 32)  # two rectified layers, and the linear one that is the
 _BATCH = 256
 _RATE, _DECAY = 0.003, 0.05
 _DROPOUT, _SMOOTHING = 0.1, 0.05
-_RARE = 100  # A class with fewer series is drawn as often as if it had so many.
+_RARE = 100  # A class with fewer series is drawn as often as if it had this many.
 
 
 class Layer(NamedTuple):

@@ -21,9 +21,13 @@ from lsm_spark.classify.auto.features import SCORE_UNIT, Scores, as_floats
 from lsm_spark.classify.auto.network import Layer, trained_layers
 from lsm_spark.core.arrays import Ints, Singles, squared_norms
 
-_PRINCIPAL_DIMENSIONS, _VALUES_DIMENSIONS, _MOST_DIMENSIONS = 24, 32, 64
+_PRINCIPAL_DIMENSIONS = 24
+_VALUES_DIMENSIONS = 32
+_MOST_DIMENSIONS = 64
 _FOR_PRINCIPAL, _FOR_VALUES, _FOR_COVARIANCE = 2000, 5000, 30_000  # series
-_CLUSTERS_IN_CLASS, _MOST_CLUSTERS, _MOST_CLASSES = 48, 800, 1500
+_CLUSTERS_IN_CLASS = 48
+_MOST_CLUSTERS = 800
+_MOST_CLASSES = 1500
 _SERIES_AT_ONCE = 1024
 
 

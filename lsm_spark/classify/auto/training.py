@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from lsm_spark.classify.auto.clusters import fair_share, ranks_in_class
 from lsm_spark.classify.auto.features import Features, Scores
 from lsm_spark.core.arrays import Ints
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.errors import InputError
 
 T = TypeVar("T")
@@ -146,7 +146,7 @@ class Census(NamedTuple):
         return both.cut_to(MOST_SAMPLED) if len(both.keys) > 2 * MOST_SAMPLED else both
 
     def cut_to(self, places: int) -> "Census":
-        """Keep about so many distinct keys, in order: the least ones of each class."""
+        """Keep about `places` distinct keys, in order: the least ones of each class."""
         keys, firsts = np.unique(self.keys, return_index=True)
         labels = self.labels[firsts]
         share = min(self.share, fair_share(np.bincount(labels), places))

@@ -16,11 +16,11 @@ from lsm_spark.classify.auto.sources import Points, Sources, voter_names
 from lsm_spark.classify.auto.spaces import Space, learn_spaces, points_in, values_space
 from lsm_spark.classify.auto.training import NO_GROUP, Sample
 from lsm_spark.classify.auto.weighing import HeldOut, voter_weights
-from lsm_spark.classify.views.votes import Views, ViewVote
+from lsm_spark.classify.views.view_votes import Views, ViewVote
 from lsm_spark.core.arrays import Floats, Ints, Singles
 from lsm_spark.core.folds import FOLDS, can_hold_out, folds_of
 from lsm_spark.core.voting.local import vote_in_memory
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 
 _ENOUGH_HELD, _MOST_HELD, _MOST_CELLS = 2000, 10_000, 1_000_000  # series, and series · classes
 _CURVE_SHARES = (1 / 16, 1 / 4)
@@ -192,7 +192,9 @@ def _splits(labels: Ints, groups: Ints, is_unseen: np.ndarray, class_count: int)
 
     A series is not voted on where its whole class is held out with it.
     """
-    folds, splits, taken = folds_of(labels, groups), [], 0
+    folds = folds_of(labels, groups)
+    splits = []
+    taken = 0
     most = min(_MOST_HELD, _MOST_CELLS // class_count)
     for fold in range(FOLDS):
         fitted = np.flatnonzero(folds != fold)

@@ -21,17 +21,19 @@ from scipy.special import log_softmax
 from lsm_spark.classify.views.forms import Form, forms_for
 from lsm_spark.classify.views.layout import BANDS, layout_of
 from lsm_spark.classify.views.shortlist import Shortlist
-from lsm_spark.classify.views.votes import Views, ViewVote, Weighted
+from lsm_spark.classify.views.view_votes import Views, ViewVote, Weighted
 from lsm_spark.classify.views.windows import sum_votes
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.folds import folds_of, outside
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.voting.local import vote_in_memory
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 
 Size = int | Literal["auto", "none"]  # of a shortlist, for each label
 
-_MOST_DRAWN, _MOST_LEARNED, _MOST_VALUES = 4000, 1000, 8_000_000
+_MOST_DRAWN = 4000
+_MOST_LEARNED = 1000
+_MOST_VALUES = 8_000_000
 _FOR_A_GLANCE = 400  # series. A shortlist with a third of their errors needs no closer look.
 _SHORTLISTED, _SHORTLIST_BANDS = 64, 3  # references in all, if there are 4 to 16 of each label
 _RARE = 5  # A label with fewer series in the sample keeps all its references.
@@ -76,7 +78,7 @@ class Chosen(NamedTuple):
 
 
 def sample_size(most_values: int) -> int:
-    """How many series are drawn, if the largest has so many values."""
+    """Count the series to draw, if the largest has `most_values` values."""
     return int(np.clip(_MOST_VALUES // most_values, 20, _MOST_DRAWN))
 
 
@@ -115,7 +117,9 @@ def _exact(
     forms: list[Form], sample: Sample, label_count: int, kernel: Kernel
 ) -> tuple[Views, np.ndarray]:
     """Learn from the votes of all the series on the first of them. Returns which are wrong too."""
-    series, labels, groups = sample.series, sample.labels, sample.groups
+    series = sample.series
+    labels = sample.labels
+    groups = sample.groups
     blank = Views(unweighted_forms(forms, series, len(BANDS), kernel), np.zeros(label_count))
     references, voter = References.of(series, labels), ViewVote(blank, kernel=kernel, by_view=True)
 
@@ -145,7 +149,9 @@ def unweighted_forms(
     """Find each view's unit: its median nearest distance."""
     found, some = [], np.arange(min(len(series), _QUERIES_FOR_UNITS))
     for form in forms:
-        values, layout, alike = form.of(series), layout_of(form.steps), np.zeros(len(series), int)
+        values = form.of(series)
+        layout = layout_of(form.steps)
+        alike = np.zeros(len(series), int)
         ones = np.ones((bands, layout.pooling.shape[1]))
         nearest = sum_votes(values[some], values, alike, some, ones, 1, kernel).distances[..., 0]
         levels = (nearest[:, :, layout.levels == level] for level in range(ones.shape[1]))

@@ -14,7 +14,7 @@ from lsm_spark.classify.views.forms import Form, Series
 from lsm_spark.core.arrays import Floats, flat
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import Tally, VoteParams
 
 _DIRECTIONS, _SERIES_AT_ONCE = 32, 2048
@@ -22,7 +22,7 @@ _GRID = 2**-20  # A product's last bits depend on its batch, and rounding to thi
 
 
 class Shortlist(NamedTuple):
-    """So many of each label, nearest by the `forms` side by side times axes[D,d]."""
+    """Each label's `size` nearest references, by a sketch: the `forms` times axes[D,d]."""
 
     size: int
     forms: Sequence[Form]

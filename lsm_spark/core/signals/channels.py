@@ -1,7 +1,7 @@
 """A signal of several channels: how large a topic is, how unusual, and how near the top.
 
 Every channel is causal, and constant once a topic has been silent for long enough, so that silence
-can be skipped. docs/detection.md defines each in words.
+can be skipped. docs/trends.md defines each in words.
 """
 
 from collections.abc import Callable
@@ -103,12 +103,12 @@ class _Topic:
         return np.asarray(trailing_sum(values, length) / np.minimum(self._seen, length))
 
     def peak(self, values: Floats, length: int) -> Floats:
-        """The highest of so many values, the last of which is a step ago."""
+        """The highest of `length` values, the last of which is a step ago."""
         peaks = maximum_filter1d(values, length, origin=(length - 1) // 2, mode="constant")
         return delayed(peaks, self.step)
 
     def rate(self, length: int) -> Floats:
-        """The mean count of a step, over so many buckets."""
+        """The mean count of a step, over `length` buckets."""
         return self.step * self.mean(self._counts, length)
 
     @cached_property

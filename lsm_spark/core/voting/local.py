@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import Tally, Voter
 
 _WORTH_THREADS = 10**7  # queries times references

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.kernels.distances import paired_distances
-from lsm_spark.core.voting.references import Tile
+from lsm_spark.core.voting.reference_arrays import Tile
 
 SHOWN = np.dtype([("id", "i8"), ("label", "i8"), ("shift", "i8"), ("distance", "f8")])
 NEIGHBOUR = np.dtype([*SHOWN.descr, ("log_weight", "f8")])

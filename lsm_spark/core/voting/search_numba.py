@@ -15,7 +15,7 @@ from lsm_spark.core.kernels.compiled import compiled
 from lsm_spark.core.kernels.product import bracket_tiles
 from lsm_spark.core.kernels.product_numba import UNDERFLOW
 from lsm_spark.core.voting.neighbours import NEIGHBOUR, Neighbours
-from lsm_spark.core.voting.references import Tile
+from lsm_spark.core.voting.reference_arrays import Tile
 
 EMPTY = 1e300  # the distance of a list's free places
 

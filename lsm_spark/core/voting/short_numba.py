@@ -11,7 +11,7 @@ from lsm_spark.core.arrays import Floats, flat, flat_chunks
 from lsm_spark.core.kernels import lanes_numba as lanes
 from lsm_spark.core.kernels.compiled import compiled
 from lsm_spark.core.kernels.lanes_numba import WIDTH
-from lsm_spark.core.voting.references import Tile
+from lsm_spark.core.voting.reference_arrays import Tile
 from lsm_spark.core.voting.sliding_numba import FAR
 
 

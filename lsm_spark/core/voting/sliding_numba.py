@@ -18,14 +18,14 @@ from lsm_spark.core.arrays import Floats, Ints, chunks_of
 from lsm_spark.core.kernels.compiled import compiled
 from lsm_spark.core.kernels.lanes_numba import WIDTH
 from lsm_spark.core.kernels.recurrence_numba import lay_out, sweep, workspace
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 
 TOLERANCE = 1e-10
 FAR = 1e300
 
 _SEGMENTS = 5
 _SHIFTS_PER_BOUND = 8
-# Bounding is tried on so many references, and then rests if it saved too little.
+# Bounding is tried on a few references. If it saved too little, it rests for many more.
 _TRIAL, _REST = 128, 896
 _SWEEP_OVERHEAD = 60  # windows that cost as much as beginning a sweep
 

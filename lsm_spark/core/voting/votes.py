@@ -21,7 +21,7 @@ from lsm_spark.core.kernels.distances import (
 from lsm_spark.core.voting.metric import Metric
 from lsm_spark.core.voting.neighbours import NEIGHBOUR, SHOWN, Neighbours, closest, enter, nobody
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import Edges, MaxShift, References, Tile
+from lsm_spark.core.voting.reference_arrays import Edges, MaxShift, References, Tile
 
 PLAIN = Metric()
 WINDOWS_PER_BLOCK = 2048
@@ -80,8 +80,8 @@ class VoteParams:
 
     A label's vote is the sum of what its references give ("vote"), the largest ("nearest"), the
     sum among the k nearest references of all ("knn"), or the sum over every shift too
-    ("density"). The distances serve all the `gammas`. With a `shortlist`, only so many of each
-    label vote: the nearest.
+    ("density"). The distances serve all the `gammas`. With a `shortlist`, only that many of each
+    label's nearest references vote.
     """
 
     labels: int

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from lsm_spark.counting.activity import Activity
-from lsm_spark.counting.stored import (
+from lsm_spark.counting.stored_activity import (
     RatesManifest,
     read_activity,
     require_same_rates,

@@ -1,4 +1,4 @@
-"""Score one UTC day, or each of a range, from its logs and the state that the day before left."""
+"""`nightly`: score each UTC day from its logs, and the state that the day before left."""
 
 from argparse import Namespace
 from datetime import date
@@ -33,10 +33,8 @@ def nightly(job: Job, detector: Detector[Any], arguments: Namespace) -> Settings
         raise InputError("--no-activity says that there is no input. Leave one or the other out.")
     if DAY % detector.settings.rates.seconds:
         raise InputError("The model's rates.bucket does not divide a day. Train one whose does.")
-    last, notifier = (
-        days[-1],
-        Notifier(arguments.notify, job.output, detector.news, detector.settings),
-    )
+    last = days[-1]
+    notifier = Notifier(arguments.notify, job.output, detector.news, detector.settings)
     end = end_named(arguments.until, last) if arguments.until else None
     _ = detector.prepared  # broadcast now, so that it outlives each day
 

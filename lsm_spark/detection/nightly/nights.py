@@ -6,7 +6,7 @@ from typing import Any
 
 from pyspark.sql import DataFrame
 
-from lsm_spark.counting.stored import read_rates, require_same_rates
+from lsm_spark.counting.stored_activity import read_rates, require_same_rates
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.state import State, read_state
 from lsm_spark.errors import InputError
@@ -16,10 +16,8 @@ from lsm_spark.store.partitions import DAYS
 
 def night_for(root: Folder, day: date, detector: Detector[Any]) -> State:
     """Open the state that a scored day left, with all the stored rates if a model needs more."""
-    state, remedy = (
-        read_state(root / DAYS.name("state", day), detector.layout),
-        "start a new --out folder",
-    )
+    state = read_state(root / DAYS.name("state", day), detector.layout)
+    remedy = "start a new --out folder"
     assert state
     require_same_rates(detector.settings, state.rate_settings, root / "state", remedy)
     if not detector.can_continue(state):

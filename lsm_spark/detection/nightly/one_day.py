@@ -48,7 +48,9 @@ def score_day(
 
     Returns the days now stale, and this run's new alerts, of which there were `new_before`.
     """
-    root, settings, place = job.output.root, detector.settings, partial(DAYS.name, key=day)
+    root = job.output.root
+    settings = detector.settings
+    place = partial(DAYS.name, key=day)
     previous, width = night_before(root, day, detector), settings.rates.seconds
     replaced = read_state(root / place("state"), detector.layout)
     ends = [end or midnight(day) + DAY]

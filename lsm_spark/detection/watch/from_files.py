@@ -30,7 +30,9 @@ _PAUSE = 0.25  # seconds between listings, or four times as long as one takes
 
 class FileFeed:
     def __init__(self, job: Job, watcher: Watcher, paths: Sequence[str]) -> None:
-        self._job, self._watcher, self._paths = job, watcher, paths
+        self._job = job
+        self._watcher = watcher
+        self._paths = paths
         self._ledger = read_ledger(job.output.root) or self._first_ledger()
 
     def run(self, once: bool, stop: threading.Event) -> None:

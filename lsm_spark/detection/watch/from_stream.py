@@ -25,7 +25,10 @@ _TICK = 1  # seconds between looks for a stall, and for messages to send
 
 class StreamFeed:
     def __init__(self, job: Job, watcher: Watcher, stream: DataFrame, name: str) -> None:
-        self._job, self._watcher, self._stream, self._name = job, watcher, stream, name
+        self._job = job
+        self._watcher = watcher
+        self._stream = stream
+        self._name = name
         self._busy, self._failure = threading.Lock(), list[Exception]()
         self._checkpoint = job.output.root / CHECKPOINT
         if watcher.position.batch >= 0 and not (self._checkpoint / "offsets").exists():

@@ -40,7 +40,9 @@ class Batch:
 
     def take(self, found: Scan) -> StepResult | None:
         """Returns the results of the buckets that the batch closes, if there are any."""
-        output, settings, position = self.job.output, self.detector.settings, self.position
+        output = self.job.output
+        settings = self.detector.settings
+        position = self.position
         position.new_alerts = None
         width, now = settings.rates.seconds, int(time.time())
         state = position.state(output.root, self.detector.layout)
@@ -53,7 +55,9 @@ class Batch:
         self._move_clock(volume.loc[first : now // width], state, now)
         stop = first if position.stop is None else position.stop
 
-        rows, bucket, columns = records.rows, bucket_of("ends", settings.rates), found.schema.names
+        rows = records.rows
+        bucket = bucket_of("ends", settings.rates)
+        columns = found.schema.names
         late, future = (
             int(volume["rows"][is_it].sum())
             for is_it in (volume.index < first, volume.index > limit)
@@ -115,17 +119,18 @@ class Batch:
             )
 
     def _score(self, closed: Activity, state: State | None) -> StepResult:
-        job, output, position, detector = self.job, self.job.output, self.position, self.detector
+        job = self.job
+        output = self.job.output
+        position = self.position
+        detector = self.detector
         with job.timed("rates"):
             stop = int(closed.volume.index[-1]) + 1
             closed = replace(
                 closed,
                 table=add_rates(output, closed.table, closed.volume, stop, detector.settings),
             )
-        parts, stored = (
-            {name: next_part(output, name) for name in TABLES},
-            partial(rates_since, output),
-        )
+        parts = {name: next_part(output, name) for name in TABLES}
+        stored = partial(rates_since, output)
         result, rows = take_step(
             job, detector, closed, state, parts.__getitem__, stored, position.since
         )

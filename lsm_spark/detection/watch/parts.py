@@ -3,7 +3,7 @@
 import pandas as pd
 from pyspark.sql import DataFrame
 
-from lsm_spark.counting.stored import RatesManifest, rate_notes, read_rates, write_volume
+from lsm_spark.counting.stored_activity import RatesManifest, rate_notes, read_rates, write_volume
 from lsm_spark.settings.schema import Settings
 from lsm_spark.store.folders import MANIFEST
 from lsm_spark.store.output import Output

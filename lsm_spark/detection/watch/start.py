@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
-from lsm_spark.counting.stored import require_same_rates
+from lsm_spark.counting.stored_activity import require_same_rates
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.nightly.days import midnight
 from lsm_spark.detection.nightly.nights import earlier_rates, night_for

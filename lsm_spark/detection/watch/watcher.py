@@ -53,7 +53,9 @@ class Watcher:
         urls: Sequence[str] = (),
     ) -> None:
         job = replace(job, audience=job.audience._replace(announce=lambda _: None))
-        self._job, self._source, self.detector = job, source, detector
+        self._job = job
+        self._source = source
+        self.detector = detector
         job.note(on.WATCH | READING[source.kind] | (on.PHRASES if topics else on.Uses()))
         for table in filter(None, (detector.references, detector.trends)):
             cached(table).count()  # so that its folder may be retrained meanwhile
@@ -141,7 +143,9 @@ class Watcher:
 
     def _post_reader(self, topics: str | None) -> Reader:
         """A stream discovers no phrases. It counts the model's, and those of --topics."""
-        job, settings, vocabulary = self._job, self.detector.settings, self.detector.vocabulary
+        job = self._job
+        settings = self.detector.settings
+        vocabulary = self.detector.vocabulary
         if settings.topics.discover is True and vocabulary.discovered is None:
             remedy = "name the phrases that matter in --topics"
             if "topics.discover" in job.choices.given:
@@ -161,7 +165,9 @@ class Watcher:
 
         The first summary's warnings include the settings that have no effect.
         """
-        job, headlines, news = self._job, self.summarise(), []
+        job = self._job
+        headlines = self.summarise()
+        news = []
         if since is not None:
             start = since * self.detector.settings.rates.seconds
             self._notifier.queue(headlines, start)

@@ -2,5 +2,5 @@
 
 `scan` hands each file to an executor. There `containers` unpacks it to UTF-8, `records` makes
 dictionaries of that, and a `reader` of the input's kind makes a row of each dictionary. Whatever
-does not become a row becomes an entry in the `ledger`.
+does not become a row is recorded by `accounting`.
 """

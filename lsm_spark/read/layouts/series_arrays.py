@@ -82,7 +82,7 @@ def _rows_of(table: Any) -> Iterable[Any]:
 
 
 def series_in(table: Any, channels: int | None = None) -> list[Floats]:
-    """Give each series as [L(,C)]. All must have so many `channels`, or as many as the first."""
+    """Give each series as [L(,C)]. All must have `channels` channels, or the first one's."""
     is_plain = type(table) is np.ndarray and table.ndim in (2, 3) and table.dtype.kind in "iuf"
     if is_plain and table.size and np.abs(table).max() <= np.float64(checks.MAX_VALUE):
         if (table.ndim == 2 or 1 in table.shape[1:]) and channels in (None, 1):

@@ -64,7 +64,7 @@ def searchable(text: str) -> str:
 
 
 def n_grams(text: str, max_words: int) -> set[str]:
-    """List the runs of words in a searchable text, up to so many.
+    """List the runs of up to `max_words` words in a searchable text.
 
     >>> sorted(n_grams("rt @fan: it's on! 10 #tag", 2))
     ["it's", "it's on", 'on']

@@ -30,7 +30,7 @@ class Mentions(NamedTuple):
     names: pa.Array
 
     def as_lists(self, count: int) -> pa.ListArray:
-        """Give each of so many texts' topics, sorted and each once."""
+        """List the distinct topics of each of `count` texts, sorted."""
         order, size = pc.sort_indices(self.names).to_numpy(), max(len(self.names), 1)
         texts, ranks = np.divmod(distinct(self.texts * size + np.argsort(order)[self.topics]), size)
         offsets = pa.array(texts.searchsorted(np.arange(count + 1)), pa.int32())

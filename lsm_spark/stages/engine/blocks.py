@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from lsm_spark.core.arrays import Floats, Ints, by_step, spans
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import Tally, Voter
 from lsm_spark.stages.packing import from_bytes
 
@@ -99,7 +99,7 @@ def shards_of(
 
 
 def as_lists(flat: pa.Array, shares: int | Ints) -> pa.ListArray:
-    """Cut values into so many equal lists, or into lists in proportion to `shares`."""
+    """Cut values into `shares` equal lists or, if that is an array, in proportion to it."""
     ends = np.cumsum(np.append(0, np.ones(shares, int) if isinstance(shares, int) else shares))
     return pa.ListArray.from_arrays(pa.array(ends * (len(flat) // ends[-1]), pa.int32()), flat)
 

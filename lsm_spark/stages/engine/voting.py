@@ -38,17 +38,10 @@ from pyspark.sql.types import (
 )
 
 from lsm_spark.core.arrays import Floats
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import Searcher, Tally, Voter
 from lsm_spark.runtime.resources import broadcast, cached, can_broadcast, task_count
-from lsm_spark.stages.engine.blocks import (
-    EVERY_VOTER,
-    Block,
-    Conclusion,
-    pack,
-    shards_of,
-    unpack,
-)
+from lsm_spark.stages.engine.blocks import EVERY_VOTER, Block, Conclusion, pack, shards_of, unpack
 from lsm_spark.stages.engine.prepared import PreparedReferences, pickled
 from lsm_spark.stages.groups import map_tables
 
@@ -87,7 +80,7 @@ class LocalVote:
 
 
 def tasks_to_vote(prepared: PreparedReferences, steps: Callable[[], float]) -> int:
-    """How many tasks should vote, with broadcast references, on so many steps of queries."""
+    """Count the tasks that should vote with broadcast references. `steps` sizes the queries."""
     spark = prepared.table.sparkSession
     return task_count(spark, lambda: steps() * prepared.size / 8 / _CELLS_PER_TASK)
 
@@ -132,7 +125,9 @@ def _broadcast_queries(
     conclude: Conclusion,
     schema: StructType,
 ) -> DataFrame:
-    spark, channels, is_nested = queries.sparkSession, voters[0].channels, prepared.is_nested
+    spark = queries.sparkSession
+    channels = voters[0].channels
+    is_nested = prepared.is_nested
     shared = (
         broadcast(spark, batch)
         for batch in _batches(queries, prepared.engine.batch_bytes, voters[0])

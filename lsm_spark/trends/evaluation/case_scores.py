@@ -73,7 +73,9 @@ class CaseScorer:
         markers = as_table(
             self.rates.table.sparkSession, numbered, "case", "first", "last", "detector_id"
         )
-        rates, prepared, offset = self.rates.only(markers), self.prepared, len(voters)
+        rates = self.rates.only(markers)
+        prepared = self.prepared
+        offset = len(voters)
         wanted = self._wanted(baselines)
         local = LocalVote(prepared, voters) if prepared.broadcast_rows else None
         at_once = wanted if local else {n: wanted[n] for n in range(offset, len(wanted))}

@@ -6,11 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 from pyspark.sql import functions as F
 
-from lsm_spark.detection.metrics import (
-    VOTE,
-    measure_traces,
-    operating_rates,
-)
+from lsm_spark.detection.metrics import VOTE, measure_traces, operating_rates
 from lsm_spark.detection.traces import Traces
 from lsm_spark.errors import InputError
 from lsm_spark.settings.durations import DAY

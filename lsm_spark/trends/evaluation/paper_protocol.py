@@ -20,9 +20,7 @@ from lsm_spark.stages.references import (
     require_both_classes,
 )
 from lsm_spark.stages.row_numbers import slice_of, with_row_numbers
-from lsm_spark.stages.scores import (
-    prepare_references,
-)
+from lsm_spark.stages.scores import prepare_references
 from lsm_spark.stages.signals import stretch_bounds
 from lsm_spark.trends.evaluation.case_scores import CaseScorer
 from lsm_spark.trends.evaluation.cases import sample_cases

@@ -28,7 +28,7 @@ class Split:
 
     @classmethod
     def of(cls, history: History, settings: Settings, with_test: bool = True) -> Self:
-        """A share is of the log's time or, with span "topic", of the topics in order of birth.
+        """Split at shares of the log's time or, with span "topic", of the topics by birth.
 
         Without a test part, the other two stretch over the whole log.
         """

@@ -10,7 +10,11 @@ from lsm_spark.core.arrays import Floats
 
 MINUTES = 4 * 24 * 60
 
-_TRENDS, _FIZZLES, _CLIMBERS, _STEADY, _GIANTS = 70, 110, 20, 20, 4
+_TRENDS = 70
+_FIZZLES = 110
+_CLIMBERS = 20
+_STEADY = 20
+_GIANTS = 4
 _BURSTINESS = 0.15  # the deviation of a log rate from one quarter of an hour to the next
 _COMMON_WORDS = ("city", "coffee", "weather", "weekend", "traffic", "music", "lunch", "homework")
 _FIRST = "amber arctic brass cedar coral dusk ember fern glass harbor iron jade lunar maple"

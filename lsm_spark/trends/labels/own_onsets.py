@@ -31,7 +31,7 @@ class OwnOnsets(NamedTuple):
 def find_own_onsets(
     history: History, choices: Choices, with_test: bool, to_learn: bool
 ) -> OwnOnsets:
-    """Nothing in the test part, if there is one, has a say in what is chosen.
+    """Choose a trend list and find its onsets. The test part has no say in the choice.
 
     If the onsets are `to_learn` from, a log that is too small is refused.
     """
@@ -63,7 +63,7 @@ def find_own_onsets(
 
 
 def time_scales(buckets: int, width: int) -> dict[str, Any]:
-    """Give settings for a log of so many buckets, each `width` seconds.
+    """Give settings that suit a log's length in `buckets`, each of `width` seconds.
 
     The horizon is the paper's 7 hours unless the parts of the log would then hold no cases. In a
     long log a topic must stay away for days to trend anew, or its daily peak would be a trend.

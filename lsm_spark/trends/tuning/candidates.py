@@ -30,7 +30,9 @@ def channel_candidates(
     settings: Settings, scales: TimeScales, fixed: Collection[str]
 ) -> list[Settings]:
     """Vary the smoothing. The window is one bucket, since the channels carry the history."""
-    reach, period, width = scales.reach, settings.rates.period, settings.rates.seconds
+    reach = scales.reach
+    period = settings.rates.period
+    width = settings.rates.seconds
     baseline = period if settings.rates.span == "topic" else settings.rates.usual_span
     window = (
         (settings.vote.window or 1) if "vote.window" in fixed else 1 + settings.vote.differences

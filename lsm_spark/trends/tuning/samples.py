@@ -98,7 +98,7 @@ def _before_onsets(cases: pd.DataFrame, reach: int, settings: Settings, most: in
 
 
 def _spread(cases: pd.DataFrame, count: int, random: np.random.Generator) -> pd.DataFrame:
-    """Take about `count` moments: every so many buckets of each case, from a random one."""
+    """Take about `count` moments: evenly spaced in each case, from a random first bucket."""
     lengths = (cases["last"] - cases["first"] + 1).to_numpy()
     step = max(math.ceil(lengths.sum() / count), 1)
     starts = random.integers(step, size=len(cases))

@@ -65,7 +65,7 @@ def select(
     with_baselines: bool,
     say: Callable[[str], None],
 ) -> Selection:
-    """`history` must end with the validation part, which begins at bucket `validation`.
+    """Choose a detector. `history` ends with the part that begins at bucket `validation`.
 
     The settings that are `fixed` stay. With no `tune.enabled`, only θ is chosen.
     """
@@ -139,7 +139,9 @@ def _draw(
     parts: TuningCases, settings: Settings, fixed: Collection[str], say: Callable[[str], None]
 ) -> _Found:
     """Draw references for the detector as it is set or, in tuning, for the best single signal."""
-    rates, detectors, sweep = parts.history.rates, [settings], None
+    rates = parts.history.rates
+    detectors = [settings]
+    sweep = None
     if settings.tune.enabled:
         detectors = candidates.signal_candidates(settings, parts.scales, fixed)
         say(f"trying {len(detectors)} signals and shapes of reference")

@@ -50,7 +50,7 @@ def sweep_detectors(
 
 
 def _some(cases: pd.DataFrame, count: int) -> pd.DataFrame:
-    """Keep at most so many cases of each class, at random."""
+    """Keep at most `count` cases of each class, at random."""
     return cases.sample(frac=1, random_state=0).groupby("label").head(count).sort_index()
 
 
@@ -71,7 +71,7 @@ def rate_candidates(
 ) -> pd.DataFrame:
     """Rate each detector's scores on the executors: a row for each column and consecutive count.
 
-    A bucket has a score in each of so many `columns`. `threshold` meets the target FPR. The best
+    Each bucket has `columns` scores, one for each γ. `threshold` meets the target FPR. The best
     is first.
     """
     width, target = settings.rates.seconds, settings.evaluate.target_fpr

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from lsm_spark.core.arrays import by_step
 from lsm_spark.core.voting.metric import Metric
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.short_numba import short_votes
 from lsm_spark.core.voting.sliding_numba import margin_for
 from lsm_spark.core.voting.votes import VoteParams

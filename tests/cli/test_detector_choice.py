@@ -1,7 +1,7 @@
 import pytest
 
 from lsm_spark import InputError
-from lsm_spark.cli.learning import choose_detector
+from lsm_spark.cli.detector_choice import choose_detector
 from lsm_spark.jobs.activity_input import Inputs
 from lsm_spark.jobs.job import Audience, open_job
 from lsm_spark.settings.loading import Choices

@@ -17,7 +17,7 @@ from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.core.voting.decisions import decide
 from lsm_spark.core.voting.neighbours import SHOWN
 from lsm_spark.core.voting.queries import Queries
-from lsm_spark.core.voting.references import References
+from lsm_spark.core.voting.reference_arrays import References
 from lsm_spark.core.voting.votes import Tally
 
 STRETCH = np.dtype([*SHOWN.descr, ("start", "i8"), ("length", "i8"), ("view", "U24")])
@@ -177,7 +177,7 @@ class ViewVote:
 
 
 def log_shares(votes: Floats, voters: Ints) -> Floats:
-    """From votes[…,K] by so many voters[…,K], give each label's log share of the mean votes."""
+    """Give each label's log share of the mean votes, from votes[…,K] and voters[…,K]."""
     means = votes / np.maximum(voters, 1)
     return np.asarray(np.log(means / means.sum(axis=-1, keepdims=True) + _LEAST_SHARE))
 

@@ -35,7 +35,7 @@ class RatesManifest(Manifest, kw_only=True):
 def write_activity(
     output: Output, activity: Activity, settings: Settings, day: date | None = None
 ) -> Activity:
-    """Stage all its tables, whole or as a `day`. Returns them as stored."""
+    """Stage an activity's tables, whole or as a `day`. Returns it as stored."""
 
     def named(table: str) -> str:
         return DAYS.name(table, day) if day else table

@@ -18,7 +18,7 @@ from lsm_spark.classify.auto.model_file import packed, unpacked
 from lsm_spark.classify.methods import Learned
 from lsm_spark.classify.views.forms import Form
 from lsm_spark.classify.views.shortlist import Shortlist
-from lsm_spark.classify.views.votes import Views, Weighted
+from lsm_spark.classify.views.view_votes import Views, Weighted
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.filesystem import for_reading
 from lsm_spark.store.folders import Folder, Manifest

@@ -27,7 +27,7 @@ class TrainingLog:
     own_labels: str | None
 
     def described(self, parts: dict[str, int], notices: Sequence[str]) -> dict[str, Any]:
-        """Describe it for a report. `parts` name the buckets at which its later parts begin."""
+        """Describe the log for a report. `parts` name the first buckets of its later parts."""
         log, width = self.activity.rates.log, self.activity.settings.seconds
         if self.own_labels:
             chosen = ", ".join(f"{k} = {str(v).lower()}" for k, v in self.choices.chosen.items())
