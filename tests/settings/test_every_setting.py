@@ -184,7 +184,9 @@ def write_inputs(spark, folder):
     hours.to_csv(folder / "incoming/a.csv", index=False)
     hours.iloc[0, 2] = "1,234"
     hours.to_csv(folder / "hours.csv", index=False)
-    generate_posts(1, 4)[0].to_csv(folder / "days.csv", index=False)
+    posts = generate_posts(1, 5)[0]
+    posts["time"] += pd.Timedelta(weeks=4)  # after all that the model learned from
+    posts.to_csv(folder / "days.csv", index=False)
     rows = [
         f"01.02.2024 10:0{n // 2},green tea #t{n % 2},{n // 2},u{n // 6},{'fr' if n > 9 else 'en'},"
         f"{n == 4},https://example.org/{n},UTC+3"
