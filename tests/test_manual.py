@@ -1,4 +1,4 @@
-"""The manual's Python examples run, its links lead somewhere, and its API page is current."""
+"""The manual's Python examples run, its links work, and its generated pages are current."""
 
 import doctest
 import inspect
@@ -9,8 +9,9 @@ import pytest
 
 from lsm_spark.in_memory import InMemoryClassifier
 from lsm_spark.ml import LatentSourceClassifier, StoryDetector
+from lsm_spark.settings.usage import DECLARED
 from lsm_spark.stories.generated import generate_posts
-from scripts import api_page
+from scripts import api_page, settings_page
 from tests.helpers import onsets_of, rates_of, small_world
 from tests.nights import make_model, three_days, write_days
 
@@ -57,8 +58,13 @@ def test_an_estimator_names_each_parameter_and_its_example_runs(spark, estimator
     assert failed == 0
 
 
-def test_the_api_page_is_current():
-    assert api_page.PAGE.read_text() == api_page.page(), "run scripts/api_page.py"
+@pytest.mark.parametrize("script", [api_page, settings_page], ids=["api", "settings"])
+def test_a_generated_page_is_current(script):
+    assert script.PAGE.read_text() == script.page(), f"run {script.__name__}"
+
+
+def test_every_setting_is_in_the_manual():
+    assert [key for key in DECLARED if f"`{key}`" not in settings_page.PAGE.read_text()] == []
 
 
 def anchors_of(page):
