@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.arrays import Ints, distinct, spans, tallied
+from lsm_spark.core.arrays import Ints, distinct, tallied
 from lsm_spark.read.topics.words import ColumnSplitter, Mentions, words_and_tags
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.sections import RatesSettings
@@ -26,7 +26,6 @@ from lsm_spark.stages.packing import as_bytes, pack, unpack_column
 TAG = "^[#$]"  # matches the topics that are tags
 _KEY_WORDS = 6
 _POSTS_AT_ONCE = 2**15
-_POSTS_KEPT = 20_000  # of a bucket. That is enough to show which topics go together.
 _LONGEST_TEXT = 600  # characters
 _POSTS = "bucket long, author long, opening long, topics binary, text string, link string"
 _PACKED = pa.schema(dict.fromkeys(["rates", "volume", "posts"], pa.binary()))
@@ -118,12 +117,10 @@ def _count(table: pa.Table, words: Mentions, keeps_text: bool) -> list[pa.Record
     for name in ("text", "link"):
         column = table[name].combine_chunks() if keeps_text else pa.nulls(size, pa.string())
         every[name] = pc.utf8_slice_codeunits(column, 0, _LONGEST_TEXT)
-    sizes = np.bincount(steps)  # the lowest hashes of authors make a sample that keeps each whole
-    kept = np.lexsort((text_keys, authors, steps))[spans(np.zeros_like(sizes), sizes) < _POSTS_KEPT]
     return [
         pa.record_batch(rates, ["topic", "bucket", "count"]),
         pa.record_batch([buckets, voices(steps, np.arange(size))[1]], ["bucket", "count"]),
-        pa.record_batch(every).take(kept),
+        pa.record_batch(every).take(np.lexsort((text_keys, authors, steps))),
     ]
 
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.core.arrays import spans, tallied
+from lsm_spark.core.arrays import distinct, spans, tallied
 from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.voices import TAG, hashes_of
 from lsm_spark.errors import InputError
@@ -26,7 +26,7 @@ from lsm_spark.stories.moments import CHANNELS, LONG, Totals, find_moments
 PER_BUCKET = 12
 
 _RATES_AT_ONCE, _POSTS_AT_ONCE = 2**19, 2**15
-_SLICE = 64  # buckets, whose posts a worker holds together
+_LONGEST_SLICE, _VOICES_IN_SLICE = 64, 200_000  # A slice is the buckets that a worker holds.
 _FIGURES = ["usual", "surprise", "recent", "expected", "before", "after", "latest", "peak"]
 _OF_POSTS = ("variety", "company")  # The other channels come from the counts.
 _OF_COUNTS = [name for name in CHANNELS if name not in _OF_POSTS]
@@ -86,7 +86,9 @@ def moments_of(rates: Rates, voices: DataFrame, volume: pd.Series, since: int) -
     counts = rates.table.select("topic", bucket, "count")
     found = map_tables(counts, "topic", find, _FOUND, rows=_RATES_AT_ONCE)
 
-    own, latest = (F.floor((F.col("bucket") + ahead) / _SLICE) for ahead in (0, LONG - 1))
+    # A slice needs the `LONG` buckets before it too, so a shorter one than that would save little.
+    size = int(np.clip(_VOICES_IN_SLICE // max([1, *volume.loc[since:]]), LONG, _LONGEST_SLICE))
+    own, latest = (F.floor((F.col("bucket") + ahead) / size) for ahead in (0, LONG - 1))
     posts = voices.select(bucket, "author", "opening", "topics").withColumn(
         "slice", F.explode(F.sequence(own, latest))
     )
@@ -111,7 +113,7 @@ def _with_company(tables: Iterator[pa.Table]) -> Rows:
         hashes, steps = hashes_of(best["topic"].to_pylist()), best["step"].to_numpy()
 
         rows = table.select(["step", "author", "opening", "topics"]).filter(pc.invert(is_moment))
-        rows = rows.sort_by([(name, "ascending") for name in rows.column_names])
+        rows = _holding(rows, hashes).sort_by([(name, "ascending") for name in rows.column_names])
         times, authors, text_keys = (column.to_numpy() for column in rows.columns[:3])
         topics, lengths = from_bytes(rows["topics"], np.uint32)
         posts = Posts(times, authors, text_keys, lengths, topics)
@@ -126,6 +128,13 @@ def _with_company(tables: Iterator[pa.Table]) -> Rows:
         values = _as_rows(np.column_stack([channels[name] for name in CHANNELS]))
         more = [values, ranks[ranks <= PER_BUCKET], variety, as_bytes(every, counts)]
         yield pa.record_batch([*best.columns[:-2], *more], _MOMENTS)
+
+
+def _holding(posts: pa.Table, hashes: np.ndarray) -> pa.Table:
+    """Keep the posts that hold one of some topics."""
+    topics, lengths = from_bytes(posts["topics"], np.uint32)
+    (found,) = np.nonzero(np.asarray(pc.is_in(pa.array(topics), pa.array(hashes))))
+    return posts.take(distinct(np.cumsum(lengths).searchsorted(found, "right")))
 
 
 def _as_rows(channels: np.ndarray) -> pa.BinaryArray:

@@ -43,3 +43,10 @@ def test_a_busy_author_and_a_copied_text_count_once(spark):
 def test_a_busier_log_gets_finer_buckets(spark, per_day, bucket):
     posts = spark.range(2 * per_day).selectExpr(f"timestamp_seconds(id * 86400 div {per_day}) time")
     assert bucket_for_voices(posts) == bucket
+
+
+def test_a_bucket_of_any_size_keeps_all_its_posts(spark):
+    columns = "timestamp_seconds(0) time", "string(id) author", "concat('w', id) text"
+    posts = spark.range(30_000).selectExpr(*columns, "string(null) link", "array('tea') topics")
+    counted = voices.count_voices(posts, settings_of().rates, True)
+    assert counted.posts.select("author").distinct().count() == 30_000

@@ -275,3 +275,21 @@ def test_a_model_with_fewer_channels_than_there_are_now_scores_as_it_did(spark, 
     assert command("score", tmp_path / "fewer", "--model", model, *posts) == 0
     assert table_of(tmp_path / "fewer/scores")["chance"].notna().any()
     assert_same(tmp_path / "fewer", tmp_path / "all", until=START + timedelta(16))
+
+
+def test_a_very_busy_bucket_has_the_right_authors_and_variety(spark, tmp_path):
+    """The same 40 people post in two buckets, each of which has 50,000 other posts."""
+    start = START + timedelta(days=1)
+    times = [start, start + timedelta(minutes=15)]
+    calm = [(START + timedelta(minutes=n), f"c{n}", f"calm{n} day") for n in range(1440)]
+    others = [(time, f"a{n}", f"word{n}") for time in times for n in range(50_000)]
+    calm += [(START + timedelta(hours=2), f"a{n}", f"word{n}") for n in range(50_000)]
+    own = [(time, f"f{n}", f"text{n} flood") for time in times for n in range(40)]
+    posts = pd.DataFrame(calm + others + own, columns=["time", "author", "text"])
+    assert (
+        command("score", tmp_path / "out", "--model", RELEASED, *written(tmp_path / "in", posts))
+        == 0
+    )
+    scores = table_of(tmp_path / "out/scores").query("topic == 'flood'")
+    assert scores["variety"].tolist() == [1, 0.5]
+    assert table_of(tmp_path / "out/stories").set_index("topic")["authors"]["flood"] == 40
