@@ -8,7 +8,7 @@ import re
 import shutil
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -67,6 +67,14 @@ class FileSystem(ABC):
 
     def exists(self, path: str) -> bool:
         return self.size(path) is not None
+
+    def is_open(self, path: str) -> bool:
+        """Whether a file is known to be still held by its writer. Only HDFS tells."""
+        return False
+
+    def as_written(self, file: File) -> File:
+        """Give a listed file with the size of all that can be read of it now."""
+        return file
 
     def is_folder(self, path: str) -> bool:
         return self.size(path) == FOLDER
@@ -181,6 +189,23 @@ class HadoopFiles(FileSystem):
     def times(self, folder: str) -> dict[str, float]:
         statuses = self._statuses(folder).items()
         return {n: each.getModificationTime() / 1000 for n, each in statuses if not is_hidden(n)}
+
+    def is_open(self, path: str) -> bool:
+        if not path.startswith(("hdfs:", "viewfs:")):
+            return False
+        with _translated(path):
+            system, named = self._system, self._path(path)
+            if path.startswith("viewfs:"):
+                named = system.resolvePath(named)
+                system = named.getFileSystem(system.getConf())
+            return system.getScheme() == "hdfs" and not system.isFileClosed(named)
+
+    def as_written(self, file: File) -> File:
+        """The listed size of an open file lacks its last block."""
+        if not self.is_open(file.path):
+            return file
+        with closing(self._system.open(self._path(file.path))) as stream:
+            return File(file.path, stream.getVisibleLength())
 
     def _statuses(self, folder: str) -> dict[str, Any]:
         with suppress(FileNotFoundError), _translated(folder):

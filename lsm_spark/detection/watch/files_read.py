@@ -49,7 +49,7 @@ def ledger_of_checkpoint(
             warnings.append(
                 f"{file.path} has changed since an earlier release read it, and was not read again."
             )
-    return Ledger().with_seen(seen), warnings
+    return Ledger().with_seen(seen, listing), warnings
 
 
 def _read_by_spark(checkpoint: Folder, batch: int) -> Iterator[tuple[str, int]]:

@@ -69,7 +69,7 @@ class FileFeed:
         blank = _without_records([each for each in new if each.size < HEAD_BYTES], found)
         digests = {each.digest for each in blank}
         seen = [replace(e, digest="") if e.digest in digests else e for e in (*new, *others)]
-        self._ledger = self._ledger.with_seen(seen)
+        self._ledger = self._ledger.with_seen(seen, listing)
         write_ledger(self._job.output, self._ledger)
         self._job.summary.warn(*warnings)
         self._watcher.score(found)
@@ -90,6 +90,8 @@ class FileFeed:
 
     def _head_of(self, file: File) -> bytes:
         system, name = locate_file(self._job.spark, file)
+        if system.is_open(name):
+            raise FileNotFoundError(name)  # so that it waits for a listing after it is closed
         with suppress(PermissionError):  # the reader will name it
             return system.read(name, HEAD_BYTES)
         return file.path.encode()

@@ -18,7 +18,7 @@ from lsm_spark.read.files.versions import times_of
 from lsm_spark.runtime.filesystem import FOLDER, File, locate
 
 HEAD_BYTES = 2**16
-REMEMBERED = 20_000
+REMEMBERED = 20_000  # files that have gone
 
 _WHOLE = "Write each file under a name that begins with a dot, and rename it when it is whole."
 
@@ -33,17 +33,21 @@ class Seen(Struct, frozen=True, array_like=True):
 
 
 class Ledger(Struct, frozen=True):
-    """The latest files that were seen, gone or not. All up to `forgotten` count as read."""
+    """Every file that was seen and is still there, and the latest that have gone.
+
+    Format 3 kept only the latest of both kinds, and had `forgotten` those up to a time.
+    """
 
     seen: tuple[Seen, ...] = ()
     forgotten: float = 0
 
-    def with_seen(self, more: Sequence[Seen]) -> "Ledger":
+    def with_seen(self, more: Sequence[Seen], listing: Mapping[File, float]) -> "Ledger":
         """An earlier file of the same name stays known, since it may turn up under another."""
         latest = {(each.path, each.size, each.digest): each for each in (*self.seen, *more)}
         seen = sorted(latest.values(), key=lambda each: each.time)
-        forgotten = max([self.forgotten, *(each.time for each in seen[:-REMEMBERED])])
-        return Ledger(tuple(seen[-REMEMBERED:]), forgotten)
+        gone = [each for each in seen if listing.get(File(each.path, each.size)) != each.time]
+        dropped = set(gone[:-REMEMBERED])
+        return Ledger(tuple(each for each in seen if each not in dropped))
 
 
 class Arrivals(NamedTuple):
@@ -94,7 +98,7 @@ def sort_out(
         if listing.get(File(each.path, each.size)) == each.time
     }
     for file, time in listing.items():
-        if (*file, time) in unchanged or time <= ledger.forgotten:
+        if (*file, time) in unchanged:
             continue
         try:
             head = head_of(file)[: min(file.size, HEAD_BYTES)]
@@ -104,7 +108,7 @@ def sort_out(
         earlier = [
             e for d in _prefixes(head, lengths) | {seen.digest} for e in by_digest.get(d, [])
         ]
-        (found.others if earlier else found.new).append(seen)
+        (found.others if earlier or time <= ledger.forgotten else found.new).append(seen)
         if same := [
             each for each in earlier if (each.size, each.digest) == (seen.size, seen.digest)
         ]:
@@ -120,6 +124,11 @@ def sort_out(
             )
         by_digest.setdefault(seen.digest, []).append(seen)
         present[file.path] = seen
+    if old := [each.path for each in found.others if each.time <= ledger.forgotten]:
+        found.warnings.append(
+            f"{len(old):,} file(s), such as {old[0]}, are older than all that an earlier release "
+            "remembered, and are taken as read. If one was not, score it with `score` or `nightly`."
+        )
     return found
 
 

@@ -36,7 +36,7 @@ def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
     """Read files, folders, globs and catalog tables. Raises InputError if too little is usable."""
     check_settings(reader)
     tables = [path for path in paths if is_table(spark, path)]
-    files = find_files(spark, [path for path in paths if path not in tables])
+    files = find_files(spark, [path for path in paths if path not in tables], as_written=True)
     versions = versions_of(spark, files)
     frames = [read_files(spark, files, reader)] if files else []
     for name in (table.removeprefix("table:") for table in tables):
@@ -47,8 +47,11 @@ def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
         require_unchanged(spark, versions)
 
 
-def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
-    """List each file once. Hidden names, and those of unfinished copies, are passed over."""
+def find_files(spark: SparkSession, paths: Sequence[str], as_written: bool = False) -> list[File]:
+    """List each file once. Hidden names, and those of unfinished copies, are passed over.
+
+    Sizes are as listed or, at the cost of a request for each file on HDFS, `as_written`.
+    """
     files: set[File] = set()
     problems = []
     for path in paths:
@@ -58,6 +61,7 @@ def find_files(spark: SparkSession, paths: Sequence[str]) -> list[File]:
                 f for f in system.find(name) if f.path == name or not _UNFINISHED.search(f.path)
             ]
             found = committed(system, name, whole)
+            found = [*map(system.as_written, found)] if as_written else found
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
         if not found and (longer := _with_extension(system, name)):

@@ -18,7 +18,7 @@ STEPS = st.tuples(
 def look(disk, ledger):
     listing = {File(path, len(content)): time for path, (content, time) in disk.items()}
     found = sort_out(listing, ledger, lambda file: disk[file.path][0])
-    return found, ledger.with_seen([*found.new, *found.others])
+    return found, ledger.with_seen([*found.new, *found.others], listing)
 
 
 @pytest.mark.parametrize("head_bytes", [6, 2**16])
@@ -46,10 +46,19 @@ def test_a_row_is_read_once_or_its_file_is_warned_of(head_bytes, steps):
                 assert set(read.values()) <= {1}
 
 
-def test_the_ledger_is_bounded_and_what_it_forgets_stays_read(monkeypatch):
+def test_a_file_is_read_once_however_old_it_is_and_however_many_there_are(monkeypatch):
     monkeypatch.setattr(arrivals, "REMEMBERED", 10)
-    disk = {f"/{n}": (b"%03d" % n, n + 1) for n in range(50)}
+    disk = {f"/{n}": (b"%03d" % n, n + 2) for n in range(50)}
     _, ledger = look(disk, Ledger())
-    assert len(ledger.seen) == 10
-    found, _ = look(disk | {"/new": (b"new", 60)}, ledger)
-    assert [each.path for each in found.new] == ["/new"]
+    found, ledger = look(disk | {"/moved in": (b"old", 1)}, ledger)
+    assert [each.path for each in found.new] == ["/moved in"]
+    assert len(look({}, ledger)[1].seen) == 10
+
+
+def test_what_format_3_forgot_is_warned_of_once_and_not_read_again():
+    disk = {"/a": (b"a", 1), "/b": (b"b", 9)}
+    found, ledger = look(disk, Ledger(forgotten=5))
+    assert [each.path for each in found.new] == ["/b"]
+    assert found.warnings[0].startswith("1 file(s), such as /a,")
+    found, _ = look(disk | {"/c": (b"c", 2)}, ledger)
+    assert ([each.path for each in found.new], found.warnings) == (["/c"], [])
