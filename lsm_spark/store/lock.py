@@ -81,7 +81,12 @@ def _leased(root: Folder, system: HadoopFiles) -> Iterator[Confirm]:
         ):
             time.sleep(LEASE_SECONDS / 60)
         if not current.items() <= seen.items():
-            raise _busy(root)
+            # Of jobs that began together, the first by name waits for the others to give up.
+            deadline = time.monotonic() + LEASE_SECONDS / 4 * (name < min(current))
+            while (current := others()) and time.monotonic() < deadline:
+                time.sleep(LEASE_SECONDS / 60)
+            if current:
+                raise _busy(root)
         for dead in current:
             system.delete(f"{folder}/{dead}")
         yield confirm

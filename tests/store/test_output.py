@@ -1,4 +1,8 @@
 import itertools
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 import pytest
 
@@ -143,6 +147,26 @@ def test_a_lease_turns_a_second_job_away(leased):
         pass
     with locked(leased) as confirm:
         confirm()
+
+
+def test_of_two_jobs_that_begin_together_one_runs(leased, monkeypatch):
+    together, write = threading.Barrier(2), type(leased.system).write
+    waiting = [together.wait] * 2
+
+    def write_together(*arguments):
+        write(*arguments)
+        if waiting:
+            waiting.pop()()
+
+    def has_run(_):
+        with suppress(InputError), locked(leased):
+            time.sleep(2)
+            return True
+        return False
+
+    monkeypatch.setattr(type(leased.system), "write", write_together)
+    with ThreadPoolExecutor(2) as pool:
+        assert sorted(pool.map(has_run, range(2))) == [False, True]
 
 
 def test_a_dead_jobs_lease_is_taken_over_and_it_cannot_publish(leased, tmp_path):
