@@ -1,10 +1,12 @@
 import shutil
+from datetime import timedelta
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from lsm_spark.detection.detector import UsualDay
+from lsm_spark.detection.nightly import nights
 from lsm_spark.settings.loading import load_settings
 from lsm_spark.trends.detector import TrendDetector
 from lsm_spark.trends.reliability import TrendFit
@@ -190,3 +192,18 @@ def test_a_pattern_that_lacks_its_extension_is_pointed_out(spark, tmp_path, caps
     given = *make_model(spark, tmp_path / "model"), "--counts", tmp_path / "in/{date}"
     assert command("nightly", tmp_path / "out", "--date", DAYS[0], *given) == 2
     assert f"{DAYS[0]}.csv does. Add .csv to it." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("changes", [{}, CHANNELS], ids=["level", "channels"])
+def test_old_states_go_and_their_days_can_still_be_run_again(spark, tmp_path, monkeypatch, changes):
+    monkeypatch.setattr(nights, "_KEPT", timedelta(days=1))
+    model = make_model(spark, tmp_path / "model", changes)
+    inputs, out = [*model, *write_days(tmp_path / "in", three_days())], tmp_path / "out"
+    assert command("nightly", out, "--date", f"{DAYS[0]}..{DAYS[2]}", *inputs) == 0
+    assert [each.name for each in out.glob("state/day=*")] == [f"day={DAYS[2]}"]
+    shutil.copytree(out, tmp_path / "before")
+    assert command("nightly", out, "--date", DAYS[1], *inputs) == 0
+    assert_same_results(out, tmp_path / "before")
+    summary = summary_of(out, "nightly")
+    assert (summary["stale_days"], summary["new_alerts"]) == ([], 0)
+    assert f"The state of {DAYS[0]} is no longer kept" in summary["warnings"][0]

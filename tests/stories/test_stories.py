@@ -293,3 +293,16 @@ def test_a_very_busy_bucket_has_the_right_authors_and_variety(spark, tmp_path):
     scores = table_of(tmp_path / "out/scores").query("topic == 'flood'")
     assert scores["variety"].tolist() == [1, 0.5]
     assert table_of(tmp_path / "out/stories").set_index("topic")["authors"]["flood"] == 40
+
+
+def test_a_night_whose_earlier_state_has_gone_tells_the_same_stories(finished, tmp_path):
+    written(tmp_path / "in", POSTS[DAY < 3])
+    inputs, out = ("--model", finished, "--posts", tmp_path / "in/{date}.csv"), tmp_path / "out"
+    assert command("nightly", out, "--date", "2024-06-03..2024-06-05", *inputs) == 0
+    cards = json.loads((out / "state/day=2024-06-05/cards.json").read_text())
+    for day in ("2024-06-03", "2024-06-04"):
+        shutil.rmtree(out / f"state/day={day}")
+    assert command("nightly", out, "--date", "2024-06-05", *inputs) == 0
+    assert_same(out, finished, START + timedelta(3))
+    again = json.loads((out / "state/day=2024-06-05/cards.json").read_text())
+    assert [(c["story"], c["hourly"]) for c in again] == [(c["story"], c["hourly"]) for c in cards]

@@ -15,10 +15,10 @@ from lsm_spark.counting.stored_activity import (
 )
 from lsm_spark.counting.stored_labels import read_labels
 from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.nightly.days import midnight
 from lsm_spark.detection.step import scoring_choices
 from lsm_spark.errors import InputError, NothingThereError
 from lsm_spark.jobs.activity_input import Inputs, vocabulary_for, write_counted
+from lsm_spark.jobs.days import midnight
 from lsm_spark.jobs.job import Job
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import bucket_of

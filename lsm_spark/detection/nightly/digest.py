@@ -8,8 +8,8 @@ from pyspark.sql import functions as F
 
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.headlines import Headline, when
-from lsm_spark.detection.nightly.days import midnight
 from lsm_spark.detection.step import Taken
+from lsm_spark.jobs.days import midnight
 from lsm_spark.jobs.job import Job
 from lsm_spark.report.text import one_line
 from lsm_spark.settings.durations import DAY

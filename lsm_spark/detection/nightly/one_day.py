@@ -11,13 +11,18 @@ from pyspark.sql import functions as F
 
 from lsm_spark.detection.detector import Detector
 from lsm_spark.detection.nightly.day_inputs import activity_of_day
-from lsm_spark.detection.nightly.days import midnight
 from lsm_spark.detection.nightly.digest import write_digest
-from lsm_spark.detection.nightly.nights import earlier_rates, night_before
+from lsm_spark.detection.nightly.nights import (
+    earlier_rates,
+    fingerprint_on,
+    night_before,
+    remove_old_states,
+)
 from lsm_spark.detection.notify import Notifier
 from lsm_spark.detection.state import read_state, write_state
 from lsm_spark.detection.step import as_stored, show_step, take_step
 from lsm_spark.jobs.activity_input import Inputs
+from lsm_spark.jobs.days import midnight
 from lsm_spark.jobs.job import Job
 from lsm_spark.settings.durations import DAY, format_time, parse_time
 from lsm_spark.store.folders import fingerprint_of
@@ -51,7 +56,7 @@ def score_day(
     root = job.output.root
     settings = detector.settings
     place = partial(DAYS.name, key=day)
-    previous, width = night_before(root, day, detector), settings.rates.seconds
+    previous, width = night_before(job, day, detector), settings.rates.seconds
     replaced = read_state(root / place("state"), detector.layout)
     ends = [end or midnight(day) + DAY]
     if replaced and replaced.until and inputs and not inputs.files:  # no more is stored
@@ -73,29 +78,28 @@ def score_day(
         until = format_time(stop) if stop < midnight(day) + DAY else None
         state = replace(result.state, until=until, fingerprint=fingerprint)
         write_state(job.output, place("state"), state, detector.layout)
+        job.output.stage(place("scores"), fingerprint=fingerprint)
+        remove_old_states(job.output, day)
         alerts = as_stored(result.tables["alerts"], detector)
-        fresh, new_so_far = _write_new_alerts(
-            job.output, alerts, day, bool(replaced), bool(new_before)
-        )
+        fresh, new_so_far = _write_new_alerts(job.output, alerts, day, bool(new_before))
     job.summary.show(new_alerts=new_so_far)
     headlines = show_step(job, detector, taken)
     notifier.queue(headlines, result.since * width)
     job.summary.warn(*result.warnings)
     write_digest(job, detector, taken, headlines, fresh, day, stop, int(today.volume.sum()))
-    is_changed = not replaced or replaced.fingerprint != fingerprint
+    is_changed = fingerprint != (replaced.fingerprint if replaced else fingerprint_on(root, day))
     return _write_stale_days(job, day, is_changed), new_so_far
 
 
 def _write_new_alerts(
-    output: Output, alerts: DataFrame, day: date, is_rerun: bool, has_earlier: bool
+    output: Output, alerts: DataFrame, day: date, has_earlier: bool
 ) -> tuple[DataFrame, int]:
     """Find the day's alerts that no run has reported. Add them to this run's, and count those."""
     state = DAYS.name("state", day)
-    reported = (
-        (output.root / state / "reported").table(_REPORTED)
-        if is_rerun
-        else alerts.select(_KEYS).limit(0)
-    )
+    # Once a day's state has gone, its stored alerts tell what was reported.
+    records = (output.root / name for name in (f"{state}/reported", DAYS.name("alerts", day)))
+    record = next((each for each in records if each.exists()), None)
+    reported = record.table(_REPORTED) if record else alerts.select(_KEYS).limit(0)
     fresh = alerts.join(reported, _KEYS, "left_anti")
     save_table(reported.union(fresh.select(_KEYS)), output.stage(state) / "reported")
     every = fresh.union((output.root / "new_alerts").table(fresh.schema)) if has_earlier else fresh
@@ -108,7 +112,7 @@ def _write_stale_days(job: Job, day: date, is_changed: bool) -> list[date]:
     if day - timedelta(days=1) in stale:
         stale.add(day)
     if is_changed:
-        stale.update(each for each in DAYS.keys(root / "state") if each > day)
+        stale.update(each for each in DAYS.keys(root / "rates") if each > day)
     days = [str(each) for each in sorted(stale)]
     job.summary.show(stale_days=days)
     job.output.write_json(_STALE, {"days": days})

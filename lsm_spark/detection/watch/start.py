@@ -7,12 +7,12 @@ from typing import Any
 
 from lsm_spark.counting.stored_activity import require_same_rates
 from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.nightly.days import midnight
 from lsm_spark.detection.nightly.nights import earlier_rates, night_for
 from lsm_spark.detection.state import write_state
 from lsm_spark.detection.watch.parts import add_rates
 from lsm_spark.detection.watch.position import CLOSED, OPEN, OpenManifest, Position
 from lsm_spark.errors import InputError
+from lsm_spark.jobs.days import midnight
 from lsm_spark.jobs.job import Job
 from lsm_spark.settings.durations import parse_time
 from lsm_spark.store.folders import Folder

@@ -1,4 +1,4 @@
-"""Days as `nightly` takes them: ranges, times of day, and patterns in paths."""
+"""Days as the jobs take them: ranges, times of day, and patterns in paths."""
 
 import re
 import time
