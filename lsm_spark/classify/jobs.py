@@ -11,6 +11,8 @@ from lsm_spark.classify.findings import Findings, examine
 from lsm_spark.classify.model import JobModel, extend_model, fit_model, open_model, stage_model
 from lsm_spark.classify.predictions import as_predictions, votes_on, write_confusion
 from lsm_spark.classify.report import render_classification
+from lsm_spark.errors import InputError
+from lsm_spark.jobs.days import dated, days_named
 from lsm_spark.jobs.job import Job
 from lsm_spark.jobs.series_input import read_series, read_training
 from lsm_spark.read.training_sets import check_first_values, check_queries
@@ -23,6 +25,10 @@ _MANY_STRANGERS = 3  # times the usual share
 
 def classify_series(job: Job, arguments: Namespace) -> Settings:
     job.note_kernel()
+    if job.is_resumed and arguments.model and arguments.train:  # whose series it has added
+        arguments.model = arguments.train = None
+    if arguments.date:
+        arguments.test = _for_day(job, arguments.test, arguments.date, bool(arguments.publish))
     model = open_model(job, arguments.model) if arguments.model or not arguments.train else None
     choices, old = (model.choices, model.training) if model else (job.choices, None)
     job.note(choices.settings.vote.classifier)
@@ -41,6 +47,15 @@ def classify_series(job: Job, arguments: Namespace) -> Settings:
     _describe(job, model)
     _write_results(job, model, queries)
     return model.choices.settings
+
+
+def _for_day(job: Job, paths: list[str], named: str, is_published: bool) -> list[str]:
+    day, *more = days_named(named)
+    filled = [dated(path, day) for path in paths]
+    if more or (filled == paths and not is_published):
+        raise InputError("--date takes one day here, for a {date} in --test or for --publish.")
+    job.publisher.day = day
+    return filled
 
 
 def _describe(job: Job, model: JobModel) -> None:

@@ -18,7 +18,11 @@ def _paths(group: ArgumentParser | _MutuallyExclusiveGroup, name: str, text: str
 
 def _activity(parser: ArgumentParser, required: bool = False) -> None:
     either = parser.add_mutually_exclusive_group(required=required)
-    _paths(either, "--posts", "logs of posts: files, folders, globs or table:NAME")
+    _paths(
+        either,
+        "--posts",
+        "logs of posts: files, folders, globs, table:NAME or, to watch, kafka://BROKER/TOPIC",
+    )
     _paths(either, "--counts", "tables of topic, time and count")
     parser.add_argument("--topics", metavar="FILE", help="phrases to count in posts, one a line")
 
@@ -49,6 +53,7 @@ def _days(parser: ArgumentParser) -> None:
 def _notify(parser: ArgumentParser) -> None:
     text = f"send each story or alert to an Apprise URL (default: those in ${NOTIFY})"
     parser.add_argument("--notify", action="append", metavar="URL", help=text)
+    parser.add_argument("--notify-file", metavar="FILE", help="such URLs, one a line")
 
 
 def _word(parser: ArgumentParser) -> None:
@@ -68,6 +73,13 @@ def _classifier(parser: ArgumentParser) -> None:
     about = "a saved classifier (default: DIR/model); with --train, the one to add series to"
     parser.add_argument("--model", metavar="PATH", help=about)
     _paths(parser, "--test", "the series to classify; with labels, the error rate is measured")
+    about = "the UTC day that fills in {date} in --test, and that --publish replaces"
+    parser.add_argument("--date", metavar="DAY", help=about)
+
+
+def _publish(parser: ArgumentParser) -> None:
+    about = "also put the results in table:NAMESPACE, or send them to kafka://BROKER/TOPIC"
+    parser.add_argument("--publish", action="append", metavar="TARGET", help=about)
 
 
 _JOBS: dict[str, tuple[str, list[Callable[[ArgumentParser], object]]]] = {
@@ -115,8 +127,8 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     jobs = parser.add_subparsers(dest="job", required=True, metavar="JOB")
     for name, (purpose, inputs) in _JOBS.items():
         job = jobs.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        job.set_defaults(posts=None, counts=None, topics=None, trends=None, onsets=None)
-        for add in inputs:
+        job.set_defaults(posts=None, counts=None, topics=None, trends=None, onsets=None, publish=[])
+        for add in inputs + [_publish] * (name not in ("demo", "train")):
             add(job)
         job.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
         job.add_argument("--config", metavar="FILE", help="settings in TOML, or a preset's name")
@@ -129,12 +141,14 @@ def parse_arguments(argv: Sequence[str] | None) -> Namespace:
     why.set_defaults(topics=None)
     _word(why)
     arguments = parser.parse_args(argv)
-    if "notify" in arguments:
-        arguments.notify = arguments.notify or os.environ.get(NOTIFY, "").split()
+    if "notify" in arguments and not arguments.notify:
+        arguments.notify = [] if arguments.notify_file else os.environ.get(NOTIFY, "").split()
     if arguments.topics and not arguments.posts:
         parser.error("--topics names phrases to find in posts. Give --posts too, or leave it out.")
     if arguments.job == "classify" and not (arguments.train or arguments.test):
         parser.error("classify needs --train to learn from, or --test to classify, or both.")
+    if arguments.job == "classify" and not arguments.test and (arguments.date or arguments.publish):
+        parser.error("--date and --publish are for predictions. Give --test too.")
     if not arguments.out.strip():
         parser.error("--out is empty. Give a folder.")
     return arguments
@@ -148,6 +162,7 @@ def inputs_of(arguments: Namespace) -> list[str]:
     needs_rates = _activity in _JOBS[arguments.job][1] and not (arguments.job == "onsets" and paths)
     if needs_rates and not (arguments.posts or arguments.counts):
         paths.append(f"{arguments.out}/rates")
+    paths += arguments.publish  # which may need a catalog
     if arguments.job == "watch" and not arguments.once:
         paths.append(f"{arguments.out}/*")  # what is yet to come has no size
     return paths

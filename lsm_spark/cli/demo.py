@@ -53,7 +53,9 @@ def demo(job: Job, _: Namespace) -> Settings:
         job.timed("classifier", f"learning from {_TRAINED} series"),
         _part(quiet, "classify", "classifier", {"vote.method": "auto"}) as part,
     ):
-        found = part.publish(classify_series(part, Namespace(model=None, train=train, test=test)))
+        found = part.publish(
+            classify_series(part, Namespace(model=None, train=train, test=test, date=None))
+        )
     tell(f"  It names the shape in {1 - found['error_rate']:.0%} of {_TESTED} new series.")
 
     inputs = Inputs([(logs / "tweets").path], trends=[(logs / "trends.jsonl").path])

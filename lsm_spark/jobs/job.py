@@ -1,19 +1,22 @@
 """What every job has: the user's settings, an output folder, a summary and an audience."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from msgspec import Struct
 from pyspark.sql import DataFrame, SparkSession
 
 from lsm_spark.core.kernels.distances import Kernel
 from lsm_spark.errors import InputError
+from lsm_spark.jobs.publishing import Publisher
 from lsm_spark.jobs.summary import Summary
 from lsm_spark.read.files.accounting import Scan
 from lsm_spark.runtime.executors import check_executors
 from lsm_spark.runtime.resources import resource_scope
+from lsm_spark.runtime.session import attempt_of
 from lsm_spark.settings import uses as on
 from lsm_spark.settings.loading import Choices
 from lsm_spark.settings.schema import Settings
@@ -42,7 +45,10 @@ class Audience(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """`kernel_for` names the kernel that the executors run when one is wanted."""
+    """`kernel_for` names the kernel that the executors run when one is wanted.
+
+    A job `is_resumed` if an earlier attempt of the same application has published its results.
+    """
 
     name: str
     spark: SparkSession
@@ -50,6 +56,8 @@ class Job:
     output: Output
     audience: Audience
     kernel_for: Callable[[Kernel], str]
+    publisher: Publisher
+    is_resumed: bool
     summary: Summary = field(default_factory=Summary)
     uses: set[str] = field(default_factory=set)
 
@@ -107,13 +115,40 @@ class Job:
         unused = unused_warnings(self.choices.given, settings, on.Uses(self.uses))
         summary |= {"warnings": summary["warnings"] + unused, "written": self.output.written}
         summary["settings"] = settings.as_dict()
+        summary["application"], summary["attempt"] = attempt_of(self.spark)
+        self.publisher.queue()
         self.output.publish(f"summary/{self.name}.json", summary)
+        self.publisher.deliver()
         return summary
+
+
+class _Attempt(Struct):
+    application: str | None = None
+    attempt: str | None = None
 
 
 @contextmanager
 def open_job(
-    name: str, spark: SparkSession, out: str, choices: Choices, audience: Audience
+    name: str,
+    spark: SparkSession,
+    out: str,
+    choices: Choices,
+    audience: Audience,
+    targets: Sequence[str] = (),
 ) -> Iterator[Job]:
+    """Hold the folder `out`. Results also go to the catalogs and topics among the `targets`."""
     with open_output(spark, out) as output, resource_scope():
-        yield Job(name, spark, choices, output, audience, check_executors(spark))
+        publisher = Publisher(name, targets, output, audience.warn)
+        kernel_for = check_executors(spark)
+        yield Job(
+            name, spark, choices, output, audience, kernel_for, publisher, _is_resumed(name, output)
+        )
+
+
+def _is_resumed(name: str, output: Output) -> bool:
+    root, summary = output.root, f"summary/{name}.json"
+    application, attempt = attempt_of(root.spark)
+    if attempt is None or not (root / summary).exists():
+        return False
+    earlier = root.read_json(summary, _Attempt)
+    return earlier.application == application and earlier.attempt != attempt

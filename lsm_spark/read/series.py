@@ -1,7 +1,8 @@
-"""Files of time series, in three shapes: an array a row, a column a step, or a row a step."""
+"""Files and tables of series, in three shapes: an array a row, a column a step, or a row a step."""
 
 import re
 from collections.abc import Sequence
+from functools import reduce
 
 from msgspec.structs import replace
 from pyspark.ml.functions import vector_to_array
@@ -11,8 +12,9 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import NumericType, StringType
 
 from lsm_spark.errors import InputError
+from lsm_spark.read.catalog import column_named, is_table, open_table
 from lsm_spark.read.files.outcomes import listed
-from lsm_spark.read.files.scan import column_named, find_files, head_of, scan
+from lsm_spark.read.files.scan import find_files, head_of, scan
 from lsm_spark.read.layouts.series_columns import (
     GAP,
     RECORDING_COLUMNS,
@@ -28,6 +30,7 @@ from lsm_spark.read.layouts.series_text import series_reader
 from lsm_spark.read.recordings import cut_recordings
 from lsm_spark.runtime.filesystem import for_reading, locate
 from lsm_spark.settings.sections import InputSettings, SeriesSettings
+from lsm_spark.stages.row_numbers import slice_of, with_row_numbers
 from lsm_spark.stages.series_values import depth_of, interleaved
 
 _WHOLE = r"^[+-]?(0|[1-9]\d{0,17})$"
@@ -47,15 +50,8 @@ def load_series(
     `channels` has the name of each, or "". Series that are cut from recordings have two more
     columns, `recording` and `start`.
     """
-    files, path = find_files(spark, paths), ", ".join(paths)
-    kinds = {file.path.rpartition(".")[2][-8:]: file for file in files}
-    are_parquet = {head_of(spark, file).startswith(b"PAR1") for file in [*kinds.values()][:20]}
-    if len(are_parquet) > 1:
-        raise InputError(f"{path} mixes Parquet with other files. Give files of one kind.")
-    if are_parquet.pop():
-        rows, warnings, understood = _from_parquet(spark, paths, settings, cutting.length)
-    else:
-        rows, warnings, understood = _from_text(spark, paths, settings, cutting.length, len(files))
+    path = ", ".join(paths)
+    rows, warnings, understood = _rows_of(spark, paths, settings, cutting.length)
     is_by_step = "step" in rows.columns
     if cutting.length:
         rows = _with_all_channels(rows) if "channel from" in understood else rows
@@ -63,6 +59,32 @@ def load_series(
         return series, warnings + short, understood
     series = _gathered(rows, path, "time from" in understood) if is_by_step else rows
     return series, warnings, understood
+
+
+def _rows_of(
+    spark: SparkSession, paths: Sequence[str], settings: InputSettings, length: int | None
+) -> tuple[DataFrame, list[str], str]:
+    path, tables = ", ".join(paths), [each for each in paths if is_table(spark, each)]
+    if tables:
+        if len(tables) < len(paths):
+            raise InputError(f"{path} mixes tables with files. Give one kind.")
+        opened = [open_table(spark.read, each) for each in tables]
+        if len({frozenset(each.columns) for each in opened}) > 1:
+            raise InputError(f"{path} differ in their columns. Join them in a view, and give that.")
+        table = reduce(DataFrame.unionByName, opened)
+        return _from_columns(table, paths, settings, length, has_files=False)
+    files = find_files(spark, paths)
+    kinds = {file.path.rpartition(".")[2][-8:]: file for file in files}
+    are_parquet = {head_of(spark, file).startswith(b"PAR1") for file in [*kinds.values()][:20]}
+    if len(are_parquet) > 1:
+        raise InputError(f"{path} mixes Parquet with other files. Give files of one kind.")
+    if not are_parquet.pop():
+        return _from_text(spark, paths, settings, length, len(files))
+    located = (locate(spark, each) for each in paths)
+    table = spark.read.parquet(
+        *(for_reading(n) if system.exists(n) else n for system, n in located)
+    )
+    return _from_columns(table, paths, settings, length, has_files=True)
 
 
 def _from_text(
@@ -123,14 +145,15 @@ def _typed(rows: DataFrame, name: str, decimals: bool) -> Column:
     return text
 
 
-def _from_parquet(
-    spark: SparkSession, paths: Sequence[str], settings: InputSettings, length: int | None
+def _from_columns(
+    table: DataFrame,
+    paths: Sequence[str],
+    settings: InputSettings,
+    length: int | None,
+    has_files: bool,
 ) -> tuple[DataFrame, list[str], str]:
-    """Do as `_from_text`."""
-    located, path = (locate(spark, each) for each in paths), ", ".join(paths)
-    table = spark.read.parquet(
-        *(for_reading(n) if system.exists(n) else n for system, n in located)
-    )
+    """Do as `_from_text`, for Parquet files or for a catalog's table, whose rows have no order."""
+    path = ", ".join(paths)
     columns = (RECORDING_COLUMNS if length else SERIES_COLUMNS).with_settings(settings)
     found = without_false_group(columns.find_named(table.columns, settings, path), settings)
     if not length and may_be_a_channel(table.columns, found):
@@ -162,11 +185,20 @@ def _from_parquet(
         steps = step_columns(table.columns, found)
         values = _without_padding(_numbers(table, steps, path))
 
-    placed = table.withColumns(
-        {"_row": F.col("_metadata.row_index"), "_file": F.col("_metadata.file_path")}
-    )
+    if has_files:
+        place = {"_row": F.col("_metadata.row_index"), "_file": F.col("_metadata.file_path")}
+        placed = _numbered_on(table.withColumns(place), "_row", F.col("_file"))
+    elif step is not None and "time" not in found:
+        raise InputError(
+            f"{path} has a row for each step, and a table's rows have no order. Give it a column "
+            "of times, and name that with input.time_column."
+        )
+    else:
+        placed = _numbered_by_content(table, values, *column.values()).withColumn(
+            "_file", F.lit(path)
+        )
     unnamed = F.col("_row") if step is None else _file_name(F.col("_file"), paths)
-    rows = _numbered_on(placed, "_row", F.col("_file")).select(
+    rows = placed.select(
         F.col("_row").alias("row"),
         column.get("id", unnamed).alias("id"),
         column.get("label", F.lit(None).cast("string")).alias("label"),
@@ -179,7 +211,8 @@ def _from_parquet(
         rows = _with_place(rows)
     elif length:
         rows = rows.withColumns({"time": F.col("step"), "step": _as_number(rows, "step")})
-    return rows, [], f"Parquet; {roles_in(table.columns, found, channels, steps)}"
+    origin = "Parquet" if has_files else "a catalog table"
+    return rows, [], f"{origin}; {roles_in(table.columns, found, channels, steps)}"
 
 
 def _as_number(table: DataFrame, time: str) -> Column:
@@ -211,6 +244,13 @@ def _numbered_on(table: DataFrame, row: str, file: Column) -> DataFrame:
     starts = F.broadcast(table.sparkSession.createDataFrame(offsets, "_name string, _start long"))
     placed = table.join(starts, file == F.col("_name"), "inner")
     return placed.withColumn(row, F.col(row) + F.col("_start")).drop("_name", "_start")
+
+
+def _numbered_by_content(table: DataFrame, *content: Column) -> DataFrame:
+    """Add `_row`, which counts from 0 in an order that no layout of the table's files changes."""
+    whole = table.select(F.struct("*").alias("cells"), F.xxhash64(*content).alias("key"))
+    numbered = with_row_numbers(whole, [], slice_of(F.col("key")), ["key"])
+    return numbered.select("cells.*", (F.col("row_number") - 1).alias("_row"))
 
 
 def _gathered(steps: DataFrame, path: str, is_timed: bool) -> DataFrame:

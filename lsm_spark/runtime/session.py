@@ -5,10 +5,12 @@ import math
 import os
 import shutil
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.resources import files
 from itertools import accumulate
 from pathlib import Path
+from typing import Any
 
 from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
@@ -63,6 +65,8 @@ def start_session(
     has_tables = any(path.startswith("table:") for path in inputs or ())
     settings = _EVERYWHERE | (_FOR_TABLES if has_tables else {})
     if is_submitted:
+        # A driver on YARN has --py-files on its path already, and yet looks for the originals.
+        warnings.filterwarnings("ignore", r"Failed to add file .*lsm_spark\.zip", RuntimeWarning)
         SparkContext._ensure_initialized()  # before that, a SparkConf is empty
         settings = {key: value for key, value in settings.items() if not SparkConf().contains(key)}
     else:
@@ -74,6 +78,13 @@ def start_session(
     if is_submitted:  # or the cluster's log would end with lost executors
         atexit.register(spark.stop)
     return spark
+
+
+def attempt_of(spark: SparkSession) -> tuple[str, str | None]:
+    """Name the application and, where the cluster may start its driver again, this attempt."""
+    context: Any = spark.sparkContext
+    attempt = context._jsc.sc().applicationAttemptId()
+    return context.applicationId, attempt.get() if attempt.isDefined() else None
 
 
 def _local_settings(inputs: Sequence[str] | None, model: str | None) -> dict[str, str]:

@@ -5,12 +5,12 @@ from datetime import date
 from typing import Any
 
 from lsm_spark.detection.detector import Detector
-from lsm_spark.detection.nightly.days import dated, days_named, end_named
 from lsm_spark.detection.nightly.one_day import score_day
 from lsm_spark.detection.notify import Notifier
 from lsm_spark.detection.watch.position import OPEN
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.activity_input import Inputs
+from lsm_spark.jobs.days import dated, days_named, end_named
 from lsm_spark.jobs.job import Job
 from lsm_spark.runtime.resources import resource_scope
 from lsm_spark.settings.durations import DAY
@@ -41,7 +41,8 @@ def nightly(job: Job, detector: Detector[Any], arguments: Namespace) -> Settings
     # What a backfill found before it failed has reached no one, and stays in this run's list.
     earlier = job.output.root / "new_alerts"
     manifest = earlier.read_json(MANIFEST, _NewAlerts) if earlier.is_sealed() else None
-    done, new_alerts = list[date](), manifest.rows if manifest and manifest.is_unfinished else 0
+    new_alerts = manifest.rows if manifest and (manifest.is_unfinished or job.is_resumed) else 0
+    done: list[date] = []
     while days:
         day = days.pop(0)
         # A stale day that was not asked for is redone from its stored rates.

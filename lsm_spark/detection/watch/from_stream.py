@@ -6,7 +6,7 @@ after a failure, the number that was published shows whether it has been scored.
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pyspark.sql import DataFrame
@@ -16,6 +16,7 @@ from lsm_spark.detection.watch.position import CHECKPOINT
 from lsm_spark.detection.watch.watcher import Watcher
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.job import Job
+from lsm_spark.read.files.reader import Reader
 from lsm_spark.read.files.scan import read_table
 from lsm_spark.runtime.filesystem import for_reading, for_writing
 from lsm_spark.runtime.resources import resource_scope
@@ -24,7 +25,17 @@ _TICK = 1  # seconds between looks for a stall, and for messages to send
 
 
 class StreamFeed:
-    def __init__(self, job: Job, watcher: Watcher, stream: DataFrame, name: str) -> None:
+    """`read` parses a batch of the stream, which messages call `name`."""
+
+    def __init__(
+        self,
+        job: Job,
+        watcher: Watcher,
+        stream: DataFrame,
+        name: str,
+        read: Callable[[DataFrame, str, Reader], DataFrame] = read_table,
+    ) -> None:
+        self._read = read
         self._job = job
         self._watcher = watcher
         self._stream = stream
@@ -73,7 +84,7 @@ class StreamFeed:
                 if number == watcher.position.batch:  # Spark wants it consumed all the same
                     batch.write.format("noop").mode("overwrite").save()
                 elif number == watcher.position.batch + 1:
-                    watcher.score(watcher.read(read_table(batch, self._name, watcher.reader)))
+                    watcher.score(watcher.read(self._read(batch, self._name, watcher.reader)))
                 else:
                     raise InputError(
                         f"The checkpoint in {root.path} is at batch {number}, but its state is at "

@@ -28,7 +28,7 @@ def json_layout(head: bytes) -> Literal["lines", "documents", "events"] | None:
     if re.match(rb"data: ?\{", first) or (is_stream and re.search(rb"(?m)^data:", rest)):
         return "events"
     if re.match(rb"\s*\[\s*[\[{\]]", head):
-        is_whole = line_end and not isinstance(_parse(first, lambda _: None), BrokenRecordError)
+        is_whole = line_end and not isinstance(json_value(first, lambda _: None), BrokenRecordError)
         return "lines" if is_whole else "documents"
     if first.startswith(b"{"):
         spread = not first.rstrip(b", \r").endswith(b"}") and re.match(rb'\s+"|"', rest)
@@ -56,7 +56,7 @@ def json_lines(
             yield number, value
         elif not line.isspace():
             patience -= 1
-            yield number, _parse(line, warn)
+            yield number, json_value(line, warn)
 
 
 def server_events(
@@ -77,7 +77,8 @@ def server_events(
             yield number, BrokenRecordError("not a line of an event stream", line[:80])
 
 
-def _parse(line: bytes, warn: Callable[[str], None]) -> Any:
+def json_value(line: bytes, warn: Callable[[str], None]) -> Any:
+    """Give a line's value, or the error that stands for it."""
     try:
         try:
             return _decode(line)

@@ -5,15 +5,14 @@ import heapq
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from functools import partial, reduce
 
 import pyarrow as pa
-from pyspark.errors import AnalysisException
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from lsm_spark.errors import InputError, NothingThereError
+from lsm_spark.read.catalog import column_named, is_table, open_table
 from lsm_spark.read.files.accounting import PACKED, Scan, packed
 from lsm_spark.read.files.containers.decoding import CHUNK_BYTES
 from lsm_spark.read.files.containers.file_bytes import Source
@@ -39,8 +38,9 @@ def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
     files = find_files(spark, [path for path in paths if path not in tables], as_written=True)
     versions = versions_of(spark, files)
     frames = [read_files(spark, files, reader)] if files else []
-    for name in (table.removeprefix("table:") for table in tables):
-        frames.append(read_table(spark.table(name), f"table {name}", reader))
+    for path in tables:
+        name = f"table {path.removeprefix('table:')}"
+        frames.append(read_table(open_table(spark.read, path), name, reader))
     try:
         return Scan.checked(reduce(DataFrame.union, frames), paths, reader)
     finally:  # a mix of two versions may well look broken too
@@ -85,21 +85,6 @@ def _with_extension(system: FileSystem, path: str) -> str | None:
     return next((n[len(name) :] for n in system.names(folder) if n.startswith(f"{name}.")), None)
 
 
-def is_table(spark: SparkSession, path: str) -> bool:
-    """Write "table:NAME". The prefix may go where no file has that name."""
-    name = path.removeprefix("table:")
-    if name == path:
-        system, file = locate(spark, path)
-        if not re.fullmatch(r"\w+(\.\w+){0,2}", path) or system.exists(file):
-            return False
-    with suppress(AnalysisException):
-        if spark.catalog.tableExists(name):
-            return True
-    if name != path:
-        raise InputError(f"The catalog has no table {name}. Check its name, and Spark's catalog.")
-    return False
-
-
 def read_table(table: DataFrame, name: str, reader: Reader) -> DataFrame:
     """Give the `PACKED` rows and notes of a table, which the notes call `name`."""
     needed = reader.columns.with_settings(reader.settings).needed(table.columns, reader.settings)
@@ -107,11 +92,6 @@ def read_table(table: DataFrame, name: str, reader: Reader) -> DataFrame:
         lambda batches: packed(reader.batches(Source(name, rows=b) for b in batches)),
         PACKED,
     )
-
-
-def column_named(name: str) -> Column:
-    """A user's column, whose name may hold dots and backticks."""
-    return F.col("`" + name.replace("`", "``") + "`")
 
 
 def check_settings(reader: Reader) -> None:
