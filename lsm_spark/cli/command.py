@@ -1,20 +1,16 @@
 """Running a job. Spark is imported only once the arguments and settings are sound."""
 
-import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lsm_spark.cli.arguments import inputs_of, model_of, parse_arguments
 from lsm_spark.errors import InputError
 from lsm_spark.report.text import printable
-
-if TYPE_CHECKING:
-    from lsm_spark.settings.loading import ConfigFile
+from lsm_spark.runtime.receipt import with_receipt
 
 _FULL_DISK = ("No space left on device", "Disk quota exceeded", "QuotaExceededException")
 _FUNCTIONS = {
@@ -37,7 +33,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     Returns 0 when done, 2 for bad input and 1 for a full disk. Any other failure raises.
     """
-    arguments = parse_arguments(argv)
+    return with_receipt(lambda: _status_of(parse_arguments(argv)))
+
+
+def _status_of(arguments: Namespace) -> int:
     try:
         (_why if arguments.job == "why" else _run)(arguments)
     except InputError as error:
@@ -81,9 +80,10 @@ def _function_of(name: str) -> Callable[..., Any]:
 
 
 def _run(arguments: Namespace) -> None:
+    from lsm_spark.cli.given_files import config_of, settle_files
     from lsm_spark.settings.loading import Choices, parse_assignments
 
-    choices = Choices.of(_fetched(arguments), parse_assignments(arguments.set))
+    choices = Choices.of(config_of(arguments), parse_assignments(arguments.set))
     if arguments.job in _PRESETS:
         choices = choices.over(_PRESETS[arguments.job])
 
@@ -97,34 +97,11 @@ def _run(arguments: Namespace) -> None:
     from lsm_spark.cli.console import show_summary, terminal
     from lsm_spark.jobs.job import open_job
 
+    settle_files(spark, arguments)
     with (
         terminal(spark) as audience,
-        open_job(arguments.job, spark, arguments.out, choices, audience) as job,
+        open_job(arguments.job, spark, arguments.out, choices, audience, arguments.publish) as job,
     ):
         summary = job.publish(function.result()(job, arguments))
     show_summary(job, summary)
     keep_archive()
-
-
-def _fetched(arguments: Namespace) -> "str | ConfigFile | None":
-    """Read --config through Spark if it is a URI, or a name that spark-submit's --files shipped."""
-    name: str | None = arguments.config
-    if (
-        not name
-        or Path(name).exists()
-        or not (":/" in name or "PYSPARK_GATEWAY_PORT" in os.environ)
-    ):
-        return name
-    from pyspark import SparkFiles
-
-    from lsm_spark.runtime.filesystem import locate
-    from lsm_spark.runtime.session import start_session
-    from lsm_spark.settings.loading import ConfigFile
-
-    spark = start_session(arguments.job, inputs_of(arguments))
-    if ":/" not in name:
-        return shipped if Path(shipped := SparkFiles.get(name)).is_file() else name
-    system, path = locate(spark, name)
-    if not system.exists(path):
-        raise InputError(f"{name} does not exist. Check the path given to --config.")
-    return ConfigFile(name, system.read(path))

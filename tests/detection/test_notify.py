@@ -125,3 +125,13 @@ def test_a_running_job_pauses_after_a_failure_and_then_tries_again(
         assert (notifier.deliver(), receiver.titles) == ([], [])
         monkeypatch.setattr(time, "monotonic", lambda: now + 60)
         assert (notifier.deliver(), receiver.titles) == ([], ["flood"])
+
+
+def test_urls_may_come_in_a_file(spark, tmp_path, receiver, capsys):
+    inputs = [*make_model(spark, tmp_path / "model"), *write_days(tmp_path / "in", three_days())]
+    inputs += ["--date", DAYS[0], "--notify-file", tmp_path / "urls"]
+    assert command("nightly", tmp_path / "out", *inputs) == 2
+    assert "missing or empty" in capsys.readouterr().err
+    (tmp_path / "urls").write_text(f"\r\n {receiver.url}\r\n", encoding="utf-8-sig")
+    assert command("nightly", tmp_path / "out", *inputs) == 0
+    assert len(receiver.messages) == summary_of(tmp_path / "out", "nightly")["alerts"] > 0
