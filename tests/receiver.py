@@ -11,10 +11,10 @@ SECRET = "s3cr3t-t0ken"
 class Receiver(HTTPServer):
     """It refuses every message once it has `room` of them."""
 
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), _Handler)
+    def __init__(self, address):
+        super().__init__((address, 0), _Handler)
         self.messages, self.room = [], 10**9
-        self.url = f"json://127.0.0.1:{self.server_port}/{SECRET}"
+        self.url = f"json://{address}:{self.server_port}/{SECRET}"
 
     @property
     def titles(self):
@@ -34,8 +34,8 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def receiving():
-    with Receiver() as receiver:
+def receiving(address="127.0.0.1"):
+    with Receiver(address) as receiver:
         threading.Thread(target=receiver.serve_forever, args=(0.01,), daemon=True).start()
         try:
             yield receiver

@@ -1,155 +1,115 @@
-"""An S3 server and a standalone Spark cluster on the loopback address, for scripts/test-cluster."""
+"""Starting and stopping the cluster. Run as a program, it opens a shell on the master."""
 
+import json
 import os
-import re
-import signal
-import socket
 import subprocess
 import sys
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Self
 
-import psutil
-import pyspark
-from pyarrow.fs import S3FileSystem
+from scripts.cluster import site_settings as site
+from scripts.cluster import software
+from scripts.cluster.hosts import HAS_NAMESPACES, JAVA, Host, Process, make_hosts
 
-ROOT = Path(__file__).resolve().parents[2]
-SERVICES = ROOT / ".venv-services"
-HOST = "127.0.0.1"
-QUICK = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseParallelGC"
-
-os.environ |= {
-    "AWS_EC2_METADATA_DISABLED": "true",  # so that no client contacts another address
-    "SPARK_LOCAL_IP": HOST,
-    "SPARK_LOCAL_HOSTNAME": "localhost",
-    "SPARK_HOME": str(Path(pyspark.__file__).parent),
-    "SPARK_DAEMON_JAVA_OPTS": f"{QUICK} -Dspark.master.rest.enabled=false",
-    "SPARK_SUBMIT_OPTS": QUICK,
-    "PYSPARK_PYTHON": sys.executable,
+_HDFS, _YARN = "org.apache.hadoop.hdfs.server", "org.apache.hadoop.yarn.server"
+_CLASSES = {
+    "namenode": f"{_HDFS}.namenode.NameNode",
+    "datanode": f"{_HDFS}.datanode.DataNode",
+    "resourcemanager": f"{_YARN}.resourcemanager.ResourceManager",
+    "nodemanager": f"{_YARN}.nodemanager.NodeManager",
 }
 
 
-class Process:
-    """A program in a process group of its own, with its output in a log."""
-
-    def __init__(
-        self, command: Sequence[object], log: Path, environment: Mapping[str, str] | None = None
-    ) -> None:
-        self.log = log
-        with log.open("w") as file:
-            self._popen = subprocess.Popen(
-                list(map(str, command)),
-                stdout=file,
-                stderr=file,
-                cwd=log.parent,
-                env={**os.environ, **(environment or {})},
-                start_new_session=True,
-            )
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.kill()
-
-    def kill(self) -> None:
-        """End it and all that it started, as `kill -9` does."""
-        if self._popen.poll() is None:
-            for child in psutil.Process(self._popen.pid).children(recursive=True):
-                with suppress(psutil.Error):
-                    child.kill()
-            os.killpg(self._popen.pid, signal.SIGKILL)
-            self._popen.wait()
-
-    def wait_until(self, condition: Callable[[], object], seconds: float = 300) -> None:
-        deadline = time.monotonic() + seconds
-        while not condition():
-            if self._popen.poll() is not None or time.monotonic() > deadline:
-                self.fail("ended or stalled too early")
-            time.sleep(0.05)
-
-    def says(self, pattern: str) -> int:
-        """Count the matches in the log."""
-        return len(re.findall(pattern, self.log.read_text(errors="replace")))
-
-    def finish(self) -> None:
-        with self:
-            if self._popen.wait(timeout=1200):
-                self.fail("failed")
-
-    def fail(self, what: str) -> None:
-        sys.exit(f"{self.log.stem} {what}:\n{self.log.read_text(errors='replace')[-6000:]}")
-
-
 class Cluster:
-    """`files` reaches the bucket named "bucket", and `options` are for scripts/submit."""
+    """HDFS and YARN run from the start, and each other service once it is asked for.
 
-    def __init__(self, s3: Process, s3_port: int, master: str, workers: list[Process]) -> None:
-        self.s3, self.workers = s3, workers
-        endpoint = f"http://{HOST}:{s3_port}"
-        keys = {"access_key": "none", "secret_key": "none", "region": "us-east-1"}
-        # The server takes a while to join the parts of a large file, and fails if asked again.
-        self.files = S3FileSystem(
-            endpoint_override=endpoint, allow_bucket_creation=True, request_timeout=300, **keys
-        )
-        self.files.create_dir("bucket")
-        s3a = {
-            "endpoint": endpoint,
-            "endpoint.region": "us-east-1",
-            "path.style.access": "true",
-            "access.key": "none",
-            "secret.key": "none",
-            "aws.credentials.provider": "org.apache.hadoop.fs.s3a.SimpleAWSCredentialsProvider",
-        }
-        settings = {f"hadoop.fs.s3a.{key}": value for key, value in s3a.items()} | {
-            "executor.cores": "1",
-            "executor.memory": "1g",
-            "executor.extraJavaOptions": QUICK,
-            "driver.memory": "1g",
-            "driver.host": HOST,
-            "ui.enabled": "false",
-            "sql.shuffle.partitions": "2",
-        }
-        names = "hadoop-aws-*.jar", "aws-java-sdk-bundle-*.jar"
-        jars = ",".join(str(next((SERVICES / "s3a").rglob(name))) for name in names)
-        self.options = ["--master", master, "--jars", jars]
-        for key, value in settings.items():
-            self.options += ["--conf", f"spark.{key}={value}"]
+    `daemons` go by their name and their host. `variables` are what a user on the master has.
+    """
 
-    def requests(self) -> int:
-        return self.s3.says(r"HTTP/1\.1")
+    def __init__(self, folder: Path, stack: ExitStack) -> None:
+        self._stack = stack
+        self.master, *self.workers = make_hosts(folder, stack)
+        self.daemons: dict[tuple[str, Host], Process] = {}
+        for worker in self.workers:
+            site.write_settings(worker, self.master)
+        self._conf = site.write_settings(self.master, self.master)
+        self.variables = {
+            **dict.fromkeys(["HADOOP_CONF_DIR", "SPARK_CONF_DIR"], str(self._conf)),
+            "SPARK_HOME": str(software.SPARK_HOME),
+            "SPARK_SUBMIT_OPTS": site.QUICK,
+            "SPARK_LOCAL_IP": self.master.address,
+            "SPARK_LOCAL_HOSTNAME": self.master.name,
+        }
+        self.start("namenode", self.master, "-format").finish()
+        names, resources = (self.start(n, self.master) for n in ("namenode", "resourcemanager"))
+        for worker in self.workers:
+            self.start("datanode", worker)
+            self.start("nodemanager", worker)
+        names.wait_until(lambda: names.says(r"processReport.* from storage") >= len(self.workers))
+        resources.wait_until(lambda: resources.says("Added node") >= len(self.workers))
+
+    def start(self, name: str, host: Host, *arguments: str) -> Process:
+        """Start one of Hadoop's daemons."""
+        path = f"{host.folder}/conf:{software.HADOOP}/*"
+        return self._java(name, host, path, _CLASSES[name], *arguments)
+
+    def kafka(self) -> str:
+        """Start the broker unless it is running, and give its address."""
+        if not self.master.listens(site.KAFKA):
+            path, settings = f"{software.KAFKA}/*", self._conf / "kafka.properties"
+            storage = "format", "--ignore-formatted", "-t", "bHNtLXNwYXJrLXRlc3RzAA", "-c", settings
+            self._java("kafka", self.master, path, "kafka.tools.StorageTool", *storage).finish()
+            self._serving(
+                self._java("kafka", self.master, path, "kafka.Kafka", settings), site.KAFKA
+            )
+        return f"{self.master.address}:{site.KAFKA}"
+
+    def s3(self) -> str:
+        """Start SeaweedFS unless it is running, and give its address."""
+        if not self.master.listens(site.S3):
+            keys = {"accessKey": site.S3_KEY, "secretKey": site.S3_KEY}
+            user = {"name": "tests", "credentials": [keys], "actions": ["Admin", "Read", "Write"]}
+            (self._conf / "s3.json").write_text(json.dumps({"identities": [user]}))
+            (objects := self.master.folder / "objects").mkdir()
+            options = [f"-dir={objects}", f"-ip={self.master.address}", "-master.telemetry=false"]
+            options += ["-s3", f"-s3.port={site.S3}", f"-s3.config={self._conf}/s3.json"]
+            options += ["-volume.max=100", "-master.volumeSizeLimitMB=1024"]
+            server = self.master.start("s3", software.SEAWEED / "bin/weed", "server", *options)
+            self._serving(self._stack.enter_context(server), site.S3)
+        return f"{self.master.address}:{site.S3}"
+
+    def metastore(self) -> None:
+        """Start Hive's metastore unless it is running. It listens on every address."""
+        if not HAS_NAMESPACES:
+            raise RuntimeError("The metastore cannot be kept on loopback, so it needs namespaces.")
+        if not self.master.listens(site.METASTORE):
+            site.write_xml(self._conf / "hive-site.xml", site.for_hive(self.master))
+            path = f"{self._conf}:{software.SPARK_HOME}/jars/*"
+            program = "org.apache.hadoop.hive.metastore.HiveMetaStore", "-p", site.METASTORE
+            self._serving(self._java("metastore", self.master, path, *program), site.METASTORE)
+
+    def _java(self, name: str, host: Host, path: str, *program: object) -> Process:
+        options = [*site.QUICK.split(), "-Xmx768m", "--add-opens=java.base/java.lang=ALL-UNNAMED"]
+        options += [f"-Dhadoop.home.dir={host.folder}", f"-Djava.io.tmpdir={host.folder}"]
+        process = self._stack.enter_context(host.start(name, JAVA, *options, "-cp", path, *program))
+        self.daemons[name, host] = process
+        return process
+
+    def _serving(self, process: Process, port: int) -> None:
+        process.wait_until(lambda: self.master.listens(port))
 
 
 @contextmanager
 def running_cluster(folder: Path) -> Iterator[Cluster]:
-    s3_port, master_port = _free_port(), _free_port()
-    master_url = f"spark://{HOST}:{master_port}"
-
-    def daemon(kind: str, log: str, *options: object) -> Process:
-        program = Path(os.environ["SPARK_HOME"], "bin", "spark-class")
-        command = [program, f"org.apache.spark.deploy.{kind}", "--host", HOST, "--webui-port", 0]
-        scratch = {"SPARK_LOCAL_DIRS": str(folder / "scratch")}
-        return Process([*command, *options], folder / f"{log}.log", scratch)
-
-    def worker(name: str) -> Process:
-        limits = ["--cores", 1, "--memory", "1g", "--work-dir", folder / name]
-        return daemon("worker.Worker", name, *limits, master_url)
-
-    moto = [SERVICES / "bin/moto_server", "--host", HOST, "--port", s3_port]
-    with (
-        Process(moto, folder / "s3.log") as s3,
-        daemon("master.Master", "master", "--port", master_port) as master,
-    ):
-        master.wait_until(lambda: master.says("ALIVE"))
-        with worker("worker-1") as one, worker("worker-2") as other:
-            master.wait_until(lambda: master.says("Registering worker") == 2)
-            s3.wait_until(lambda: s3.says("Running on"))
-            yield Cluster(s3, s3_port, master_url, [one, other])
+    with ExitStack() as stack:
+        yield Cluster(folder, stack)
 
 
-def _free_port() -> int:
-    with socket.create_server((HOST, 0)) as probe:
-        return int(probe.getsockname()[1])
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, running_cluster(Path(scratch)) as cluster:
+        print(f"Kafka is at {cluster.kafka()}, and S3 at {cluster.s3()}. Logs are in {scratch}.")
+        print("scripts/submit --master yarn now reaches the cluster. Leave the shell to stop it.")
+        shell = [os.environ.get("SHELL", "sh")]
+        sys.exit(subprocess.run(shell, env=os.environ | cluster.variables).returncode)

@@ -1,0 +1,1 @@
+"""A cluster for tests: HDFS, YARN, Kafka, S3 and a metastore, on hosts that are namespaces."""
