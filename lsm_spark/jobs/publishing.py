@@ -14,8 +14,8 @@ from pyspark.sql import functions as F
 
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.kafka import Topic, is_topic
-from lsm_spark.store.catalog import Namespace
 from lsm_spark.store.folders import Folder
+from lsm_spark.store.namespace import Namespace
 from lsm_spark.store.output import Output
 from lsm_spark.store.partitions import DAYS, PARTS
 

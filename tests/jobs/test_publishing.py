@@ -8,7 +8,7 @@ import pytest
 
 from lsm_spark.classify.generated import generate_shapes
 from lsm_spark.read.catalog import open_table
-from lsm_spark.store.catalog import Namespace
+from lsm_spark.store.namespace import Namespace
 from tests.helpers import SMALL, command, small_world, summary_of, table_of, write_world
 from tests.nights import DAYS, make_model, three_days, write_days
 

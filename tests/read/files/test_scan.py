@@ -114,7 +114,7 @@ def test_damage_inside_a_file_fails_the_job_unless_it_may_be_skipped(spark, tmp_
 def test_a_file_renamed_after_the_listing_fails_the_job(
     spark, tmp_path, remote, monkeypatch, is_remote
 ):
-    def find_and_rename(*arguments, find=scan.find_files):
+    def find_and_rename(*arguments, find=scan.find_files, **options):
         found = find(*arguments)
         (tmp_path / "b.new").rename(tmp_path / "b.csv")
         return found
