@@ -140,31 +140,29 @@ def tuning(spark: SparkSession, root: Path) -> None:
         measure(f"score, {topics:,} topics", "score", root / str(topics), "--model", root / "5000")
 
 
+def write_series(root: Path, count: int, seed: int = 0) -> Path:
+    """Generate noisy copies of 5,000 smooth shapes of 128 steps, in five classes, as float32."""
+    shapes = np.random.default_rng(0).normal(0, 0.2, (5000, 128)).cumsum(axis=1).astype(np.float32)
+    folder, random = Path(tempfile.mkdtemp(dir=root)), np.random.default_rng([count, seed])
+    for part in range(count // 50_000):
+        which = random.integers(len(shapes), size=50_000)
+        values = shapes[which] + random.standard_normal((len(which), 128), np.float32)
+        table = pa.table({"label": which % 5, "values": as_lists(pa.array(values.ravel()), 50_000)})
+        pq.write_table(table, folder / f"{part}.parquet", 10_000, use_dictionary=False)
+    return folder
+
+
 def classifier(spark: SparkSession, root: Path, sizes: Sequence[int] = (10**5, 10**6)) -> None:
-    """Noisy copies of 5,000 smooth shapes of 128 steps, in five classes, as float32."""
-    random = np.random.default_rng(0)
-    shapes = random.normal(0, 0.2, (5000, 128)).cumsum(axis=1).astype(np.float32)
-
-    def written(count: int) -> Path:
-        folder = Path(tempfile.mkdtemp(dir=root))
-        for part in range(count // 50_000):
-            which = random.integers(len(shapes), size=50_000)
-            values = shapes[which] + random.standard_normal((len(which), 128), np.float32)
-            table = pa.table(
-                {"label": which % 5, "values": as_lists(pa.array(values.ravel()), 50_000)}
-            )
-            pq.write_table(table, folder / f"{part}.parquet", 10_000, use_dictionary=False)
-        return folder
-
     def apply(model: int, count: int, test: Path) -> None:
         given = "--model", root / f"{model}", "--test", test
         measure(f"apply that of {model:,} to {count:,}", "classify", root / "out", *given)
         summary = json.loads((root / "out/summary/classify.json").read_text())
         print({key: summary[key] for key in ("error_rate", "seconds")}, flush=True)
 
-    test, million = written(100_000), written(1_000_000)
+    test, million = write_series(root, 100_000, seed=1), write_series(root, 1_000_000)
     for count in sizes:
-        given = "--train", million if count == 10**6 else written(count), "--set=vote.method=auto"
+        train = million if count == 10**6 else write_series(root, count)
+        given = "--train", train, "--set=vote.method=auto"
         measure(f"fit and save {count:,} series", "classify", root / f"{count}", *given)
     for model in (sizes[0], sizes[-1]):
         apply(model, 100_000, test)

@@ -1,79 +1,131 @@
-"""How far jobs could spread, from Spark's event log: `spread.py [TIMES]`.
+"""How far jobs could spread over cores, from Spark's event log: `spread.py [SIZE]`.
 
-`run` and a night of `nightly` take TIMES the demo's generated tweets, ten by default, with 64
-partitions. The speed-ups are estimates: each stage is taken to last as long as its largest task, or
-as its tasks' total over the cores, and the time when no task ran stays as it is.
+`classify`, `train`, `score` and `nightly` each take generated input of SIZE, by default 100,000
+series or posts, and then ten times that. `spread.py JOB ARGUMENT…` lists one job's stages instead.
+
+*Serial* seconds are those in which no task ran, and those of stages that had one task. The CPU time
+is the serial seconds and all other tasks' seconds. The driver's memory is its Python's peak.
 """
 
-import gzip
 import json
 import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+import time
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
+import psutil
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from data import START
+from scale import write_series
 
-from lsm_spark.trends.generated.tweets import generate_logs
-
-_LARGE = 100_000  # rows
-_ROW_COUNTS = {
-    "Input Metrics": "Records Read",
-    "Output Metrics": "Records Written",
-    "Shuffle Read Metrics": "Total Records Read",
-    "Shuffle Write Metrics": "Shuffle Records Written",
-}
-
-
-def write_logs(folder: Path, times: int) -> None:
-    """Several worlds side by side, each with ids and hashtags of its own."""
-    (folder / "tweets").mkdir(parents=True)
-    for world in range(times):
-        for name, content in generate_logs(world):
-            is_packed = name.endswith(".gz")
-            text = (gzip.decompress(content) if is_packed else content).decode()
-            own = text.replace("#", f"#w{world}").replace('"id_str": "', f'"id_str": "{world + 1}')
-            path = folder / (f"{name[:-3]}.{world}" if is_packed else f"trends/{world}.jsonl")
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(own)
+_DAYS, _WORDS = 8, 10
+_CORES = 100, 400
 
 
-def events_of(root: Path, *job: object) -> Iterator[dict[str, Any]]:
+class Run(NamedTuple):
+    """A job's `stages`, its seconds with no task running, and its driver's peak bytes."""
+
+    stages: pd.DataFrame
+    idle: float
+    memory: int
+
+    def figures(self) -> dict[str, float]:
+        is_single = self.stages["tasks"] == 1
+        serial = self.idle + self.stages["seconds"][is_single].sum()
+        spread = self.stages["seconds"][~is_single].sum()
+        return {
+            "CPU s": serial + spread,
+            "serial s": serial,
+            "serial %": 100 * serial / (serial + spread),
+            "longest task s": self.stages["longest"].max(),
+            "driver MB": self.memory / 1e6,
+            **{f"at best on {cores} cores, s": serial + spread / cores for cores in _CORES},
+        }
+
+
+def write_posts(folder: Path, count: int) -> None:
+    """Generate a file a day. Words follow Zipf's law, and each hour a new one has a burst."""
+    random, size = np.random.default_rng(0), count // _DAYS
+    folder.mkdir()
+    for day in range(_DAYS):
+        seconds = 86400 * day + np.sort(random.integers(86400, size=size))
+        words = np.exp(random.uniform(0, np.log(count), (size, _WORDS))).astype(int)
+        began = (seconds // 3600 - random.geometric(0.4, size) + 1).clip(0)
+        is_news = random.random(size) < np.where(began % 3, 0.02, 0.2)
+        words[is_news, 0] = count + began[is_news]
+        columns = [pa.array(column).cast(pa.string()) for column in words.T]
+        posts = {
+            "id": np.arange(size) + day * size,
+            "time": pa.array(START + seconds, pa.timestamp("s", "UTC")),
+            "author": random.integers(count // 10, size=size),
+            "text": pc.binary_join_element_wise("", *columns, " word"),
+        }
+        pq.write_table(pa.table(posts), folder / f"2024-01-0{day + 1}.parquet")
+
+
+def run(root: Path, job: str, *arguments: object) -> Run:
     log = Path(tempfile.mkdtemp(dir=root))
     settings = {
         "eventLog.enabled": "true",
         "eventLog.compress": "false",
+        "eventLog.rolling.enabled": "false",
         "eventLog.dir": log.as_uri(),
-        "default.parallelism": 64,
-        "sql.shuffle.partitions": 64,
+        "sql.shuffle.partitions": 8,
         "driver.host": "127.0.0.1",
         "ui.enabled": "false",
     }
-    options = [
-        part for key, value in settings.items() for part in ("--conf", f"spark.{key}={value}")
-    ]
-    script = Path(__file__).parents[2] / "jobs" / f"{job[0]}.py"
-    submit = [
-        Path(sys.executable).with_name("spark-submit"),
-        "--master=local[*]",
-        "--driver-memory=4g",
-    ]
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    environment = os.environ | {"PATH": path, "SPARK_LOCAL_IP": "127.0.0.1"}
-    command = list(map(str, [*submit, *options, script, *job[1:]]))
-    subprocess.run(command, check=True, capture_output=True, env=environment)
-    for file in sorted(log.rglob("*local-*")):
-        if file.is_file() and not file.name.startswith((".", "appstatus")):
-            yield from map(json.loads, file.read_text().splitlines())
+    programs = Path(sys.executable).parent
+    command: list[object] = [programs / "spark-submit", "--master=local[*]", "--driver-memory=4g"]
+    command += (f"--conf=spark.{key}={value}" for key, value in settings.items())
+    command += Path(__file__).parents[2] / "jobs" / f"{job}.py", *arguments
+    variables = {"PATH": f"{programs}:{os.environ['PATH']}", "SPARK_LOCAL_IP": "127.0.0.1"}
+    with (log / ".output").open("w+") as output:
+        spark = psutil.Popen(
+            [*map(str, command)],
+            stdout=output,
+            stderr=subprocess.STDOUT,
+            env=os.environ | variables,
+        )
+        memory = 0
+        while spark.poll() is None:
+            with suppress(psutil.Error):
+                drivers = (p for p in spark.children() if f"{job}.py" in " ".join(p.cmdline()))
+                memory = max([memory, *(driver.memory_info().rss for driver in drivers)])
+            time.sleep(0.1)
+    if spark.returncode:
+        sys.exit((log / ".output").read_text()[-3000:])
+    events = [*map(json.loads, next(log.glob("local-*")).read_text().splitlines())]
+    return Run(*_timeline(events), memory)
 
 
-def _task(event: dict[str, Any]) -> tuple[int, float, float, int]:
-    info, metrics = event["Task Info"], event["Task Metrics"]
-    rows = max(metrics[kind][name] for kind, name in _ROW_COUNTS.items())
-    return event["Stage ID"], info["Launch Time"] / 1000, info["Finish Time"] / 1000, rows
+def _timeline(events: list[dict[str, Any]]) -> tuple[pd.DataFrame, float]:
+    def of_kind(kind: str) -> list[dict[str, Any]]:
+        return [event for event in events if event["Event"] == f"SparkListener{kind}"]
+
+    tasks = pd.DataFrame(
+        [
+            (each["Stage ID"], each["Task Info"]["Launch Time"], each["Task Info"]["Finish Time"])
+            for each in of_kind("TaskEnd")
+        ],
+        columns=["stage", "start", "stop"],
+    ).sort_values("start")
+    seconds = ((tasks["stop"] - tasks["start"]) / 1000).groupby(tasks["stage"])
+    stages = pd.DataFrame(
+        {"tasks": seconds.size(), "seconds": seconds.sum(), "longest": seconds.max()}
+    )
+    done = (each["Stage Info"] for each in of_kind("StageCompleted"))
+    stages["operators"] = pd.Series({stage["Stage ID"]: _operators(stage) for stage in done})
+    began, ended = (of_kind(f"Application{edge}")[0]["Timestamp"] for edge in ("Start", "End"))
+    gaps = np.append(tasks["start"], ended) - np.append(began, tasks["stop"].cummax())
+    return stages, gaps.clip(0).sum() / 1000
 
 
 def _operators(stage: dict[str, Any]) -> str:
@@ -81,45 +133,33 @@ def _operators(stage: dict[str, Any]) -> str:
     rdds = sorted(stage["RDD Info"], key=lambda rdd: rdd["RDD ID"])
     names = (json.loads(rdd["Scope"])["name"].split()[0] for rdd in rdds if "Scope" in rdd)
     telling = (name for name in names if not name.startswith(("WholeStage", "map", "Exchange")))
-    return ", ".join(list(dict.fromkeys(telling))[-3:])
+    return ", ".join(list(dict.fromkeys(telling))[-4:])
 
 
-def report(name: str, events: list[dict[str, Any]]) -> None:
-    ended = (
-        _task(e) for e in events if e["Event"] == "SparkListenerTaskEnd" and "Task Metrics" in e
-    )
-    tasks = pd.DataFrame(ended, columns=["stage", "start", "stop", "rows"]).sort_values("start")
-    tasks["seconds"] = tasks["stop"] - tasks["start"]
-    gaps = (tasks["start"] - tasks["stop"].cummax().shift()).clip(lower=0)
-    driver, work = gaps.sum(), tasks["seconds"].sum()
-    stages = tasks.groupby("stage").agg(
-        tasks=("rows", "size"),
-        rows=("rows", "sum"),
-        largest_rows=("rows", "max"),
-        seconds=("seconds", "sum"),
-        largest_seconds=("seconds", "max"),
-    )
-    print(
-        f"\n{name}: {len(stages)} stages, {work:.0f} s in tasks, {driver:.0f} s on the driver alone"
-    )
-    print(f"  serial share {driver / (driver + work):.1%}")
-    for cores in (64, 400):
-        least = stages["largest_seconds"].clip(lower=stages["seconds"] / cores).sum() + driver
-        print(f"  estimated speed-up on {cores} cores, over one: {(driver + work) / least:.1f} ×")
-    done = (e["Stage Info"] for e in events if e["Event"] == "SparkListenerStageCompleted")
-    stages["largest_share"] = stages["largest_rows"] / stages["rows"]
-    stages["operators"] = pd.Series({stage["Stage ID"]: _operators(stage) for stage in done})
-    large = stages[stages["rows"] > _LARGE]
-    print(f"  largest task of a stage of over {_LARGE:,} rows: {large['largest_share'].max():.0%}")
-    print(stages[(stages["rows"] > _LARGE) | (stages["largest_seconds"] > 2)].round(2).to_string())
+def compare(root: Path, size: int) -> None:
+    rows = {}
+    for count in (size, 10 * size):
+        write_posts(posts := root / f"posts-{count}", count)
+        model = root / f"train-{count}"
+        jobs = {
+            "classify": ["--train", write_series(root, count), "--set=vote.method=auto"],
+            "train": ["--posts", posts],
+            "score": ["--posts", posts, "--model", model],
+            "nightly": ["--posts", posts / "{date}.parquet", "--model", model, "--date=2024-01-08"],
+        }
+        for job, arguments in jobs.items():
+            rows[job, count] = run(
+                root, job, *arguments, "--out", root / f"{job}-{count}"
+            ).figures()
+    print(pd.DataFrame(rows).T.sort_index().round(1).to_string())
 
 
 if __name__ == "__main__":
+    given = sys.argv[1:] or ["100000"]
     with tempfile.TemporaryDirectory() as scratch:
-        root = Path(scratch)
-        write_logs(root / "logs", int(sys.argv[1]) if sys.argv[1:] else 10)
-        posts, model = root / "logs/tweets", ("--model", root / "run")
-        inputs = "--posts", posts, "--trends", root / "logs/trends", "--config", "demo"
-        report("run", list(events_of(root, "run", *inputs, "--out", root / "run")))
-        night = "--date", "2024-06-03", "--posts", posts / "{date}*", "--out", root / "nightly"
-        report("nightly", list(events_of(root, "nightly", *model, *night)))
+        if given[0].isdecimal():
+            compare(Path(scratch), int(given[0]))
+        else:
+            found = run(Path(scratch), *given, "--out", Path(scratch, "out"))
+            print(found.stages.query("seconds > 1").round(1).to_string())
+            print(pd.Series(found.figures()).round(1).to_string())
