@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
+from threadpoolctl import threadpool_limits
 
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.voting.learning import Sample, Vote
@@ -51,6 +52,8 @@ def are_enough(came_true: np.ndarray, days: Ints) -> bool:
     return all(len(own) >= LEAST_OF_EACH and len(set(own)) >= _LEAST_DAYS for own in outcomes)
 
 
+# The number of threads would change the rounding of a gradient, and so the weights.
+@threadpool_limits.wrap(limits=1)  # type: ignore[untyped-decorator]
 def learn_chances(
     channels: Floats, came_true: np.ndarray, days: Ints
 ) -> tuple[Metric, Calibration]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -47,11 +46,7 @@ def vote_in_memory(
 @contextmanager
 def thread_pool() -> Iterator[ThreadPoolExecutor]:
     """Lend as many threads as NumPy may use, and meanwhile hold NumPy itself to one."""
-    threads = min((library["num_threads"] for library in _blas().info()), default=1)
-    with _blas().limit(limits=1), ThreadPoolExecutor(threads) as pool:
+    blas = ThreadpoolController().select(user_api="blas")  # anew, since SciPy's may load later
+    threads = min((library["num_threads"] for library in blas.info()), default=1)
+    with blas.limit(limits=1), ThreadPoolExecutor(threads) as pool:
         yield pool
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
