@@ -5,6 +5,7 @@
 A message is {"id": "pump 7", "values": [0.1, 0.4, …]}, and the model's method is "auto". An
 answer's key is its message's partition and offset, so one that comes twice after a failure is
 known. A message with no `values` gets no answer. A series that the model refuses stops the stream.
+Spark takes no hdfs:/// for CHECKPOINT, so give a bare path or name the NameNode.
 """
 
 import sys

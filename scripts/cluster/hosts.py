@@ -1,7 +1,7 @@
 """The cluster's hosts, and the programs that run on them.
 
 The master is this process's own set of namespaces, which scripts/test-cluster makes. Each worker
-has a network, a name and mounts of its own. With no namespaces, hosts are loopback addresses.
+has a network, a name and mounts of its own. With no namespaces, all hosts are on loopback.
 """
 
 import os
@@ -25,6 +25,8 @@ from scripts.cluster.software import CACHE
 
 ROOT = Path(__file__).resolve().parents[2]
 HAS_NAMESPACES = os.environ.get("LSM_SPARK_NAMESPACES") == "made"
+# These choose OpenBLAS's kernels, whose rounding a fit magnifies.
+BLAS = {name: value for name, value in os.environ.items() if name.startswith("OPENBLAS_")}
 
 _NAMES = ("master", "worker-1", "worker-2")
 _PRIVATE_JAVA = Path(sys.prefix, "java", "bin", "java")  # as scripts/setup may leave it
@@ -99,7 +101,7 @@ class Host:
     enter: tuple[str, ...] = ()
 
     def start(self, name: str, *command: object, **variables: str) -> Process:
-        """Run a program, with nothing of this process's environment."""
+        """Run a program, with nothing of this process's environment but its `BLAS` settings."""
         basic = {
             "PATH": f"{JAVA.parent}:/usr/sbin:/usr/bin:/sbin:/bin",
             "JAVA_HOME": str(JAVA.parents[1]),
@@ -109,7 +111,7 @@ class Host:
             "SPARK_LOCAL_HOSTNAME": self.name,
         }
         inside = [*self.enter, "env", "-C", self.folder, *command]
-        return Process(inside, self.folder / f"{name}.log", basic | variables)
+        return Process(inside, self.folder / f"{name}.log", basic | BLAS | variables)
 
     def listens(self, port: int) -> bool:
         with suppress(OSError), socket.create_connection((self.address, port), timeout=1):
@@ -123,12 +125,11 @@ class Host:
 
 def make_hosts(folder: Path, stack: ExitStack) -> list[Host]:
     """Give the master and the workers, which last as long as the `stack`."""
-    network = "10.77.0" if HAS_NAMESPACES else "127.0.77"
-    addresses = {name: f"{network}.{number}" for number, name in enumerate(_NAMES, 1)}
     for name in _NAMES:
         (folder / name).mkdir()
     if not HAS_NAMESPACES:
-        return [Host(address, address, folder / name) for name, address in addresses.items()]
+        return [Host("127.0.0.1", "127.0.0.1", folder / name) for name in _NAMES]
+    addresses = {name: f"10.77.0.{number}" for number, name in enumerate(_NAMES, 1)}
     lines = (f"{address} {name}\n" for name, address in addresses.items())
     (folder / "hosts").write_text("127.0.0.1 localhost\n" + "".join(lines))
     (folder / "resolv.conf").write_text("nameserver 127.0.0.1\n")

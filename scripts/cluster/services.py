@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from scripts.cluster import site_settings as site
 from scripts.cluster import software
-from scripts.cluster.hosts import HAS_NAMESPACES, JAVA, Host, Process, make_hosts
+from scripts.cluster.hosts import HAS_NAMESPACES, JAVA, ROOT, Host, Process, make_hosts
 
 _HDFS, _YARN = "org.apache.hadoop.hdfs.server", "org.apache.hadoop.yarn.server"
 _CLASSES = {
@@ -87,7 +88,13 @@ class Cluster:
         if not self.master.listens(site.METASTORE):
             site.write_xml(self._conf / "hive-site.xml", site.for_hive(self.master))
             path = f"{self._conf}:{software.SPARK_HOME}/jars/*"
-            program = "org.apache.hadoop.hive.metastore.HiveMetaStore", "-p", site.METASTORE
+            logging = f"-Dlog4j.configurationFile={ROOT}/conf/log4j2.properties"
+            program = (
+                logging,
+                "org.apache.hadoop.hive.metastore.HiveMetaStore",
+                "-p",
+                site.METASTORE,
+            )
             self._serving(self._java("metastore", self.master, path, *program), site.METASTORE)
 
     def _java(self, name: str, host: Host, path: str, *program: object) -> Process:
@@ -104,6 +111,8 @@ class Cluster:
 @contextmanager
 def running_cluster(folder: Path) -> Iterator[Cluster]:
     with ExitStack() as stack:
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that all is stopped
+        stack.callback(signal.signal, signal.SIGTERM, before)
         yield Cluster(folder, stack)
 
 

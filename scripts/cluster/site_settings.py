@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from scripts.cluster.hosts import Host
+from scripts.cluster.hosts import BLAS, Host
 from scripts.cluster.software import S3A, SPARK_HOME
 
 HDFS, WEB_HDFS, WEB_YARN, KAFKA, S3, METASTORE = 18020, 19870, 18088, 19092, 18333, 19083  # ports
@@ -77,9 +77,9 @@ def _hdfs(host: Host, master: Host) -> dict[str, object]:
         "namenode.redundancy.considerLoad": "false",
         "datanode.data.dir": host.folder / "blocks",
         "datanode.hostname": host.name,
-        "datanode.address": f"{host.address}:19866",
-        "datanode.ipc.address": f"{host.address}:19867",
-        "datanode.http.address": f"{host.address}:19864",
+        "datanode.address": f"{host.address}:0",
+        "datanode.ipc.address": f"{host.address}:0",
+        "datanode.http.address": f"{host.address}:0",
     }
     return _under("dfs", settings)
 
@@ -89,13 +89,15 @@ def _yarn(host: Host, master: Host) -> dict[str, object]:
     addresses = {f"{k}address": f"{master.name}:{v}" for k, v in ports.items()}
     node = {
         "hostname": host.name,
-        "address": f"{host.name}:18041",
-        "localizer.address": f"{host.name}:18040",
-        "webapp.address": f"{host.name}:18042",
+        "address": f"{host.name}:0",
+        "localizer.address": f"{host.name}:0",
+        "webapp.address": f"{host.name}:0",
         "local-dirs": host.folder / "containers",
         "log-dirs": host.folder / "logs",
         "user-home-dir": host.folder,
-        "env-whitelist": "JAVA_HOME,PATH,LANG,SPARK_LOCAL_IP,SPARK_LOCAL_HOSTNAME",
+        "env-whitelist": ",".join(
+            ["JAVA_HOME,PATH,LANG,SPARK_LOCAL_IP,SPARK_LOCAL_HOSTNAME", *BLAS]
+        ),
         "resource.memory-mb": 13 * 1024,  # a driver and an executor of conf/spark-cluster.conf
         "vmem-check-enabled": "false",
         "disk-health-checker.max-disk-utilization-per-disk-percentage": 99.9,

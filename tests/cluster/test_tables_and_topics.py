@@ -100,7 +100,7 @@ def test_a_saved_classifier_answers_a_topic(user, inputs, expected, out):
     series = pd.read_csv(inputs / "new.tsv", sep="\t", header=None, index_col=0).to_numpy()
     user.send(out, (json.dumps({"id": str(n), "values": [*s]}) for n, s in enumerate(series)))
     model = user.put(expected("classify") / "model", f"{HDFS}/{out}/model")
-    ends = user.cluster.kafka(), out, f"{out}-answers", f"{HDFS}/{out}/checkpoint"
+    ends = user.cluster.kafka(), out, f"{out}-answers", f"/data/{out}/checkpoint"
     with user.submit(ROOT / "conf/classify_topic.py", model, *ends, mode="client") as job:
         job.wait_until(lambda: time.sleep(1) or len(user.received(ends[2])) == len(series))
     answers = {int(each["id"]): each["prediction"] for _, each in user.received(ends[2])}
