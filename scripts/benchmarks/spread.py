@@ -96,9 +96,11 @@ def run(root: Path, job: str, *arguments: object) -> Run:
         )
         memory = 0
         while spark.poll() is None:
-            with suppress(psutil.Error):
-                drivers = (p for p in spark.children() if f"{job}.py" in " ".join(p.cmdline()))
-                memory = max([memory, *(driver.memory_info().rss for driver in drivers)])
+            for child in spark.children():
+                with suppress(psutil.Error):  # Java's other children come and go
+                    program, *words = child.cmdline() or [""]
+                    if "python" in Path(program).name and f"{job}.py" in " ".join(words):
+                        memory = max(memory, child.memory_info().rss)
             time.sleep(0.1)
     if spark.returncode:
         sys.exit((log / ".output").read_text()[-3000:])

@@ -136,7 +136,7 @@ def make_hosts(folder: Path, stack: ExitStack) -> list[Host]:
     _shell(
         f"""cd {shlex.quote(str(folder))}
         mount --bind hosts /etc/hosts; mount --bind resolv.conf /etc/resolv.conf
-        hostname master; ip link set lo up; ip link add switch type bridge
+        hostname master; ip link add switch type bridge
         ip address add {addresses["master"]}/24 dev switch; ip link set switch up"""
     )
     master, *workers = (Host(name, address, folder / name) for name, address in addresses.items())
