@@ -15,8 +15,8 @@ concurrency:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    container: python:3.11-bookworm # .ci/run installs Chromium with apt, as root
-    timeout-minutes: 45
+    container: python:3.11-bookworm # .ci/run installs its programs with apt, as root
+    timeout-minutes: 60
     steps:
       - uses: actions/checkout@v4
         with:
