@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, structs
 from pyspark.sql import DataFrame, SparkSession
 
 from lsm_spark.core.kernels.distances import Kernel
@@ -43,6 +43,11 @@ class Audience(NamedTuple):
     tell: Callable[[str], object] = lambda _: None
 
 
+class _Attempt(Struct):
+    application: str | None = None
+    attempt: str | None = None
+
+
 @dataclass(frozen=True)
 class Job:
     """`kernel_for` names the kernel that the executors run when one is wanted.
@@ -57,6 +62,7 @@ class Job:
     audience: Audience
     kernel_for: Callable[[Kernel], str]
     publisher: Publisher
+    attempt: _Attempt
     is_resumed: bool
     summary: Summary = field(default_factory=Summary)
     uses: set[str] = field(default_factory=set)
@@ -115,16 +121,11 @@ class Job:
         unused = unused_warnings(self.choices.given, settings, on.Uses(self.uses))
         summary |= {"warnings": summary["warnings"] + unused, "written": self.output.written}
         summary["settings"] = settings.as_dict()
-        summary["application"], summary["attempt"] = attempt_of(self.spark)
+        summary |= structs.asdict(self.attempt)
         self.publisher.queue()
         self.output.publish(f"summary/{self.name}.json", summary)
         self.publisher.deliver()
         return summary
-
-
-class _Attempt(Struct):
-    application: str | None = None
-    attempt: str | None = None
 
 
 @contextmanager
@@ -140,15 +141,14 @@ def open_job(
     with open_output(spark, out) as output, resource_scope():
         publisher = Publisher(name, targets, output, audience.warn)
         kernel_for = check_executors(spark)
-        yield Job(
-            name, spark, choices, output, audience, kernel_for, publisher, _is_resumed(name, output)
-        )
+        attempt = _Attempt(*attempt_of(spark))
+        resumed = _is_resumed(name, output, attempt)
+        yield Job(name, spark, choices, output, audience, kernel_for, publisher, attempt, resumed)
 
 
-def _is_resumed(name: str, output: Output) -> bool:
+def _is_resumed(name: str, output: Output, own: _Attempt) -> bool:
     root, summary = output.root, f"summary/{name}.json"
-    application, attempt = attempt_of(root.spark)
-    if attempt is None or not (root / summary).exists():
+    if own.attempt is None or not (root / summary).exists():
         return False
     earlier = root.read_json(summary, _Attempt)
-    return earlier.application == application and earlier.attempt != attempt
+    return earlier.application == own.application and earlier.attempt != own.attempt

@@ -42,7 +42,6 @@ class Publisher:
         self._results = _NEWS if job == "watch" else (*_RESULTS, job)
         self._topics: list[Topic] = []
         self._namespaces: list[Namespace] = []
-        self._queued: set[str] = set()
         for target in targets:
             if is_topic(target) and job in _SENDERS:
                 self._topics.append(Topic.at(output.root.spark, target))
@@ -61,18 +60,13 @@ class Publisher:
         """Stage the names of the results that are staged."""
         if not (self._topics or self._namespaces):
             return
-        written, new = self._output.written, {}
-        for name in (each for each in written if each not in self._queued):
-            table, _, below = name.partition("/")
-            if table not in self._results:
-                continue
-            if below.startswith(PARTS.prefix):  # the last, since any earlier one is a merger
-                new[table] = name if written[name] else ""
-            else:
-                new[name] = name
-                self._queued.add(name)
-        if names := [*filter(None, new.values())]:
-            self._waiting |= {name: self._day_of(name) for name in names}
+        latest = {}  # Of a watch's parts, any before the last is a merger.
+        for name, rows in self._output.staged_tables.items():
+            table, is_part = name.partition("/")[0], PARTS.key_in(name) is not None
+            if table in self._results:
+                latest[table if is_part else name] = name if rows or not is_part else ""
+        if names := [*filter(None, latest.values())]:
+            self._waiting |= {name: DAYS.key_in(name) or self.day for name in names}
             days = {name: day and str(day) for name, day in self._waiting.items()}
             self._output.write_json(_WAITING, {"folders": days})
 
@@ -85,35 +79,30 @@ class Publisher:
         for name, day in self._waiting.items():
             if not (root / name).exists():  # a later job has removed it
                 continue
-            table, _, below = name.partition("/")
-            rows = root.spark.read.parquet(*self._folder_of(name).paths)
+            table, rows = name.partition("/")[0], _rows_in(root / name)
             if (key := _key_of(table, day, has_stories)) is not None:
                 for topic in self._topics:
                     _send(rows, key, topic)
             for namespace in self._namespaces:
-                if below.startswith(PARTS.prefix):
+                if PARTS.key_in(name) is not None:
                     self._replace_days_of(rows, table, namespace)
                 else:
-                    is_day = below.startswith(DAYS.prefix)
-                    namespace.replace(table if is_day else name.replace("/", "_"), rows, day)
+                    whole = table if DAYS.key_in(name) else name.replace("/", "_")
+                    namespace.replace(whole, rows, day)
         self._waiting = {}
         self._output.publish_alone(_WAITING, {"folders": {}})
 
     def _replace_days_of(self, part: DataFrame, table: str, namespace: Namespace) -> None:
         """Replace the days that a watch's part adds to. A time ends its bucket, as in `nightly`."""
         day = F.to_date(F.col("time") - F.expr("INTERVAL 1 SECOND"))
-        folders = PARTS.folders(self._output.root / table)
-        every = part.sparkSession.read.parquet(*(path for f in folders for path in f.paths))
+        every = _rows_in(*PARTS.folders(self._output.root / table))
         for (each,) in sorted(part.select(day).distinct().collect()):
             namespace.replace(table, every.where(day == each), each)
 
-    def _folder_of(self, name: str) -> Folder:
-        folder = self._output.root / name
-        return folder.verified() if folder.is_sealed() else folder
 
-    def _day_of(self, name: str) -> date | None:
-        _, is_day, day = name.partition(f"/{DAYS.prefix}")
-        return DAYS.parse(day) if is_day else self.day
+def _rows_in(*folders: Folder) -> DataFrame:
+    checked = (each.verified() if each.is_sealed() else each for each in folders)
+    return folders[0].spark.read.parquet(*(path for each in checked for path in each.paths))
 
 
 def _key_of(table: str, day: date | None, has_stories: bool) -> Column | None:

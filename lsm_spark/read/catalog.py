@@ -12,17 +12,17 @@ from pyspark.sql.streaming.readwriter import DataStreamReader
 from lsm_spark.errors import InputError
 from lsm_spark.read.files.outcomes import listed
 from lsm_spark.runtime.filesystem import locate
-from lsm_spark.runtime.kafka import is_topic
+from lsm_spark.runtime.session import quoted
 
 
 def is_table(spark: SparkSession, path: str) -> bool:
     """Write "table:NAME". The prefix may go where no file has that name."""
-    if is_topic(path):
-        raise InputError("Only `watch` reads a Kafka topic. Add --once for what is there now.")
     name = path.removeprefix("table:").partition("/")[0]
     if not (is_declared := path.startswith("table:")):
+        if not re.fullmatch(r"\w+(\.\w+){0,2}", path):
+            return False
         system, file = locate(spark, path)
-        if not re.fullmatch(r"\w+(\.\w+){0,2}", path) or system.exists(file):
+        if system.exists(file):
             return False
     with suppress(AnalysisException):
         if spark.catalog.tableExists(name):
@@ -48,8 +48,7 @@ def open_table(reader: DataFrameReader | DataStreamReader, path: str) -> DataFra
 
 
 def column_named(name: str) -> Column:
-    """A user's column, whose name may hold dots and backticks."""
-    return F.col("`" + name.replace("`", "``") + "`")
+    return F.col(quoted(name))
 
 
 def _has_value(column: Column, kind: str, value: str, path: str) -> Column:

@@ -135,3 +135,8 @@ def _prepare_environment() -> str:
             ". Install Java 17 or 21 and point JAVA_HOME at it, or run scripts/setup."
         )
     return java
+
+
+def quoted(name: str) -> str:
+    """Spell a user's name for Spark's SQL. It may hold dots and backticks."""
+    return "`" + name.replace("`", "``") + "`"

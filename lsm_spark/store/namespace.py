@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 
 from lsm_spark.errors import InputError
 from lsm_spark.runtime.filesystem import for_writing
+from lsm_spark.runtime.session import quoted
 from lsm_spark.store.folders import Folder
 
 _VERSIONS = "_versions"  # in a plain table's folder. Readers of the folder itself pass over it.
@@ -23,7 +24,7 @@ class Namespace:
         self._spark = spark
         self._warn = warn
         self._name = name
-        self._quoted = ".".join("`" + part.replace("`", "``") + "`" for part in name.split("."))
+        self._quoted = ".".join(map(quoted, name.split(".")))
         try:
             spark.sql(f"DESCRIBE NAMESPACE {self._quoted}").collect()
         except AnalysisException as error:

@@ -46,6 +46,15 @@ class Output:
         self._notes[name] = self._notes.get(name, {}) | notes
         return self._new / name
 
+    @property
+    def staged_tables(self) -> dict[str, int]:
+        """The rows of each table that waits to be published."""
+        return {
+            name: rows
+            for name, rows in self.written.items()
+            if name in self._notes or name.partition("/")[0] in self._notes
+        }
+
     def stage_removal(self, name: str) -> None:
         """Have what an earlier job left under a name go."""
         self.stage(name)

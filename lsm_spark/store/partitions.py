@@ -21,6 +21,11 @@ class Partitioning(Generic[Key]):
     def name(self, table: str, key: Key) -> str:
         return f"{table}/{self.prefix}{key}"
 
+    def key_in(self, name: str) -> Key | None:
+        """Give the key of a folder's `name`, if it is one of this kind."""
+        _, is_one, key = name.partition(f"/{self.prefix}")
+        return self.parse(key) if is_one else None
+
     def keys(self, table: Folder) -> list[Key]:
         names = (name for name in table.system.names(table.path) if name.startswith(self.prefix))
         return sorted(self.parse(name.removeprefix(self.prefix)) for name in names)

@@ -1,16 +1,15 @@
 """Detectors of several channels, whose metric and non-trend references are learned."""
 
 from collections.abc import Collection
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
-from threadpoolctl import threadpool_limits
 
 from lsm_spark.core.voting.learning import learn
+from lsm_spark.core.voting.local import thread_pool
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.references import NON_TREND, TREND, require_both_classes
@@ -54,7 +53,7 @@ def learn_detectors(
 ) -> list[LearnedDetector]:
     """Learn what each task's settings leave open. Its flag allows only the best channel."""
     # The matrices are small, so a thread for each task does better than BLAS's threads.
-    with threadpool_limits(1), ThreadPoolExecutor() as pool:
+    with thread_pool() as pool:
         return list(pool.map(lambda task: _learn(fixed, *task), tasks))
 
 
