@@ -7,11 +7,12 @@ import os
 import re
 import shutil
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 from urllib.parse import unquote
 
 from py4j.protocol import Py4JJavaError
@@ -21,6 +22,11 @@ from pyspark.sql import SparkSession
 from lsm_spark.errors import InputError
 
 FOLDER = -1  # in the place of a size
+
+_AT_ONCE = 16  # requests to a remote file system
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 class File(NamedTuple):
@@ -65,6 +71,10 @@ class FileSystem(ABC):
     @abstractmethod
     def delete(self, path: str) -> None: ...
 
+    def each(self, request: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """Make a request for each item, several at once where each one waits for a server."""
+        return [*map(request, items)]
+
     def exists(self, path: str) -> bool:
         return self.size(path) is not None
 
@@ -89,20 +99,26 @@ class FileSystem(ABC):
         Hadoop's own globs would reach into those, and fail on a name with a colon.
         """
         if (size := self.size(pattern)) is not None:
-            yield from self._below(pattern, size)
+            yield from self._below([File(pattern, size)])
             return
         for each in _without_braces(pattern):
             root, rest = re.findall(r"(?s)^([^/]*//[^/]*|[^/]*)/*(.*)", each)[0]
-            for path, size in self._matches(root, list(filter(None, rest.split("/")))):
-                yield from self._below(path, size)
+            matches = self._matches(root, list(filter(None, rest.split("/"))))
+            yield from self._below([File(*match) for match in matches])
 
-    def _below(self, path: str, size: int) -> Iterator[File]:
-        if size != FOLDER:
-            yield File(path, size)
-            return
-        for name, own in sorted(self.children(path).items()):
-            if not is_hidden(name):
-                yield from self._below(f"{path.rstrip('/')}/{name}", own)
+    def _below(self, entries: list[File]) -> list[File]:
+        """List the files among and below `entries`, a level of folders at a time."""
+        files: list[File] = []
+        while entries:
+            files += (each for each in entries if each.size != FOLDER)
+            folders = [each.path for each in entries if each.size == FOLDER]
+            entries = [
+                File(f"{folder.rstrip('/')}/{name}", size)
+                for folder, own in zip(folders, self.each(self.children, folders), strict=True)
+                for name, size in own.items()
+                if not is_hidden(name)
+            ]
+        return sorted(files, key=lambda file: file.path.split("/"))
 
     def _matches(self, folder: str, parts: list[str]) -> Iterator[tuple[str, int]]:
         while parts and not re.search(r"[*?[]", parts[0]):
@@ -182,6 +198,12 @@ class HadoopFiles(FileSystem):
         with suppress(FileNotFoundError), _translated(path):
             return _size_in(self._system.getFileStatus(self._path(path)))
         return None
+
+    def each(self, request: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        if len(items) < _AT_ONCE:  # a thread needs a connection of its own to Java
+            return super().each(request, items)
+        with ThreadPoolExecutor(_AT_ONCE) as pool:
+            return [*pool.map(request, items)]
 
     def children(self, folder: str) -> dict[str, int]:
         return {name: _size_in(status) for name, status in self._statuses(folder).items()}

@@ -1,6 +1,7 @@
 import pytest
 
 from lsm_spark import InputError
+from lsm_spark.read.files.versions import times_of
 from lsm_spark.runtime.executors import check_shared
 from lsm_spark.runtime.filesystem import locate
 
@@ -38,3 +39,14 @@ def test_a_double_star_reaches_any_depth_but_nothing_hidden(spark, tmp_path, rem
     for base in (str(tmp_path), remote):
         system, name = locate(spark, f"{base}/**/*.{{csv,tsv}}")
         assert [file.path.rpartition("/")[2] for file in system.find(name)] == ["1.csv", "2.csv"]
+
+
+def test_many_folders_are_listed_at_once_and_in_order(spark, tmp_path, remote):
+    names = [f"{day:02}/{hour}/a" for day in range(20) for hour in range(2)]
+    for name in names:
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).touch()
+    system, root = locate(spark, remote)
+    files = list(system.find(root))
+    assert [file.path for file in files] == [f"{remote}/{name}" for name in names]
+    assert list(times_of(spark, files)) == files

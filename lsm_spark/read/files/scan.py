@@ -22,6 +22,7 @@ from lsm_spark.read.files.reader import Reader
 from lsm_spark.read.files.times.parser import TimeParser
 from lsm_spark.read.files.versions import require_unchanged, versions_of
 from lsm_spark.runtime.filesystem import File, FileSystem, locate, locate_file
+from lsm_spark.runtime.kafka import is_topic
 from lsm_spark.runtime.relay import Relay, start_relays
 
 PIECE_BYTES = 32 * 2**20
@@ -55,13 +56,15 @@ def find_files(spark: SparkSession, paths: Sequence[str], as_written: bool = Fal
     files: set[File] = set()
     problems = []
     for path in paths:
+        if is_topic(path):
+            raise InputError("Only `watch` reads a Kafka topic. Add --once for what is there now.")
         system, name = locate(spark, path)
         try:
             whole = [
                 f for f in system.find(name) if f.path == name or not _UNFINISHED.search(f.path)
             ]
             found = committed(system, name, whole)
-            found = [*map(system.as_written, found)] if as_written else found
+            found = system.each(system.as_written, found) if as_written else found
         except OSError as error:
             raise InputError(f"{error.filename}: {error.strerror}. Make it readable.") from None
         if not found and (longer := _with_extension(system, name)):

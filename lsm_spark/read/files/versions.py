@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Hashable, Sequence
+from itertools import groupby
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from pyspark.sql import SparkSession
 
@@ -22,9 +24,13 @@ def times_of(spark: SparkSession, files: Sequence[File]) -> dict[File, float]:
     for file in files:
         by_folder.setdefault(file.path.rpartition("/")[0], []).append(file)
     found: dict[File, float] = {}
-    for folder, own in by_folder.items():
-        times = locate_file(spark, own[0])[0].times(folder or "/")
-        found |= {f: times[name] for f in own if (name := f.path[len(folder) + 1 :]) in times}
+    for _, alike in groupby(sorted(by_folder), lambda folder: urlsplit(folder)[:2]):
+        folders = list(alike)
+        system, _ = locate_file(spark, by_folder[folders[0]][0])
+        listed = system.each(system.times, [folder or "/" for folder in folders])
+        for folder, times in zip(folders, listed, strict=True):
+            names = ((file, file.path[len(folder) + 1 :]) for file in by_folder[folder])
+            found |= {file: times[name] for file, name in names if name in times}
     return found
 
 
