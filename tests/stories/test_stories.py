@@ -202,6 +202,15 @@ def test_why_names_the_story_or_the_step_that_stopped_a_word(finished, capsys):
     assert "stopped at the threshold" in why(weak.sort_values("strength")["topic"].iloc[-1])
 
 
+def test_why_says_the_same_of_a_remote_folder(finished, tmp_path, remote, capsys):
+    shutil.copytree(finished, tmp_path / "out")
+    said = []
+    for out in (finished, f"{remote}/out"):
+        assert command("why", out, table_of(finished / "stories")["topic"].iloc[-1]) == 0
+        said.append(capsys.readouterr().out)
+    assert said[0] == said[1] != ""
+
+
 def test_a_muted_word_makes_no_story_and_no_examples_stores_no_text(finished, tmp_path, capsys):
     place, out = place_of("happening", after=13), tmp_path / "out"
     assert table_of(finished / "alerts")["topic"].str.contains(place).any()
