@@ -154,7 +154,7 @@ class Folder:
         if day := re.search(r"/day=([-\d]{10})(/|$)", self.path):
             needs = "no input" if "/state/day=" in self.path else "that day's input"
             remedy = f"delete its folder and run nightly --date {day[1]} --redo-stale, with {needs}"
-        elif re.search(r"/(state/(open|closed|files)|part=\d+)$", self.path):
+        elif re.search(r"/(state/(open|closed|older|files)|part=\d+)$", self.path):
             remedy = "start the watch in a new --out folder, with --from a nightly one"
         return InputError(f"{self.path}/{name} {fault}. Restore it, or {remedy}.")
 

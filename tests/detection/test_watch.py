@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from lsm_spark import InputError
 from lsm_spark.core.signals.outages import HISTORY, find_outages
 from lsm_spark.counting.activity import Activity
-from lsm_spark.detection.watch import parts
+from lsm_spark.detection.watch import one_batch, parts
 from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.streaming import watch
 from tests.helpers import command, contents_of, json_lines, summary_of, table_of
@@ -49,6 +49,7 @@ def assert_as_one_score(folder, *arguments, since="2000-01-01T00:00Z", first="20
 @pytest.mark.parametrize("changes", [{"signal.recipe": "paper"}, CHANNELS], ids=["paper", "clock"])
 def test_any_cut_into_files_gives_one_score(spark, tmp_path, monkeypatch, changes):
     monkeypatch.setattr(parts, "_MERGED_AT", (2,))
+    monkeypatch.setattr(one_batch, "_STEPS_BETWEEN_TRIMS", 1 if changes == CHANNELS else 30)
     model, random = make_model(spark, tmp_path / "model", changes), np.random.default_rng(1)
     arrival = HOURS + random.uniform(0, 1.9, len(HOURS))  # out of order, within the allowance
     for number, (_, rows) in enumerate(ROWS.groupby(np.digitize(arrival, [1.5, 24.3, 38.5]))):
@@ -64,6 +65,19 @@ def test_any_cut_into_files_gives_one_score(spark, tmp_path, monkeypatch, change
     shown, expected = (re.findall(r"(?s)<li data-time.*?</div>(.*?)</ul>", page) for page in pages)
     assert len(shown) == summary["alerts"]
     assert shown[-5:] == expected[-5:]  # their plots were drawn out batch by batch
+
+
+def test_a_batch_leaves_the_older_rates_as_they_are_and_needs_them(spark, tmp_path, capsys):
+    model, older = make_model(spark, tmp_path / "model"), []
+    for start, stop in ((0, 30), (30, 34)):
+        deliver(tmp_path, f"{start}.csv", ROWS[HOURS.between(start, stop, "left")])
+        assert watch_once(tmp_path, *model) == 0
+        older.append(contents_of(tmp_path / "live/state/older"))
+    assert older[0] == older[1]
+    assert pd.read_parquet(tmp_path / "live/state/closed/carried")["bucket_start"].nunique() == 4
+    shutil.rmtree(tmp_path / "live/state/older")
+    assert watch_once(tmp_path, *model) == 2
+    assert "older/_manifest.json is missing" in capsys.readouterr().err
 
 
 @given(st.integers(0, 2**32 - 1), st.sets(st.integers(1, 119), max_size=40))

@@ -13,12 +13,13 @@ from pyspark.sql import functions as F
 from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.distinct import Records
 from lsm_spark.counting.steps import Step, step_so_far
+from lsm_spark.counting.stored_activity import rate_notes, read_rates
 from lsm_spark.detection.detector import Detector, StepResult
 from lsm_spark.detection.state import State, write_state
 from lsm_spark.detection.step import TABLES, take_step
 from lsm_spark.detection.watch.clock import advance_watermark
 from lsm_spark.detection.watch.parts import add_rates, next_part, rates_since
-from lsm_spark.detection.watch.position import CLOSED, OPEN, Position
+from lsm_spark.detection.watch.position import CLOSED, OLDER, OPEN, Position
 from lsm_spark.jobs.job import Job
 from lsm_spark.read.counts import as_totals
 from lsm_spark.read.files.accounting import Scan
@@ -28,6 +29,7 @@ from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.store.folders import Manifest
 
 _AHEAD = DAY  # of the machine's time. A row beyond that is not kept open.
+_STEPS_BETWEEN_TRIMS = 30
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ class Batch:
             job, detector, closed, state, parts.__getitem__, stored, position.since
         )
         with job.timed("state"):
-            write_state(output, CLOSED, result.state, detector.layout)
+            self._write_state(result.state, closed.table)
         job.summary.show(new_alerts=rows["alerts"])
         position.alerts += rows["alerts"]
         position.stories += rows.get("stories", 0)
@@ -144,3 +146,14 @@ class Batch:
         position.since = result.since if position.since is None else position.since
         position.last, position.highlights = result.state.log.last, []
         return result
+
+    def _write_state(self, state: State, new_rates: DataFrame) -> None:
+        """A state holds weeks of rates, so most steps only add theirs, and trim none."""
+        output, position = self.job.output, self.position
+        if position.steps_since_older in (None, _STEPS_BETWEEN_TRIMS):
+            output.save_table(OLDER, state.recent_rates, **rate_notes(state.recent_rates))
+            position.steps_since_older, latest = 0, new_rates.limit(0)
+        else:
+            position.steps_since_older = (position.steps_since_older or 0) + 1
+            latest = read_rates([output.root / CLOSED], "carried").unionByName(new_rates)
+        write_state(output, CLOSED, replace(state, recent_rates=latest), self.detector.layout)

@@ -6,11 +6,13 @@ from typing import Any
 import msgspec
 from msgspec import Struct
 
+from lsm_spark.counting.stored_activity import read_rates
 from lsm_spark.detection.state import State, StateLayout, read_state
 from lsm_spark.store.folders import Folder, Manifest
 
 CHECKPOINT = "checkpoint"
 CLOSED = "state/closed"  # a `State`, as a night leaves it
+OLDER = "state/older"  # that state's rates as of some batches ago. It has only those since.
 OPEN = "state/open"  # the rows of the open buckets, with the `Position` in their manifest
 
 
@@ -21,7 +23,8 @@ class Position(Struct, forbid_unknown_fields=True):
     `closed_at` of the machine's time. `times` and `step` are what is known of the step of counts.
     Buckets from `since` to `last` are scored, and gave a total of `alerts` and `stories`. The
     latest batch's alerts are in the part `new_alerts`. `read` accounts for every record.
-    `warnings` and `limits`, the detector's warm-up, are the latest.
+    `warnings` and `limits`, the detector's warm-up, are the latest. `steps_since_older` is null
+    until there are `OLDER` rates.
     """
 
     kind: str
@@ -40,6 +43,7 @@ class Position(Struct, forbid_unknown_fields=True):
     read: dict[str, int] = {}
     warnings: list[str] = []
     limits: list[str] = []
+    steps_since_older: int | None = None
 
     def count(self, **records: int) -> None:
         self.read |= {name: self.read.get(name, 0) + more for name, more in records.items()}
@@ -47,6 +51,9 @@ class Position(Struct, forbid_unknown_fields=True):
     def state(self, root: Folder, layout: StateLayout) -> State | None:
         """Open the state. Formats 2 and 3 kept the page's alerts here, with counts as one text."""
         state = read_state(root / CLOSED, layout)
+        if state and self.steps_since_older is not None:
+            older = read_rates([root / OLDER])
+            state = replace(state, recent_rates=state.recent_rates.unionByName(older))
         if not (state and self.highlights):
             return state
         shown = [each | {"counts": each["counts"].split()} for each in self.highlights]
