@@ -60,6 +60,12 @@ def with_accessors(owner: type[Owner]) -> type[Owner]:
 class SavedModel(Model, NamedParams, MLWritable, MLReadable[Any]):
     """A model whose folder is whole or absent. Spark's `save` deletes the old one first."""
 
+    def fitted_by(self, estimator: NamedParams) -> Self:
+        """Take the estimator's params, and its uid, so that maps of its params apply here too."""
+        self._resetUid(estimator.uid)
+        estimator._copyValues(self)
+        return self
+
     def write(self) -> MLWriter:
         return _Writer(self)
 

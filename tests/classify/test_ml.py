@@ -161,3 +161,16 @@ def test_a_numpy_number_is_saved_and_a_stream_is_refused(spark, tmp_path):
     assert model.getMaxShift() == 1
     with pytest.raises(InputError, match="foreachBatch"):
         model.transform(spark.readStream.format("rate").load().selectExpr("array(1.0) features"))
+
+
+def test_a_map_of_the_estimators_params_applies_to_its_model(spark):
+    train = spark.createDataFrame([([0.0], "a"), ([1.0], "b")], ["features", "label"])
+    query, estimator = (
+        spark.createDataFrame([([0.6],)], ["features"]),
+        LatentSourceClassifier(gamma=1),
+    )
+    for model in (estimator.fit(train), Pipeline(stages=[estimator]).fit(train)):
+        called = (
+            model.transform(query, own).first().prediction for own in ({}, {estimator.theta: 5})
+        )
+        assert list(called) == ["b", "a"]
