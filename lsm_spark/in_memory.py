@@ -24,6 +24,7 @@ from lsm_spark.core.folds import UNUSABLE_GROUPS, group_numbers, outside
 from lsm_spark.core.voting import reference_arrays
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.core.voting.decisions import decide, probabilities_of
+from lsm_spark.core.voting.extents import Extent
 from lsm_spark.core.voting.local import thread_pool, vote_in_memory
 from lsm_spark.core.voting.reference_arrays import Edges, MaxShift, References
 from lsm_spark.core.voting.votes import Rule, VoteParams
@@ -130,6 +131,7 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         checks.check_classes(classes.tolist(), settings.vote.theta, self.views, "the training set")
 
         self.classes_, self._terms = classes, settings.vote
+        self._extent = Extent.of([values[: self.window] for values in series])
         given = References.of(series, numbers)
         names = self._checked_groups(groups, numbers)
         if self.method == "auto":
@@ -196,6 +198,9 @@ class InMemoryClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         queries = [values[: terms.window] for values in series]
         if not queries:
             raise InputError("X has no series. Give at least one.")
+        if extent := getattr(self, "_extent", None):  # which a released pickle lacks
+            for warning in extent.warnings_for(queries, has_scale=not terms.normalise):
+                warnings.warn(warning, stacklevel=3)
         if terms.method == "auto":
             asked = References.of(queries, np.zeros(len(queries), int))
             with thread_pool() as pool:

@@ -33,7 +33,13 @@ from lsm_spark.jobs.ml_params import NamedParams, SavedModel, column_type, param
 from lsm_spark.read.training_sets import as_references, class_array, classes_of
 from lsm_spark.runtime.resources import cached, checkpointed, resource_scope
 from lsm_spark.settings.loading import Choices, estimator_settings
-from lsm_spark.stages.series_values import check_series, depth_of, interleaved, longest_query
+from lsm_spark.stages.series_values import (
+    check_series,
+    depth_of,
+    interleaved,
+    longest_query,
+    unlike_training,
+)
 from lsm_spark.store.folders import Folder
 
 _DRIVER_BYTES = 64 * 2**20
@@ -190,7 +196,7 @@ class LatentSourceClassifier(
             references = as_references(series, classes)
             references, learned, tuned = fit_method(references, len(classes), channels, choices)
             references = _owned(references) if keeps_few else references
-        model = self._copyValues(LatentSourceClassificationModel(references, classes, learned))
+        model = LatentSourceClassificationModel(references, classes, learned).fitted_by(self)
         if self.isDefined("groupCol") and model.validation and not model.validation.groups:
             warnings.warn(UNUSABLE_GROUPS, stacklevel=3)
         if tuned:
@@ -272,7 +278,7 @@ class LatentSourceClassificationModel(SavedModel, _LatentSourceParams):
         channels = self._learned.channels
         if classifier:
             if not dataset.isStreaming:
-                self._check(dataset, labelled=False, channels=channels)
+                self._check_queries(dataset)
             answer = distributed.answers(classifier, *self._features(dataset), settings.vote)
             answered = dataset.withColumn("_votes", answer)
             answered = answered.withColumn("_votes", distributed.with_details(F.col("_votes")))
@@ -286,7 +292,7 @@ class LatentSourceClassificationModel(SavedModel, _LatentSourceParams):
         numbered = dataset.withColumn("_row", F.monotonically_increasing_id())
         numbered = checkpointed(numbered) or cached(numbered)
         longest = longest_query(self._references, channels, settings.vote)
-        self._check(numbered, labelled=False, channels=channels, longest=longest)
+        self._check_queries(numbered, longest)
         # Rows meet their answers by a hash of their values: a retried task may number them anew.
         values, _ = self._features(numbered)
         key = F.format_string("%x/%x", F.xxhash64(values), F.xxhash64(F.lit(1), values))
@@ -297,6 +303,13 @@ class LatentSourceClassificationModel(SavedModel, _LatentSourceParams):
         packed = answers.select(F.col("row").alias("_key"), F.struct("*").alias("_votes"))
         joined = numbered.withColumn("_key", key).join(packed, "_key", "left").orderBy("_row")
         return joined.withColumns(outputs).drop("_row", "_key", "_votes")
+
+    def _check_queries(self, dataset: DataFrame, longest: int = 0) -> None:
+        channels, vote = self._learned.channels, self._choices().settings.vote
+        self._check(dataset, labelled=False, channels=channels, longest=longest)
+        queries = dataset.select(self._features(dataset)[0].alias("values"))
+        for warning in unlike_training(queries, self._references, channels, vote):
+            warnings.warn(warning, stacklevel=5)
 
     def _indexer(self) -> Callable[[Column, float], Column]:
         """Give the function that orders an array of the classes, filling in absent labels."""

@@ -14,10 +14,10 @@ from lsm_spark.classify.report import render_classification
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.days import dated, days_named
 from lsm_spark.jobs.job import Job
-from lsm_spark.jobs.series_input import read_series, read_training
-from lsm_spark.read.training_sets import check_first_values, check_queries
+from lsm_spark.jobs.series_input import read_queries, read_training
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings.schema import Settings
+from lsm_spark.stages.series_values import unlike_training
 
 _ADVICE = "This was the paper's vote. For the most accurate classifier, add: --set vote.method=auto"
 _MANY_STRANGERS = 3  # times the usual share
@@ -35,11 +35,8 @@ def classify_series(job: Job, arguments: Namespace) -> Settings:
     new = read_training(job, arguments.train, choices.settings, old) if arguments.train else None
     queries = None
     if arguments.test:  # checked before any long work
-        path, training = ", ".join(arguments.test), new or model.training  # type: ignore[union-attr]
-        queries, understood = read_series(job, "test", arguments.test, choices.settings)
-        if "no header" in understood and choices.settings.input.label_column == "auto":
-            check_first_values(queries, path, training)
-        check_queries(queries, path, training, choices.settings)
+        training = new or model.training  # type: ignore[union-attr]
+        queries = read_queries(job, arguments.test, choices.settings, training)
     if new:
         model = extend_model(job, model, new) if model else fit_model(job, new, choices)
         stage_model(job, model)
@@ -59,7 +56,7 @@ def _for_day(job: Job, paths: list[str], named: str, is_published: bool) -> list
 
 
 def _describe(job: Job, model: JobModel) -> None:
-    (references, classes, _), learned, choices = model
+    (references, classes, *_), learned, choices = model
     fitted, vote = learned.classifier, choices.settings.vote
     count = int(fitted.sources.counts.sum()) if fitted else references.count()
     job.summary.show(references=count, classes=len(classes))
@@ -79,7 +76,7 @@ def _describe(job: Job, model: JobModel) -> None:
 
 def _write_results(job: Job, model: JobModel, queries: DataFrame | None) -> None:
     """Classify any queries, and write the report, if there is anything to tell."""
-    (references, classes, channels), learned, choices = model
+    (references, classes, channels, _), learned, choices = model
     settings, fitted = choices.settings, learned.classifier
     findings: Findings | None = None
     confusion: list[Row] = []
@@ -91,6 +88,7 @@ def _write_results(job: Job, model: JobModel, queries: DataFrame | None) -> None
             return
     else:
         count = job.summary.read["test"]["counted"]
+        job.summary.warn(*unlike_training(queries, references, len(channels), settings.vote))
         with job.timed("classify"):
             votes = cached(votes_on(queries, count, model))
             named = as_predictions(votes, queries, references, classes)

@@ -12,6 +12,7 @@ from lsm_spark.classify.reference_vote import learn_views, tune_vote
 from lsm_spark.classify.views.view_votes import Views, ViewVote
 from lsm_spark.core.voting.votes import VoteParams
 from lsm_spark.errors import InputError
+from lsm_spark.read.layouts.series_form import LabelPlace
 from lsm_spark.settings.loading import Choices
 from lsm_spark.settings.schema import Settings
 
@@ -20,6 +21,7 @@ class Learned(NamedTuple):
     """What a model holds beside its references and classes. Format 1 has the defaults.
 
     The job also keeps the channels' `names`, and as `metric` the settings that have no param.
+    `steps` and `labels` are those of the training files' `SeriesForm`.
     """
 
     channels: int = 1
@@ -27,6 +29,8 @@ class Learned(NamedTuple):
     names: list[str] | None = None
     metric: Mapping[str, Any] = {}
     classifier: Classifier | None = None
+    steps: tuple[str, ...] = ()
+    labels: LabelPlace = "column"
 
     def voter(self, settings: Settings, labels: int) -> VoteParams | ViewVote:
         """Give the way in which the references themselves vote."""

@@ -21,6 +21,7 @@ from lsm_spark.core.folds import UNUSABLE_GROUPS
 from lsm_spark.core.voting.local import thread_pool
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.job import Job
+from lsm_spark.read.layouts.series_form import SeriesForm
 from lsm_spark.read.training_sets import Training, class_array, classes_as
 from lsm_spark.runtime.resources import cached
 from lsm_spark.settings import uses as on
@@ -57,12 +58,13 @@ def open_model(job: Job, path: str | None) -> JobModel:
     references = stored.withColumns(
         {"name": name, "id": F.col("id" if "id" in stored.columns else "row")}
     )
-    training = Training(references, classes, learned.names or [""] * learned.channels)
+    form = SeriesForm(labels=learned.labels, steps=learned.steps)
+    training = Training(references, classes, learned.names or [""] * learned.channels, form)
     return JobModel(training, learned, choices.inheriting(fitted.inherited))
 
 
 def fit_model(job: Job, training: Training, choices: Choices) -> JobModel:
-    (references, classes, names), settings = training, choices.settings
+    (references, classes, names, form), settings = training, choices.settings
     job.note(on.GROUPS if settings.vote.stretches else on.Uses())
     with job.timed("fit"):
         kept, learned, tuned = fit_method(references, len(classes), len(names), choices)
@@ -76,7 +78,8 @@ def fit_model(job: Job, training: Training, choices: Choices) -> JobModel:
         job.note(on.GROUPS | on.SERIES_SAMPLE)
         choices = Choices({**choices.given, **{f"vote.{n}": v for n, v in tuned.options.items()}})
         job.summary.show(tuned=tuned.options | {"leave_one_out_error": tuned.error_rate})
-    return JobModel(training._replace(references=kept), learned._replace(names=names), choices)
+    learned = learned._replace(names=names, steps=form.steps, labels=form.labels)
+    return JobModel(training._replace(references=kept), learned, choices)
 
 
 def extend_model(job: Job, old: JobModel, new: Training) -> JobModel:
@@ -104,7 +107,7 @@ def extend_model(job: Job, old: JobModel, new: Training) -> JobModel:
 
 
 def stage_model(job: Job, model: JobModel) -> None:
-    (references, classes, _), learned, choices = model
+    (references, classes, *_), learned, choices = model
     if not learned.classifier:
         learned.voter(choices.settings, len(classes))  # which checks the settings
     if (job.output.root / "model" / "model.json").exists():

@@ -17,7 +17,7 @@ _SERIES_IN_TASK = 100_000
 
 def votes_on(queries: DataFrame, count: int, model: JobModel) -> DataFrame:
     """Give (row, nearest, winner, log_votes, probabilities), and `stranger` with sources."""
-    (references, classes, _), learned, choices = model
+    (references, classes, *_), learned, choices = model
     settings = choices.settings
     if not learned.classifier:
         return classify(queries, references, learned.voter(settings, len(classes)), settings)

@@ -20,6 +20,7 @@ from lsm_spark.classify.views.forms import Form
 from lsm_spark.classify.views.shortlist import Shortlist
 from lsm_spark.classify.views.view_votes import Views, Weighted
 from lsm_spark.errors import InputError
+from lsm_spark.read.layouts.series_form import LabelPlace
 from lsm_spark.runtime.filesystem import for_reading
 from lsm_spark.store.folders import Folder, Manifest
 from lsm_spark.store.parquet import save_table
@@ -79,6 +80,8 @@ class _ClassifierManifest(Manifest, kw_only=True):
     names: list[str] | None = None
     metric: dict[str, Any] = {}
     ids: str | None = None
+    steps: tuple[str, ...] = ()
+    labels: LabelPlace = "column"
 
 
 class _Metadata(Struct, rename="camel"):
@@ -117,7 +120,7 @@ def load_references(folder: Folder) -> tuple[DataFrame, list[Any], Learned]:
         unpacked(folder.system.read((folder / _SOURCES).path)) if _SOURCES in own.files else None
     )
     views = own.views.opened() if own.views else None
-    learned = Learned(own.channels, views, own.names, own.metric, fitted)
+    learned = Learned(own.channels, views, own.names, own.metric, fitted, own.steps, own.labels)
     schema = f"{_SCHEMA}, id {own.ids}" if own.ids else _SCHEMA
     return folder.spark.read.schema(schema).parquet(*paths), own.classes, learned
 

@@ -78,7 +78,7 @@ def _measured(job: Job, paths: list[str]) -> tuple[int, float, int]:
         raise InputError("--train measures bounds.series and bounds.gap. Leave those out.")
     if settings.vote.differences:
         raise InputError("The theorems need independent noise. Leave vote.differences out.")
-    references, classes, channels = read_training(job, paths, settings)
+    references, classes, channels, _ = read_training(job, paths, settings)
     if len(channels) > 1 or settings.vote.views != "none":
         raise InputError("The theorems are for one channel and no views. Give such series.")
     size = F.size("values")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from functools import reduce
+from typing import NamedTuple
 
 from msgspec.structs import replace
 from pyspark.ml.functions import vector_to_array
@@ -14,11 +15,12 @@ from pyspark.sql.types import NumericType, StringType
 from lsm_spark.errors import InputError
 from lsm_spark.read.catalog import column_named, is_table, open_table
 from lsm_spark.read.files.outcomes import listed
+from lsm_spark.read.files.paths import partition_in_path
 from lsm_spark.read.files.scan import find_files, head_of, scan
 from lsm_spark.read.layouts.series_columns import (
-    GAP,
     RECORDING_COLUMNS,
     SERIES_COLUMNS,
+    is_by_step,
     lacks_ids,
     may_be_a_channel,
     roles_in,
@@ -26,16 +28,34 @@ from lsm_spark.read.layouts.series_columns import (
     values_in,
     without_false_group,
 )
-from lsm_spark.read.layouts.series_text import series_reader
+from lsm_spark.read.layouts.series_files import series_reader
+from lsm_spark.read.layouts.series_form import SeriesForm
 from lsm_spark.read.recordings import cut_recordings
-from lsm_spark.runtime.filesystem import for_reading, locate
+from lsm_spark.read.series_labels import (
+    FOLDERS,
+    folder_label,
+    label_file_among,
+    label_key_in,
+    with_labels,
+)
+from lsm_spark.read.series_steps import gathered_steps, with_place
+from lsm_spark.runtime.filesystem import File, for_reading, locate
 from lsm_spark.settings.sections import InputSettings, SeriesSettings
 from lsm_spark.stages.row_numbers import slice_of, with_row_numbers
 from lsm_spark.stages.series_values import depth_of, interleaved
 
 _WHOLE = r"^[+-]?(0|[1-9]\d{0,17})$"
-_UNCUT = SeriesSettings()
+_UNCUT, _UNKNOWN = SeriesSettings(), SeriesForm()
 _DECIMAL = r"^[+-]?\d+\.\d*([eE][+-]?\d+)?$"
+
+
+class Loaded(NamedTuple):
+    """Series, with `warnings`, how they were `understood`, and the `form` that they have."""
+
+    rows: DataFrame
+    warnings: list[str]
+    understood: str
+    form: SeriesForm
 
 
 def load_series(
@@ -43,27 +63,28 @@ def load_series(
     paths: Sequence[str],
     settings: InputSettings,
     cutting: SeriesSettings = _UNCUT,
-) -> tuple[DataFrame, list[str], str]:
-    """Give (row, id, location, label, values, channels, group), warnings, and how it was read.
+    form: SeriesForm = _UNKNOWN,
+) -> Loaded:
+    """Give (row, id, location, label, values, channels, group), in the `form` of any training set.
 
     Rows with no id are numbered from 0, on through the files in the order of their names.
     `channels` has the name of each, or "". Series that are cut from recordings have two more
     columns, `recording` and `start`.
     """
-    path = ", ".join(paths)
-    rows, warnings, understood = _rows_of(spark, paths, settings, cutting.length)
-    is_by_step = "step" in rows.columns
+    path, form = ", ".join(paths), form._replace(length=cutting.length)
+    rows, warnings, understood, form = _rows_of(spark, paths, settings, form)
     if cutting.length:
         rows = _with_all_channels(rows) if "channel from" in understood else rows
-        series, short = cut_recordings(rows, cutting, path, is_by_step)
-        return series, warnings + short, understood
-    series = _gathered(rows, path, "time from" in understood) if is_by_step else rows
-    return series, warnings, understood
+        rows, short = cut_recordings(rows, cutting, path, "step" in rows.columns)
+        warnings += short
+    elif "step" in rows.columns:
+        rows = gathered_steps(rows, path, "time from" in understood)
+    return Loaded(rows, warnings, understood, form)
 
 
 def _rows_of(
-    spark: SparkSession, paths: Sequence[str], settings: InputSettings, length: int | None
-) -> tuple[DataFrame, list[str], str]:
+    spark: SparkSession, paths: Sequence[str], settings: InputSettings, form: SeriesForm
+) -> Loaded:
     path, tables = ", ".join(paths), [each for each in paths if is_table(spark, each)]
     if tables:
         if len(tables) < len(paths):
@@ -72,31 +93,74 @@ def _rows_of(
         if len({frozenset(each.columns) for each in opened}) > 1:
             raise InputError(f"{path} differ in their columns. Join them in a view, and give that.")
         table = reduce(DataFrame.unionByName, opened)
-        return _from_columns(table, paths, settings, length, has_files=False)
+        return _from_columns(table, paths, settings, form, has_files=False)
     files = find_files(spark, paths)
+    key = label_key_in(files[0].path, settings)
+    if labels := label_file_among(spark, files, settings):
+        files, form = [each for each in files if each != labels.file], form._replace(labels="file")
+    elif key or (form.part == "train" and len({f.path.rpartition("/")[0] for f in files}) > 1):
+        form = form._replace(labels="folders")
+    rows, warnings, understood, form = _from_files(spark, paths, files, settings, form)
+    if labels:
+        rows = with_labels(rows, labels, len(files))
+        understood += f"; label from {labels.file.path.rpartition('/')[2]}"
+    elif form.labels == "folders" and re.search("no label among|values alone", understood):
+        rows = rows.withColumn("label", folder_label(F.col("file"), key))
+        understood += f"; {FOLDERS}"
+    else:
+        form = form._replace(labels="column")
+    if rows.schema["label"].dataType == StringType() and (
+        form.labels != "column" or "line" in rows.columns
+    ):
+        rows = rows.withColumn("label", _typed(rows, "label", decimals=True))
+    return Loaded(rows.drop("file"), warnings, understood, form)
+
+
+def _from_files(
+    spark: SparkSession,
+    paths: Sequence[str],
+    files: list[File],
+    settings: InputSettings,
+    form: SeriesForm,
+) -> Loaded:
     kinds = {file.path.rpartition(".")[2][-8:]: file for file in files}
     are_parquet = {head_of(spark, file).startswith(b"PAR1") for file in [*kinds.values()][:20]}
     if len(are_parquet) > 1:
-        raise InputError(f"{path} mixes Parquet with other files. Give files of one kind.")
+        raise InputError(f"{', '.join(paths)} mixes Parquet with other files. Give one kind.")
     if not are_parquet.pop():
-        return _from_text(spark, paths, settings, length, len(files))
+        own = [file.path for file in files] if form.labels == "file" else paths
+        return _from_text(spark, own, settings, form, len(files))
     located = (locate(spark, each) for each in paths)
-    table = spark.read.parquet(
-        *(for_reading(n) if system.exists(n) else n for system, n in located)
-    )
-    return _from_columns(table, paths, settings, length, has_files=True)
+    names = [for_reading(name) if system.exists(name) else name for system, name in located]
+    if form.labels != "column" and not partition_in_path(files[0].path):
+        names = [for_reading(file.path) for file in files]  # Spark does not look into folders.
+    return _from_columns(spark.read.parquet(*names), paths, settings, form, has_files=True)
 
 
 def _from_text(
     spark: SparkSession,
     paths: Sequence[str],
     settings: InputSettings,
-    length: int | None,
+    form: SeriesForm,
     file_count: int,
-) -> tuple[DataFrame, list[str], str]:
+) -> Loaded:
     """Read rows that are series or, if they have a `step` and a `time`, steps of them."""
-    found = scan(spark, paths, series_reader(replace(settings, max_broken=0), length))
-    rows = found.rows.withColumn("location", F.format_string("line %d", "line"))
+    found = scan(spark, paths, series_reader(replace(settings, max_broken=0), form))
+    headers = found.rows.dropna(subset="steps").groupBy("steps").agg(F.min("file").alias("file"))
+    steps = [tuple(row.steps) for row in headers.orderBy("file").take(2)]
+    if steps and not form.steps:
+        form = form._replace(steps=steps[0])
+        if len(steps) > 1:  # so that every file follows the first
+            return _from_text(spark, paths, settings, form, file_count)
+    if len(
+        {"a row a step" in each or "channels from" in each for each in found.understood}
+    ) > 1 or (len({"values alone" in each for each in found.understood}) > 1):
+        raise InputError(
+            f"{', '.join(paths)} has files of two shapes: {found.understood[0]}, and "
+            f"{found.understood[1]}. Give them all one header."
+        )
+    place = "series" if found.understood[0].startswith("NumPy") else "line"
+    rows = found.rows.withColumn("location", F.format_string(f"{place} %d", "line"))
     if file_count > 1:
         location = F.concat_ws(", ", F.substring_index("file", "/", -1), "location")
         rows = _numbered_on(rows, "row", F.col("file")).withColumn("location", location)
@@ -107,16 +171,15 @@ def _from_text(
     )
     rows = rows.withColumn("id", F.when(F.col("has_id"), F.col("id")).otherwise(unnamed))
     rows = rows.withColumn("id", _typed(rows, "id", decimals=False))
-    rows = rows.withColumn("label", _typed(rows, "label", decimals=True))
     if first.step is None:
         rows = rows.drop("step", "time")
-    elif length:
+    elif form.length:
         is_number = rows.where("time is not null and try_cast(time as double) is null").isEmpty()
         time = _typed(rows, "time", decimals=False)
         is_whole = rows.select(time).dtypes[0][1] != "string"
         rows = rows.withColumn("time", time.cast("double") if is_number and not is_whole else time)
         rows = rows.withColumn("step", F.when(F.col("time").isNotNull(), F.col("step")))
-    return rows.drop("file", "has_id"), found.warnings, found.understood[0]
+    return Loaded(rows.drop("has_id", "steps"), found.warnings, found.understood[0], form)
 
 
 def _file_name(file: Column, paths: Sequence[str]) -> Column:
@@ -149,18 +212,19 @@ def _from_columns(
     table: DataFrame,
     paths: Sequence[str],
     settings: InputSettings,
-    length: int | None,
+    form: SeriesForm,
     has_files: bool,
-) -> tuple[DataFrame, list[str], str]:
+) -> Loaded:
     """Do as `_from_text`, for Parquet files or for a catalog's table, whose rows have no order."""
-    path = ", ".join(paths)
+    path, length = ", ".join(paths), form.length
     columns = (RECORDING_COLUMNS if length else SERIES_COLUMNS).with_settings(settings)
     found = without_false_group(columns.find_named(table.columns, settings, path), settings)
-    if not length and may_be_a_channel(table.columns, found):
-        name, label = (column_named(found[role]) for role in ("id", "label"))
+    if may_be_a_channel(table.columns, found, form):
+        name = column_named(found["id"]) if "id" in found else F.lit("")
+        label = column_named(found["label"])
         if table.groupBy(name).agg(F.count_distinct(label).alias("_n")).where("_n > 1").take(1):
             found = {role: name for role, name in found.items() if role != "label"}
-    found, channels = values_in(table.columns, found, length)
+    found, channels = values_in(table.columns, found, form)
     column = {role: column_named(name) for role, name in found.items()}
     kind = table.schema[found["value"]].dataType if "value" in found else None
 
@@ -176,13 +240,16 @@ def _from_columns(
     elif depth_of(kind) == 2:
         values = interleaved(column["value"])
         names = F.transform(column["value"], lambda _: F.lit(""))
-    elif isinstance(kind, NumericType) and ("id" in found or length):
+    elif isinstance(kind, NumericType) and (
+        "id" in found or length or is_by_step(table.columns, found, form)
+    ):
         values, step = F.array(column["value"]), column.get("time", untimed)
         names = F.array(F.coalesce(column.get("channel", F.lit("")).cast("string"), F.lit("")))
     elif isinstance(kind, NumericType) and len(table.columns) > 2:
         raise InputError(f"{path}: {lacks_ids(table.columns)}")
     else:
-        steps = step_columns(table.columns, found)
+        steps = step_columns(table.columns, found, form.steps)
+        form = form._replace(steps=form.steps or tuple(steps))
         values = _without_padding(_numbers(table, steps, path))
 
     if has_files:
@@ -206,13 +273,14 @@ def _from_columns(
         names.alias("channels"),
         column.get("group", F.lit(None)).cast("string").alias("group"),
         *([] if step is None else [step.alias("step")]),
+        *[F.url_decode(F.regexp_replace("_file", r"\+", "%2B")).alias("file")] * has_files,
     )
     if step is None:
-        rows = _with_place(rows)
+        rows = with_place(rows)
     elif length:
         rows = rows.withColumns({"time": F.col("step"), "step": _as_number(rows, "step")})
     origin = "Parquet" if has_files else "a catalog table"
-    return rows, [], f"{origin}; {roles_in(table.columns, found, channels, steps)}"
+    return Loaded(rows, [], f"{origin}; {roles_in(table.columns, found, channels, steps)}", form)
 
 
 def _as_number(table: DataFrame, time: str) -> Column:
@@ -251,64 +319,6 @@ def _numbered_by_content(table: DataFrame, *content: Column) -> DataFrame:
     whole = table.select(F.struct("*").alias("cells"), F.xxhash64(*content).alias("key"))
     numbered = with_row_numbers(whole, [], slice_of(F.col("key")), ["key"])
     return numbered.select("cells.*", (F.col("row_number") - 1).alias("_row"))
-
-
-def _gathered(steps: DataFrame, path: str, is_timed: bool) -> DataFrame:
-    """Make a series of each id's rows, in the order of their steps and channels."""
-    points = F.array_sort(F.collect_list(F.struct("step", "channels", "values")))
-    series = _with_place(
-        steps.groupBy("id").agg(
-            F.min("row").alias("row"),
-            F.max("label").alias("label"),
-            (F.min("label") != F.max("label")).alias("is_mixed"),
-            F.max("group").alias("group"),
-            points.alias("points"),
-        )
-    )
-    times = F.array_distinct(F.array_compact("points.step"))
-    names = F.array_distinct("points.channels")
-    cells = F.array_distinct(F.transform("points", lambda p: F.struct(p["step"], p["channels"])))
-    is_whole = (F.size(cells) == F.size("points")) & (
-        F.size(cells) == F.size(times) * F.size(names)
-    )
-    for bad in series.where(F.col("is_mixed") | ~is_whole | F.col("id").isNull()).take(1):
-        raise InputError(
-            f"{path}, {bad.location}: its rows differ in label, or repeat or lack a time or id. "
-            "Give each series one id, one label, and one value for each time and channel."
-        )
-    if series.where((F.size("points") > 1) | (F.size(names[0]) == 1)).isEmpty():
-        raise InputError(
-            f"{path} has a time column, and a single row for each id. If each row is a series, "
-            "drop that column."
-        )
-    if is_timed:
-        _refuse_gaps(series.select("row", "location", times.alias("times")), path)
-    values = F.flatten("points.values").alias("values")
-    channels = F.flatten(names).alias("channels")
-    return series.select("row", "id", "location", "label", values, channels, "group")
-
-
-def _refuse_gaps(series: DataFrame, path: str) -> None:
-    """Compare a series' longest step with its usual one or, if it has just one, the others'."""
-    kind = series.schema["times"].dataType.simpleString()
-    number = "t" if "date" not in kind and "ntz" not in kind else "cast(t as timestamp)"
-    times = F.expr(f"transform(times, t -> try_cast({number} as double))")
-    steps = F.zip_with(
-        F.slice(times, 2, F.size(times)), times, lambda later, earlier: later - earlier
-    )
-    gaps = series.withColumn("steps", F.array_sort(F.array_compact(steps))).where("size(steps) > 0")
-    own = F.get("steps", F.floor((F.size("steps") - 1) / 2).cast("int"))
-    overall = gaps.agg(F.percentile_approx(own, 0.5)).collect()[0][0]
-    usual = F.when(F.size("steps") > 1, own).otherwise(F.lit(overall).cast("double"))
-    for bad in gaps.where(F.array_max("steps") > GAP * usual).orderBy("row").take(1):
-        raise InputError(
-            f"{path}, {bad.location}: its times have a gap. Fill it in or, if the values are to "
-            "follow each other all the same, number the steps 0, 1, 2 and so on."
-        )
-
-
-def _with_place(series: DataFrame) -> DataFrame:
-    return series.withColumn("location", F.format_string("series %s", F.col("id").cast("string")))
 
 
 def _without_padding(values: Column) -> Column:

@@ -19,30 +19,42 @@ from pyspark.sql.types import (
 from lsm_spark.core.voting import series_checks as checks
 from lsm_spark.errors import InputError
 from lsm_spark.read.files.outcomes import listed
+from lsm_spark.read.layouts.series_form import SeriesForm
+from lsm_spark.read.series import Loaded
 from lsm_spark.settings.schema import Settings
 from lsm_spark.stages.series_values import check_series, longest_query
 
+_MANY_CLASSES = 5
 _TYPES = {str: StringType(), bool: BooleanType(), int: LongType(), float: DoubleType()}
 
 
 class Training(NamedTuple):
-    """References, with their class as `name`; the sorted classes; and the channels' names."""
+    """References, with their class as `name`; the sorted classes; the channels' names; and the
+    `form` in which their files were read.
+    """
 
     references: DataFrame
     classes: list[Any]
     channels: list[str]
+    form: SeriesForm
+
+    def form_for(self, part: str) -> SeriesForm:
+        """Say how to read further series, so that their columns match these by name."""
+        return self.form._replace(part=part, channels=tuple(self.channels))
 
 
 def as_training(
-    pool: DataFrame, path: str, understood: str, settings: Settings, old: Training | None = None
+    loaded: Loaded, path: str, settings: Settings, old: Training | None = None
 ) -> Training:
-    """Take the rows of `load_series`, which read `path` in the way that is `understood`.
+    """Take what `load_series` read from `path`.
 
     If they are to join an `old` training set, they need its channels, and get its classes too.
     """
+    pool, _, understood, form = loaded
     if not (first := pool.dropna(subset="label").orderBy("row").select("channels").take(1)):
         raise InputError(
-            f"{path} has no labels. It was read as {understood}. Set input.label_column."
+            f"{path} has no labels. It was read as {understood}. Set input.label_column, or give a "
+            "file of labels beside it, such as y.csv."
         )
     channels = old.channels if old else first[0].channels or [""]
     _check(pool, path, channels, labelled=True)
@@ -53,7 +65,44 @@ def as_training(
         known = classes_as(old.classes, kind)
     series = series.withColumn("name", F.col("label"))
     classes = classes_of(series, settings, path, known)
-    return Training(as_references(series, classes), classes, channels)
+    if not old and settings.input.label_column == "auto" and len(classes) >= _MANY_CLASSES:
+        _refuse_own_classes(series, classes, path, understood)
+    return Training(as_references(series, classes), classes, channels, old.form if old else form)
+
+
+def _refuse_own_classes(series: DataFrame, classes: list[Any], path: str, understood: str) -> None:
+    if (count := series.limit(2 * len(classes)).count()) < 1.25 * len(classes):
+        raise InputError(
+            f"{path} has {len(classes):,} classes for {count:,} series, so its label is likelier "
+            f"to be an index or a value. It was read as {understood}. Drop any index, or set "
+            "input.label_column, which is then not doubted."
+        )
+
+
+def with_labels_as(queries: DataFrame, classes: Sequence[Any], are_folders: bool) -> DataFrame:
+    """Spell the queries' labels as the classes are: TRUE is true, and 1.0 is 1.
+
+    Folders are labels only if one of them names a class.
+    """
+
+    def key(label: Any) -> str:
+        return re.sub(r"(?<=\d)\.0*$", "", str(label).strip().casefold())
+
+    text = F.col("label").cast("string")
+    labels = (
+        queries.select("label", text.alias("text")).dropna().distinct().take(checks.MAX_CLASSES)
+    )
+    by_key, spelled = {key(each): str(each) for each in classes}, set(map(str, classes))
+    if are_folders and not any(key(label) in by_key for label, _ in labels):
+        return queries.withColumn("label", F.lit(None).cast("string"))
+    pairs = {own: by_key.get(key(label), own) for label, own in labels}
+    is_known = [str(label) in spelled or label in classes for label, _ in labels]
+    if len(by_key) < len(classes) or all(
+        known or key(label) not in by_key
+        for known, (label, _) in zip(is_known, labels, strict=True)
+    ):
+        return queries
+    return queries.withColumn("label", text).replace(pairs, subset=["label"])
 
 
 def classes_as(classes: list[Any], kind: DataType) -> list[Any]:

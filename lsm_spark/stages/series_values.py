@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, NumericType
 
 from lsm_spark.core.voting import series_checks as checks
+from lsm_spark.core.voting.extents import Extent
 from lsm_spark.errors import InputError
 from lsm_spark.settings.sections import VoteSettings
 from lsm_spark.stages.engine.blocks import EVERY_VOTER
@@ -74,6 +75,24 @@ def longest_query(references: DataFrame, channels: int, vote: VoteSettings) -> i
     if vote.stretches:
         return 0
     return int(references.agg(F.max(F.size("values"))).collect()[0][0]) // channels
+
+
+def unlike_training(
+    queries: DataFrame, references: DataFrame, channels: int, vote: VoteSettings
+) -> list[str]:
+    """Warn of queries whose length or scale is far from the references'."""
+    values = first_steps(vote.window, channels)
+    steps, low, high = F.size(values) / channels, F.array_min(values), F.array_max(values)
+    ends = [(steps, steps), (high - low, high - low), (low, high)]
+    ranges = references.agg(*(F.array(F.min(a), F.max(b)) for a, b in ends)).collect()[0]
+    extent = Extent(*map(tuple, ranges))
+    is_near = [
+        own.between(*limits)
+        for own, limits in zip((steps, high - low, (low + high) / 2), extent.allowed, strict=True)
+    ]
+    shares = (F.avg((~each).cast("int")) for each in (is_near[0], is_near[1] & is_near[2]))
+    other_length, other_scale = queries.agg(*shares).collect()[0]
+    return extent.warnings(other_length or 0, 0 if vote.normalise else other_scale or 0)
 
 
 def for_engine(references: DataFrame) -> DataFrame:

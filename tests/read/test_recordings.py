@@ -35,7 +35,7 @@ def naive(table, length, stride):
 
 
 def cut(spark, path, length, stride=None, **columns):
-    series, warnings, _ = load_series(
+    series, warnings, *_ = load_series(
         spark, [str(path)], InputSettings(**columns), SeriesSettings(length, stride)
     )
     rows = series.collect()
@@ -67,7 +67,7 @@ def test_a_file_with_no_id_or_time_is_a_recording_and_a_row_of_values_a_stretch(
         (tmp_path / "days" / name).mkdir(parents=True)
         (tmp_path / "days" / name / "1.csv").write_text("x,y\n1,2\n3,4\n5,6\n7,8\n9,0\n0,1\n")
     assert cut(spark, tmp_path / "days", 3)[0] == {
-        (f"days/{name}/1.csv", start): (None, values)
+        (f"days/{name}/1.csv", start): (name, values)
         for name in "ab"
         for start, values in [(0, [1, 2, 3, 4, 5, 6]), (3, [7, 8, 9, 0, 0, 1])]
     }

@@ -4,7 +4,7 @@ import pytest
 from lsm_spark import InputError
 from lsm_spark.read.files.containers.file_bytes import Source
 from lsm_spark.read.files.reader import Note
-from lsm_spark.read.layouts.series_text import series_reader
+from lsm_spark.read.layouts.series_files import series_reader
 from lsm_spark.read.series import load_series
 from lsm_spark.runtime.resources import resource_scope
 from lsm_spark.settings.sections import InputSettings
@@ -92,7 +92,7 @@ def test_labels_that_only_look_like_numbers_stay_text(spark, tmp_path):
     ("table", "message"),
     [
         (LONG.assign(label=range(5)), "its rows differ in label"),
-        (LONG.rename(columns={"id": "who"}), "'who'.* Set input.id_column"),
+        (LONG.rename(columns={"id": "who"}), "Set input.id_column"),
         (pd.DataFrame([[1, 2, 3], [2, 3, 4]]), "Set input.header"),
         (pd.DataFrame([[0.5, 2, 1], [1.5, 3, 2]]), "Set input.label_column"),
         (LONG.assign(t=0), "repeat or lack a time"),

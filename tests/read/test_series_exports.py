@@ -7,7 +7,7 @@ import pytest
 from lsm_spark import InputError
 from lsm_spark.in_memory import InMemoryClassifier
 from lsm_spark.read.layouts.series_arrays import series_in
-from lsm_spark.read.layouts.series_text import series_reader
+from lsm_spark.read.layouts.series_files import series_reader
 from lsm_spark.read.series import load_series
 from lsm_spark.settings.sections import InputSettings
 from tests.helpers import command, read

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from lsm_spark.read.counts import count_reader
-from lsm_spark.read.layouts.series_text import series_reader
+from lsm_spark.read.layouts.series_files import series_reader
 from lsm_spark.read.onset_tables import onset_reader
 from lsm_spark.read.posts import post_reader
 from lsm_spark.read.trend_lists import trend_reader

@@ -24,10 +24,14 @@ def labels_for(table: Any, labels: Any) -> Any:
     return labels
 
 
+def is_transposed(steps: int, channels: int) -> bool:
+    return steps <= _FEW_STEPS and channels > 2 * steps
+
+
 def check_orientation(table: Any, series: list[Floats]) -> None:
     """Refuse an array that is likelier to be in tslearn's shape than in aeon's."""
     steps, channels = max(map(len, series), default=0), series[0][0].size if series else 1
-    if isinstance(table, np.ndarray) and steps <= _FEW_STEPS and channels > 2 * steps:
+    if isinstance(table, np.ndarray) and is_transposed(steps, channels):
         raise InputError(
             f"X has {channels} channels of {steps} steps, which looks like (n, length, channels). "
             "Give X.transpose(0, 2, 1) or, if it is as it should be, list(X)."

@@ -8,7 +8,8 @@ from itertools import pairwise, zip_longest
 from lsm_spark.errors import InputError
 from lsm_spark.read.files.context import FileContext
 from lsm_spark.read.files.outcomes import BrokenRecordError, Record
-from lsm_spark.read.layouts.series_columns import GAP, named_rows
+from lsm_spark.read.layouts.series_columns import GAP, named_rows, roles_in
+from lsm_spark.read.layouts.series_form import SeriesForm
 
 Lines = Iterator[tuple[int, str]]
 
@@ -28,9 +29,7 @@ def ts_rows(lines: Lines, context: FileContext) -> Iterator[tuple[int, Record]]:
                 ]
             else:
                 channels = [channel.split(",") for channel in values.split(":")]
-            steps = zip_longest(*channels, fillvalue="?")
-            cells = [cell for step in steps for cell in step]
-            yield line, {"label": label, "cells": cells, "channels": [""] * len(channels)}
+            yield line, _by_step(channels) | {"label": label}
 
 
 def _evenly_spaced(channel: str, context: FileContext) -> list[str]:
@@ -49,17 +48,23 @@ def _evenly_spaced(channel: str, context: FileContext) -> list[str]:
 
 
 def arff_rows(
-    lines: Lines, context: FileContext
+    lines: Lines, context: FileContext, form: SeriesForm
 ) -> Iterator[tuple[int, Record | BrokenRecordError]]:
-    """The label is the column that is named so, or else the last one that lists its values."""
-    names, nominal = [], []
+    """The label is the column that is named so, or else the last one that lists its values.
+
+    A relational column holds a line of values for each channel.
+    """
+    names, nominal, bag, is_inside = [], [], "", False
     for _, text in lines:
         if re.match(r"(?i)\s*@data", text):
             break
-        if column := re.match(r"""(?i)\s*@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*(.*)""", text):
-            if column[2].lower().startswith("relational"):
-                raise InputError("relational ARFF is not supported. Save the series as a .ts file.")
+        column = re.match(r"""(?i)\s*@attribute\s+('[^']*'|"[^"]*"|[^\s{]+)\s*(.*)""", text)
+        if is_inside:
+            is_inside = not re.match(r"(?i)\s*@end", text)
+        elif column:
             names.append(column[1].strip("'\""))
+            if is_inside := column[2].lower().startswith("relational"):
+                bag = names[-1]
             nominal += names[-1:] * column[2].startswith("{")
     found = context.columns.find_named(names, context.settings, "the file")
     found = ({"label": nominal[-1]} if nominal else {}) | found
@@ -67,9 +72,22 @@ def arff_rows(
     def cells(text: str) -> list[str]:
         if text.lstrip().startswith("{"):
             raise InputError("sparse ARFF is not supported. Write every value out.")
-        quote = "'" if "'" in text else '"'
+        quote = min("'\"", key=lambda mark: (text + mark).index(mark))
         return next(csv.reader([text.replace("\r", "")], quotechar=quote, skipinitialspace=True))
 
     csv.field_size_limit(2**31 - 1)
     context.delimiter = ","
-    yield from named_rows(names, found, ((line, cells(text)) for line, text in lines), context)
+    body = ((line, cells(text)) for line, text in lines)
+    if not bag:
+        yield from named_rows(names, found, body, context, form)
+        return
+    context.understood["columns"] = roles_in(names, found | {"value": bag}, [], [])
+    for line, own in body:
+        row = dict(zip(names, own, strict=False))
+        record = _by_step([each.split(",") for each in row.get(bag, "").split("\\n") if each])
+        yield line, record | {r: row.get(found[r], "") for r in ("id", "label") if r in found}
+
+
+def _by_step(channels: list[list[str]]) -> Record:
+    cells = [cell for step in zip_longest(*channels, fillvalue="?") for cell in step]
+    return {"cells": cells, "channels": [""] * max(len(channels), 1)}

@@ -48,9 +48,9 @@ def unpack(source: Source, is_table: Callable[[bytes], bool]) -> Iterator[Source
             yield from _Unpacker(size, is_table).files_in(source, head, depth=0)
         except (InputError, PermissionError, FileNotFoundError):
             raise
-        except (*_BROKEN, *_BROKEN_HEADER) as error:
+        except (*_BROKEN, *_BROKEN_HEADER):
             raise InputError(
-                f"this archive is cut off, damaged or locked ({str(error)[:200]}). Fetch it again, "
+                "this archive is cut off, damaged or locked. Fetch it again, "
                 "or unpack it and give the files that come out."
             ) from None
 
@@ -119,6 +119,9 @@ class _Unpacker:
             if is_workbook(archive):
                 _require_small(size)
                 yield from sheets_of(source, self._is_table, archive)
+                return
+            if members and all(re.fullmatch(r"[^/]*\.npy", each.filename) for each in members):
+                yield source  # NumPy's .npz, whose arrays belong together
                 return
             names: set[str] = set()
             tweets = [each for each in members if _OWN_TWEETS.search(each.filename)]
