@@ -9,8 +9,14 @@ from msgspec import Struct
 
 from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.batch import Files, count_files
-from lsm_spark.counting.stored_activity import RatesManifest, read_activity, write_activity
+from lsm_spark.counting.stored_activity import (
+    UNGROUPED,
+    RatesManifest,
+    read_activity,
+    write_activity,
+)
 from lsm_spark.counting.stored_labels import GivenLabels, read_labels
+from lsm_spark.counting.strays import without_strays
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.job import Job
@@ -79,6 +85,9 @@ def whole_activity(
     else:
         activity, choices = _stored(job, choices)
     job.summary.record(total_count=int(activity.volume.sum()))
+    if job.name != "rates":
+        activity, warnings = without_strays(activity)
+        job.summary.warn(*warnings)
     report_outages(job, activity.rates.log.outages, choices.settings)
     return activity, choices
 
@@ -171,6 +180,7 @@ def stored_rate_settings(root: Folder) -> tuple[dict[str, Any], Folder]:
 def _stored(job: Job, choices: Choices) -> tuple[Activity, Choices]:
     root, remedy = job.output.root, "or give the raw input again"
     stored, folder = stored_rate_settings(root)
+    stored = UNGROUPED | stored
     refuse_conflicts(choices.inherited, stored, folder.path, f"Use a model that agrees, {remedy}")
     refuse_conflicts(choices.given, stored, folder.path, f"Leave {{key}} out, {remedy}")
     choices = choices.inheriting(stored)

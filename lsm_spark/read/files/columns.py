@@ -30,7 +30,7 @@ PERIOD_NAMES = ("dt", "ds", "day", "week", "month", "hour", "datehour", "period"
 ZONE_NAMES = ("timezone", "tz", "zone", "tzname", "utcoffset", "tzoffset", "gmtoffset")
 
 _PARTS = ("year", "month", "day", "hour", "hr", "minute")
-_OF_A_FOLDER = ("language", "location", "author", "repost")  # optional roles that many rows share
+_OF_A_FOLDER = ("language", "location", "author", "repost", "by")  # roles that many rows share
 _NESTED = {"retweeted_status", "extended_tweet", "referenced_tweets", "note_tweet", "reblog"}
 _ABOUT_TIME = re.compile(
     r"time|date|hour|minute|zone|offset|^(tz|ts|dt|ds|hr|hh|min|day|month|year|ampm|meridiem)$"

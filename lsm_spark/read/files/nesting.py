@@ -29,6 +29,20 @@ def unwrapped_types(value: Any) -> Any:
     return {name: unwrapped_types(inner) for name, inner in value.items()}
 
 
+def rows_of_columns(record: Record) -> list[Record] | None:
+    """Turn a table that is written column by column, as pandas does by default, into its rows.
+
+    >>> rows_of_columns({"time": {"0": 5, "1": 6}, "text": {"0": "a", "1": "b"}})
+    [{'time': 5, 'text': 'a'}, {'time': 6, 'text': 'b'}]
+    """
+    first = next(iter(record.values()), None)
+    if not (isinstance(first, dict) and len(record) > 1 and all(map(str.isdecimal, first))):
+        return None
+    if not all(isinstance(own, dict) and own.keys() == first.keys() for own in record.values()):
+        return None
+    return [{name: own[row] for name, own in record.items()} for row in first]
+
+
 def flattened(record: Record) -> Record:
     """Add the fields of the objects inside. Of two with one name, the less deep keeps it.
 

@@ -14,7 +14,7 @@ from lsm_spark.read.files.containers.archives import unpack
 from lsm_spark.read.files.containers.file_bytes import Source
 from lsm_spark.read.files.context import FileContext
 from lsm_spark.read.files.delimited import is_table
-from lsm_spark.read.files.nesting import reached, unwrapped_types
+from lsm_spark.read.files.nesting import reached, rows_of_columns, unwrapped_types
 from lsm_spark.read.files.outcomes import (
     MALFORMED,
     MAX_BROKEN,
@@ -200,6 +200,8 @@ class Reader:
         try:
             if "_id" in record:
                 record = unwrapped_types(record)
+            if rows := rows_of_columns(record):
+                return Page(rows)
             if outcome := self.parse(record, context):
                 return outcome
             if any(isinstance(value, dict | list) for value in record.values()):
@@ -211,8 +213,9 @@ class Reader:
             return error
         except InputError:
             raise
-        except MALFORMED as error:
-            return BrokenRecordError("a field is missing or of the wrong type", str(error))
+        except MALFORMED:
+            reason = "a field is missing or of the wrong type"
+            return BrokenRecordError(reason, columns=[*map(str, record)])
         return context.columns.unknown(list(record))
 
     def _as_batches(self, rows: list[Row], notes: list[Note]) -> Iterator[pa.RecordBatch]:

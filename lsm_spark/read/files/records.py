@@ -13,6 +13,7 @@ import pyarrow.parquet as pq
 from lsm_spark.read.files.columnar import rows_of
 from lsm_spark.read.files.containers.decoding import CHUNK_BYTES, as_utf8, peek
 from lsm_spark.read.files.containers.file_bytes import Source
+from lsm_spark.read.files.containers.signatures import format_of
 from lsm_spark.read.files.context import FileContext
 from lsm_spark.read.files.delimited import delimited_records
 from lsm_spark.read.files.json_records import (
@@ -44,9 +45,12 @@ def records_of(source: Source, context: FileContext, skim: Skim | None = None) -
         return
     partition = context.partition
     with source.open() as file:
-        if file.read(4) == b"PAR1":
+        if (head := file.read(256)).startswith(b"PAR1"):
             context.understood["file"] = "Parquet"
             records = _parquet_records(file, source.piece, context)
+        elif name := format_of(head):
+            yield 0, BrokenRecordError(f"this is {name}; save it as CSV, JSON lines or Parquet")
+            return
         elif source.piece:
             context.understood["file"] = "JSON"
             records = json_lines(_piece_of(file, *source.piece), context.warnings.add, skim)

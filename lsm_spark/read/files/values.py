@@ -18,6 +18,8 @@ _YES |= {"si", "sí", "sim"}
 _NO = {"0", "0.0", "f", "false", "n", "no", "off", "falsch", "faux", "falso", "nein", "non", "não"}
 _NO |= {"0.00", "-1", "-1.0", "nee", "nej", "nei", "nie", "нет", "否", "original"}
 _TOTALS = {"total", "totals", "grand total", "grand_total", "grandtotal", "sum", "all", "overall"}
+_TOTALS |= {"gesamtergebnis", "gesamt", "summe", "total général", "total general", "total geral"}
+_TOTALS |= {"totale complessivo", "eindtotaal", "общий итог", "итого", "総計", "合計", "总计"}
 _SHORTENED = re.compile(r"(\d{1,3}(?:\.\d{1,3})?) ?(k|K|M|Mil|B|Bil)")
 _THOUSANDS = {"K": 1, "M": 2, "B": 3}
 

@@ -1,6 +1,7 @@
 """Any table with a time and a text: twarc-csv, snscrape, Kaggle exports and the like."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from lsm_spark.read.files.columns import Columns
@@ -44,6 +45,12 @@ NO_AUTHOR = ("NA", "NULL", "\\N", "[deleted]")
 _UNDER_A_TITLE = Columns({"body": BODIES})
 
 _WRITTEN_BREAK = re.compile(r"(?<!\b[A-Za-z]:)\\[nrt]")
+# The start of UTF-8 that was misread, and of a channel, a person or a link as Slack writes it:
+MISREAD, SLACK_MARKUP = "[Â-ô][\x80-¿€‚ƒ„…†‡ˆ‰Š‹ŒŽ‘’“”•–—˜™š›œžŸ]", "<(?:[#@!]|https?:)"
+_MISREAD = re.compile(MISREAD)
+_SLACK_MARKUP = re.compile(
+    r"<(?:[#@][A-Z\d]{6,}|[#@][!&]?\d{6,}|![\w^]+|(https?://[^\s|<>]+))(?:\|[^<>]*)?>"
+)
 _REPLIES = ("comments", "replies", "children")
 _FLOAT = re.compile(r"\d[.,]?\d*[eE]\+\d+|\d{16,}\.0")
 _ENDS_IN_ZEROS = re.compile(r"\d{15}0{3,}")
@@ -67,6 +74,7 @@ def parse(record: Record, context: FileContext) -> Parsed:
     repost = row.get("repost")
     original = context.columns.pick(repost) if isinstance(repost, dict) else None
     text = _text_of(original or row, has_title=is_auto)
+    text = _SLACK_MARKUP.sub(lambda link: link[1] or "", _repaired(text))
     if text.startswith("<p>"):  # as Mastodon's are
         text = without_html(text)
     if context.delimiter and "\n" not in text:  # many exporters write a line break as \n
@@ -106,6 +114,18 @@ def _text_of(row: dict[str, Any], has_title: bool) -> str:
     if text is None:
         raise BrokenRecordError("no text")
     return _decoded(text)
+
+
+def _repaired(text: str) -> str:
+    """Undo the reading of UTF-8 as Latin-1 or Windows-1252, as in Meta's downloads.
+
+    >>> _repaired("#cafÃ©"), _repaired("NÃO é")
+    ('#café', 'NÃO é')
+    """
+    for encoding in ("latin-1", "cp1252") if _MISREAD.search(text) else ():
+        with suppress(UnicodeError):
+            return text.encode(encoding).decode()
+    return text
 
 
 def _decoded(text: str) -> str:

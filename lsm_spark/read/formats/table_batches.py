@@ -55,6 +55,8 @@ class TableBatches:
         )
         if context.delimiter and b"\\" in bytes(texts.buffers()[2] or b""):  # quicker than by row
             is_clean = pc.and_not(is_clean, pc.match_substring(texts, "\\"))
+        needs_repair = pc.match_substring_regex(texts, f"{table.MISREAD}|{table.SLACK_MARKUP}")
+        is_clean = pc.and_not(is_clean, needs_repair)
         authors = pa.nulls(len(batch), pa.string())
         if self._with_authors and "author" in roles:
             authors = _authors_of(batch[roles["author"]])

@@ -21,6 +21,8 @@ _DATE = re.compile(r"\s*((19|20)\d\d\D?\d|\d\d?\W\d\d?\W\d\d)")
 
 def row_of_topics(record: Record, found: dict[str, str], context: FileContext) -> Page:
     """Read a row with a column for each topic, or with one series that the file's name names."""
+    if is_called_total(str(record.get(found.get("time", "")))):
+        return Page([Notice("total")])
     start = context.time_of(record, key="a row")
     if (header := tuple(record)) not in context.topic_columns:
         context.topic_columns = {header: _topic_columns(record, found, context)}
@@ -36,12 +38,18 @@ def row_of_topics(record: Record, found: dict[str, str], context: FileContext) -
     return Page([_cell(topic, time, record[name], step, context) for name, topic in columns])
 
 
-def row_of_times(record: Record, found: dict[str, str], context: FileContext) -> Page | None:
+def row_of_times(
+    record: Record, found: dict[str, str], context: FileContext
+) -> Page | Notice | None:
     """Read a topic's row, under a header of dates."""
     if len(names := [name for name in record if _DATE.match(name)]) < 2:
         return None
     context.understood["format"] = "a column for each time"
     topic, starts = record[found["topic"]], map(context.instant, names)
+    if is_called_total(str(topic)):
+        if _sums_rows(record, found["topic"], names, context):
+            return Notice("total")
+        context.warnings.add(f"{topic!r} counts as a topic; see topics.ignore if it is a sum")
     return Page(
         [
             _cell(topic, start.seconds, record[name], LENGTHS.get(start.unit), context)
@@ -83,16 +91,23 @@ def _topic_columns(record: Record, found: dict[str, str], context: FileContext) 
 
 
 def _is_sum(total: str, others: list[str], context: FileContext) -> bool:
-    def count(row: Record, name: str) -> float:
-        return 0 if is_missing(row.get(name)) else context.count(row[name])
+    rows = context.sample[:50]
+    lines = [[row.get(name) for name in (total, *others)] for row in rows]
+    return len(others) > 1 and _add_up(lines, context)
 
+
+def _sums_rows(total: Record, topic: str, names: list[str], context: FileContext) -> bool:
+    rows = [row for row in context.records() if not is_called_total(str(row.get(topic)))]
+    return _add_up([[row.get(name) for row in (total, *rows)] for name in names[:50]], context)
+
+
+def _add_up(lines: list[list[object]], context: FileContext) -> bool:
+    """Whether the first cell of each line is the sum of its others."""
     try:
-        sums = [
-            (count(row, total), sum(count(row, n) for n in others)) for row in context.sample[:50]
-        ]
+        numbers = [[0 if is_missing(c) else context.count(c) for c in line] for line in lines]
     except BrokenRecordError:
         return False
-    return len(others) > 1 and bool(sums) and all(math.isclose(*pair) for pair in sums)
+    return bool(numbers) and all(len(n) > 1 and math.isclose(n[0], sum(n[1:])) for n in numbers)
 
 
 def _cell(

@@ -19,6 +19,7 @@ _PARTS = regex.compile(
     rf"|(?P<loan>[\p{{Katakana}}ー]++)|(?P<han>\p{{Han}}++)|(?P<unspaced>[[{_UNSPACED}]&&\w]++)"
 )
 _IS_HANGUL = regex.compile(r"\p{Hangul}").match
+_HAS_DIGIT = regex.compile(r"\d").search
 _LETTERS = regex.compile(r"\X").findall  # each with its marks
 
 
@@ -38,13 +39,14 @@ class Mentions(NamedTuple):
 
 
 def words_and_tags(text: str) -> list[str]:
-    """List a text's tags, and its words of three letters or more. Links and mentions are left out.
+    """List a text's tags, and its words of three letters or more, or two as in "5G".
 
-    Where a script has no spaces, overlapping runs stand in for words: two Han characters, or three
-    letters of Thai and its kin. Hiragana, which is mostly grammar, is passed over.
+    Links and mentions are left out. Where a script has no spaces, overlapping runs stand in for
+    words: two Han characters, or three letters of Thai and its kin. Hiragana, which is mostly
+    grammar, is passed over.
 
-    >>> words_and_tags("RT @fan: It's a Quake! #Tokyo 2024 https://t.co/x 東京で大地震")
-    ['#tokyo', 'quake', '東京', '大地', '地震']
+    >>> words_and_tags("RT @fan: It's a Quake! #Tokyo 2024 5G https://t.co/x 東京で大地震")
+    ['#tokyo', 'quake', '5g', '東京', '大地', '地震']
     """
     found = tags_in(text)
     for part in _PARTS.finditer(fold(without_links(text))):
@@ -53,7 +55,7 @@ def words_and_tags(text: str) -> list[str]:
             letters, length = _LETTERS(word), 2 if kind == "han" else 3
             found += ("".join(letters[n : n + length]) for n in range(len(letters) - length + 1))
         elif kind and not word.isdecimal():
-            is_dense = kind == "loan" or _IS_HANGUL(word)
+            is_dense = kind == "loan" or _IS_HANGUL(word) or _HAS_DIGIT(word)
             found += [word] if (2 if is_dense else 3) <= len(word) <= _LONGEST else []
     return found
 

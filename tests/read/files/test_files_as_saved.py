@@ -14,7 +14,7 @@ from lsm_spark.read.counts import count_reader
 from lsm_spark.read.files.containers import decoding
 from lsm_spark.read.files.containers.file_bytes import Source
 from lsm_spark.read.files.reader import NOTES
-from lsm_spark.read.layouts.series_text import series_reader
+from lsm_spark.read.layouts.series_files import series_reader
 from lsm_spark.read.onset_tables import onset_reader
 from lsm_spark.read.phrases import parse_phrases
 from lsm_spark.read.posts import post_reader

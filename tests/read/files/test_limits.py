@@ -47,7 +47,7 @@ def test_far_cells_count_over_all_sheets_unless_they_are_empty(
 def test_a_tar_header_of_any_size_is_not_read_whole():
     info = tarfile.TarInfo("a" * 2**21)
     _, notes = read(COUNTS, info.tobuf(tarfile.GNU_FORMAT) + bytes(1024))
-    assert "impossible size" in notes["fatal"][0].detail
+    assert "damaged" in notes["fatal"][0].detail
 
 
 def test_a_tag_longer_than_a_topic_may_be_is_none():

@@ -150,7 +150,7 @@ class TimeParser:
         if days := _RANGE.fullmatch(text):
             text = days[1]
         if _AS_A_FLOAT.fullmatch(text):  # which may hold a stamp such as 2024010109
-            text = format(Decimal(text), "f")
+            text = format(Decimal(text).normalize(), "f")
         with suppress(ValueError):  # if it is no date, ten digits are epoch seconds
             if parts := _YEAR_FIRST.fullmatch(text):
                 y, _, m, d, hour, _, minute, second, dashed = parts.groups("00")
