@@ -44,6 +44,8 @@ def step_of(counts: DataFrame, totals: DataFrame, settings: Settings) -> Step:
     stated = totals.groupBy(F.unix_seconds("time").alias("time")).agg(F.max("step").alias("step"))
     sample = stated.orderBy(F.desc_nulls_last("step"), "time").limit(_TIMES_SAMPLED).toPandas()
     times, longest = np.sort(sample["time"].to_numpy(np.int64)), sample["step"].fillna(0).max()
+    if not len(times):
+        return Step(1)
     if 0 < longest < DAY:
         return Step(int(longest))
     grid = _grid_of(times)

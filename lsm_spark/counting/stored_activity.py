@@ -1,6 +1,6 @@
 """Stored activity. Counts are integers, unless the manifest of their rates says otherwise."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from functools import reduce
@@ -21,6 +21,8 @@ from lsm_spark.store.output import Output
 from lsm_spark.store.parquet import save_small_table
 from lsm_spark.store.partitions import DAYS
 from lsm_spark.store.schemas import RATES, VOICES, VOLUME
+
+UNGROUPED: dict[str, Any] = {"stories.by": ""}  # what rates were, if their settings do not say
 
 
 class RatesManifest(Manifest, kw_only=True):
@@ -83,10 +85,12 @@ def read_activity(root: Folder, days: Sequence[date], settings: Settings) -> Act
 
 
 def require_same_rates(
-    settings: Settings, stored: Mapping[str, Any], folder: Folder, remedy: str
+    settings: Settings, stored: dict[str, Any], folder: Folder, remedy: str
 ) -> None:
     """Refuse rates that were stored under other settings than a model's."""
-    refuse_conflicts(settings.flat(), stored, folder.path, f"Use a model that agrees, or {remedy}")
+    refuse_conflicts(
+        settings.flat(), UNGROUPED | stored, folder.path, f"Use a model that agrees, or {remedy}"
+    )
 
 
 def rate_notes(rates: DataFrame) -> dict[str, Any]:

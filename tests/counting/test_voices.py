@@ -5,6 +5,7 @@ import pytest
 
 from lsm_spark.counting import voices
 from lsm_spark.counting.bucket_width import bucket_for_voices
+from lsm_spark.counting.copies import text_keys_of
 from tests import naive
 from tests.helpers import at, settings_of
 
@@ -17,7 +18,7 @@ def test_a_busy_author_and_a_copied_text_count_once(spark):
         (
             int(random.integers(3)),
             str(random.integers(25)),
-            random.choice(words, random.integers(1, 9)).tolist(),
+            [*random.choice(words, random.integers(1, 5)).tolist(), *["#tag"] * random.integers(3)],
         )
         for _ in range(150)
     ]
@@ -50,3 +51,18 @@ def test_a_bucket_of_any_size_keeps_all_its_posts(spark):
     posts = spark.range(30_000).selectExpr(*columns, "string(null) link", "array('tea') topics")
     counted = voices.count_voices(posts, settings_of().rates, True)
     assert counted.posts.select("author").distinct().count() == 30_000
+
+
+@pytest.mark.parametrize("position", [0, 3, 6, 12])
+@pytest.mark.parametrize("choices", [5, 10**6])
+def test_near_copies_count_once_wherever_they_differ_and_other_posts_each(position, choices):
+    random = np.random.default_rng(position)
+    advertisement = list(range(12))
+    texts = [
+        [*advertisement[:position], 100 + random.integers(choices), *advertisement[position:]]
+        for _ in range(200)
+    ]
+    texts += [[*random.integers(10**6, size=4), 50, 51, 52, 53, 54, 99, n] for n in range(200)]
+    posts = np.repeat(np.arange(400), [*map(len, texts)])
+    keys = text_keys_of(posts, np.concatenate(texts), np.arange(400) % 2, np.arange(400))
+    assert (len(set(keys[:200])), len(set(keys[200:]))) == (1, 200)
