@@ -1,5 +1,7 @@
+import json
 import logging
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,9 +17,8 @@ HOUR = 3600
 
 
 def story(name, hour, size=5, examples=()):
-    return Headline(
-        name, hour * HOUR, name, "It rose.", "It may grow.", size, size, 0, examples, "", 24 * HOUR
-    )
+    said = name, "It rose.", "It may grow."
+    return Headline(name, hour * HOUR, *said, size, 0, examples, key=name, lasts=24 * HOUR)
 
 
 @pytest.fixture
@@ -35,13 +36,41 @@ def tell(spark, tmp_path, receiver, monkeypatch):
     return run
 
 
-def test_a_story_is_sent_once_and_again_only_when_it_has_grown_severalfold(tell, receiver):
+def test_a_notice_is_sent_once(tell, receiver):
     tell(story("before", 1), story("flood", 30), since=24)
-    tell(story("flood", 30), since=24)
-    tell(story("flood", 31, size=19), since=24)  # late posts moved it
-    tell(story("flood", 30, size=20), since=48)
-    tell(story("flood", 30, size=79), story("flood", 90), since=72)
-    assert receiver.titles == ["flood", "Growing: flood", "flood"]
+    tell(story("flood", 31), since=24)  # late posts moved it
+    tell(story("flood", 30), story("update flood", 40), story("flood", 90), since=24)
+    assert receiver.titles == ["flood", "update flood", "flood"]
+
+
+def test_what_format_3_has_told_is_not_told_again_in_other_words(tell, receiver, tmp_path):
+    told = {"written_by": "lsm-spark", "format_version": 3, "told": [[30 * HOUR, "flood", 5]]}
+    (tmp_path / "outbox.json").write_text(json.dumps(told))
+    tell(story("river", 29), story("storm", 31))
+    assert receiver.titles == ["storm"]
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+def test_a_digest_comes_in_the_place_of_single_messages(
+    spark, tmp_path, receiver, monkeypatch, is_live
+):
+    given = {"stories.digest": True, "stories.time_zone": "Asia/Tokyo", "watch.digest_at": "08:00"}
+
+    def run_at(hour, *headlines):
+        monkeypatch.setattr(
+            notify, "time", SimpleNamespace(time=lambda: hour * HOUR, monotonic=int)
+        )
+        with open_output(spark, str(tmp_path)) as output:
+            settings = load_settings(overrides=given)
+            notifier = notify.Notifier([receiver.url], output, "stories", settings, is_live)
+            notifier.queue(headlines, 0)
+            output.publish("summary.json", {})
+            assert notifier.deliver() == []
+        return len(receiver.messages)
+
+    assert run_at(22.9, story("flood", 20, size=1), story("storm", 21, size=9)) == (not is_live)
+    assert (run_at(23.1), run_at(23.2)) == (1, 1)
+    assert receiver.messages[0]["message"] == "1970-01-02 06:00  storm\n\n1970-01-02 05:00  flood"
 
 
 def test_a_receiver_that_fails_gets_all_later_and_another_gets_none_twice(tell, receiver):
