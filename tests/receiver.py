@@ -20,6 +20,10 @@ class Receiver(HTTPServer):
     def titles(self):
         return [message["title"] for message in self.messages]
 
+    @property
+    def headlines(self):
+        return [title.partition("“")[2].removesuffix("”") for title in self.titles]
+
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):

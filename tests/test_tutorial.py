@@ -67,4 +67,4 @@ def test_the_tutorial_and_its_demo(configure, tmp_path, monkeypatch, capsys):
     assert summary["data"] in (demo / "report.html").read_text()
     assert summary["data"] in (demo / "no-labels/alerts.html").read_text()
     came_true = pd.read_parquet(demo / "no-labels/evaluation/stories").set_index("detector")
-    assert came_true["came_true"]["vote"] > max(0.5, came_true["came_true"]["surprise"])
+    assert came_true["came_true"]["vote"] > max(0.6, came_true["came_true_low"]["surprise"])

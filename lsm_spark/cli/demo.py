@@ -36,7 +36,9 @@ def demo(job: Job, _: Namespace) -> Settings:
     for name, content in chain(files.items(), generate_logs(seed)):
         logs.system.write((logs / name).path, content)
     posts, train, test = ([(logs / name).path] for name in files)
-    quiet = replace(job, audience=job.audience._replace(announce=lambda _: None))
+    quiet = replace(
+        job, audience=job.audience._replace(announce=lambda _: None, tell=lambda _: None)
+    )
     tell("All the data is generated, so these figures say nothing about real data.")
 
     shared = {k: v for k, v in job.choices.given.items() if k.startswith(("stories.", "engine."))}

@@ -24,6 +24,7 @@ from lsm_spark.settings.uses import Uses
 from lsm_spark.stages.buckets import bucket_of
 from lsm_spark.stages.engine.prepared import PreparedReferences
 from lsm_spark.stages.signals import Rates
+from lsm_spark.store.folders import Folder
 
 _FAR = 3  # times the usual
 
@@ -93,6 +94,7 @@ class NewsPage(NamedTuple):
     alerts: int
     period: tuple[int, int]
     notices: Sequence[str]
+    folder: Folder
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Stories and alerts in plain words, for wherever a person reads of them."""
 
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -17,9 +17,10 @@ class ExamplePost(Struct, frozen=True):
 
 
 class Headline(NamedTuple):
-    """A story or an alert about a `topic`, at `time` in epoch seconds, with its latest `size`.
+    """A notice or an alert about a `topic`, at `time` in epoch seconds.
 
-    A story `lasts` a day, in seconds: within that it is the same news, which may grow.
+    Late posts can move a notice. Within the seconds that it `lasts`, one of the same `key` is the
+    same news.
     """
 
     topic: str
@@ -27,22 +28,24 @@ class Headline(NamedTuple):
     title: str
     rise: str
     chance: str
-    size: float
     strength: float
     log_ratio: float
     examples: Sequence[ExamplePost] = ()
     outcome: str = ""
+    key: str = ""
     lasts: int = 0
+    zone: tzinfo = UTC
 
     @property
     def line(self) -> str:
-        """All that matters, for a terminal or a digest."""
+        """All that matters, for a terminal."""
         said = self.outcome or self.chance
-        return one_line(f"{when(self.time)}  {self.title[:80]}: {self.rise} {said}")
+        title = self.title[:240] + ":" * (not self.title.endswith("”"))
+        return one_line(f"{when(self.time, self.zone)} {title} {self.rise} {said}")
 
 
-def when(second: int) -> str:
-    return f"{datetime.fromtimestamp(second, UTC):%Y-%m-%d %H:%M}"
+def when(second: int, zone: tzinfo = UTC) -> str:
+    return f"{datetime.fromtimestamp(second, zone):%Y-%m-%d %H:%M}"
 
 
 def with_noun(count: float, noun: str) -> str:

@@ -21,7 +21,10 @@ from lsm_spark.store.folders import MANIFEST, Folder, fingerprint_of
 from lsm_spark.store.parquet import save_small_table, write_table
 from lsm_spark.store.schemas import TRENDS, WEIGHTED_REFERENCES
 
-SCORING = on.LOGS | on.PHRASES | on.DISCOVERY | on.CHECKS | on.WATCH  # beside the detector's uses
+# Beside the detector's own uses:
+SCORING = (
+    on.LOGS | on.PHRASES | on.DISCOVERY | on.CHECKS | on.WATCH | on.MESSAGES | on.LIVE_MESSAGES
+)
 _OF_THE_JOB = ("input.", "engine.", "watch.")  # A model's other settings are a job's defaults.
 Kind = TypeVar("Kind", bound=Detector[Any])
 

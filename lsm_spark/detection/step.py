@@ -21,7 +21,7 @@ from lsm_spark.settings.durations import format_time
 from lsm_spark.settings.loading import Choices
 from lsm_spark.settings.schema import Settings
 
-TABLES = ("scores", "alerts", "stories")
+TABLES = ("scores", "alerts", "stories", "notices")
 _FILES = ("alerts.html", "stories.atom", "stories.csv")  # that some detector writes
 
 
@@ -58,8 +58,7 @@ def take_step(
             else:
                 job.output.stage_removal(place(name))
     log, known = result.state.log, state.log.outages if state else ()
-    if stored_rates:
-        report_outages(job, [each for each in log.outages if each not in known], detector.settings)
+    report_outages(job, [each for each in log.outages if each not in known], detector.settings)
     job.summary.show(model=detector.about.name, alerts=rows["alerts"])
     job.summary.show(**{detector.news: rows[detector.news]})
     if notices := detector.warm_up(log.first, result.since):
@@ -71,7 +70,7 @@ def take_step(
 
 
 def as_stored(table: DataFrame, detector: Detector[Any]) -> DataFrame:
-    return table.drop("values", "came_true").withColumn("model", F.lit(detector.about.name))
+    return table.drop("values").withColumn("model", F.lit(detector.about.name))
 
 
 def show_step(
@@ -98,7 +97,8 @@ def show(
     """Stage the page of a range of `buckets`, which had a number of `alerts`."""
     width = detector.settings.rates.seconds
     period = min(buckets) * width, (buckets[1] + 1) * width
-    headlines, files = detector.render(NewsPage(shown, alerts, period, notices), job.summary)
+    page = NewsPage(shown, alerts, period, notices, job.output.root)
+    headlines, files = detector.render(page, job.summary)
     for name in _FILES:
         job.write_page(name, files.get(name))
     own = (each for each in headlines if each.time > period[0])

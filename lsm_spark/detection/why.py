@@ -1,6 +1,6 @@
 """`why`: when a word peaked, and whether it alerted or what stopped it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,7 +8,6 @@ import pandas as pd
 
 from lsm_spark.core.signals.coverage import FOREVER
 from lsm_spark.read.topics.extraction import fold
-from lsm_spark.read.topics.words import spellings_of
 from lsm_spark.settings.durations import DAY, HOUR, parse_time
 from lsm_spark.settings.schema import Settings
 from lsm_spark.store.lookup import Lookup
@@ -30,16 +29,24 @@ class Case:
 class Explainer(Protocol):
     """A product's module `why`."""
 
+    def rates_of(self, word: str, results: Lookup, /) -> pd.DataFrame:
+        """Give (topic, bucket_start, count) of all that the user may mean."""
+
     def explain_case(self, case: Case) -> Iterator[str]: ...
 
     def why_uncounted(self, word: str, /) -> str: ...
 
 
+def stored_rates(results: Lookup, topics: Iterable[str]) -> pd.DataFrame:
+    return results.rows(
+        "rates", ["topic", "bucket_start", "count"], ("topic", "in", sorted(topics))
+    )
+
+
 def explain(word: str, results: Lookup, at: str | None, explainer: Explainer) -> Iterator[str]:
-    """Give the lines to print, for the word, its tag and, of a phrase, each of its words."""
+    """Give the lines to print, for a word or a phrase and for its tag."""
     settings, (start, stop) = results.settings, _period(at)
-    topics = sorted({fold(word)}.union(*spellings_of(word)))
-    rates = results.rows("rates", ["topic", "bucket_start", "count"], ("topic", "in", topics))
+    rates = explainer.rates_of(word, results)
     width = settings.rates.seconds
     is_inside = (rates["bucket_start"] + width > start) & (rates["bucket_start"] < stop)
     if not (found := sorted(set(rates["topic"][is_inside]), key=lambda topic: topic != fold(word))):

@@ -20,7 +20,7 @@ from lsm_spark.store.output import Output
 from lsm_spark.store.partitions import DAYS, PARTS
 
 _WAITING = "unpublished.json"
-_NEWS = ("stories", "alerts")  # all that a watch publishes
+_NEWS = ("stories", "notices", "alerts")  # all that a watch publishes
 _RESULTS = (*_NEWS, "scores", "predictions", "confusion", "evaluation")
 _SENDERS = ("run", "score", "nightly", "watch", "classify")
 

@@ -1,7 +1,7 @@
 """The small chart of a story or an alert, as the parts of an SVG drawing."""
 
 import math
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +31,9 @@ class Chart(NamedTuple):
     size: tuple[int, int] = WIDTH, HEIGHT
 
 
-def chart_of(counts: Floats, expected: Floats, seen: int, size: int, time: int, step: int) -> Chart:
+def chart_of(
+    counts: Floats, expected: Floats, seen: int, size: int, time: int, step: int, zone: tzinfo = UTC
+) -> Chart:
     """Draw what is known of `size` counts, each of `step` seconds. Number `seen` begins at `time`.
 
     Where they are too many, a bar is the highest of several.
@@ -52,15 +54,17 @@ def chart_of(counts: Floats, expected: Floats, seen: int, size: int, time: int, 
         f"{outline(counts, seen, len(counts))}V{HEIGHT}" if len(counts) > seen else "",
         outline(expected, 0, len(expected)) if len(expected) else "",
         round(seen * scale),
-        _ticks(time - seen * step, size * step),
+        _ticks(time - seen * step, size * step, zone),
         float(counts.max()),
     )
 
 
-def _ticks(start: int, span: int) -> list[tuple[int, str]]:
+def _ticks(start: int, span: int, zone: tzinfo) -> list[tuple[int, str]]:
     """Mark round times, but none so near an edge that its label would be cut."""
     step = next((each for each in _TICK_STEPS if span / each <= _TICKS), span // _TICKS)
     ticks = []
+    offset = datetime.fromtimestamp(start, zone).utcoffset() or timedelta()
+    start += int(offset.total_seconds())
     for second in range(-(-start // step) * step, start + span, step):
         time, position = datetime.fromtimestamp(second, UTC), round((second - start) / span * WIDTH)
         if 18 <= position <= WIDTH - 18:

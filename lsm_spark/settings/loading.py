@@ -72,6 +72,7 @@ class Choices:
         """Check what the user set. A classifier's method refuses the options of the others."""
         given = {**(_read_file(config) if config else {}), **overrides}
         choices = cls({key: _checked(key, value) for key, value in given.items()})
+        choices.settings.shown_zone()
         (method,) = used = choices.settings.vote.classifier
         for key, value in applying(choices.given, on.PLAIN_VOTE).items():
             is_for_speed = key.startswith("engine.") and key != "engine.kernel"

@@ -1,7 +1,9 @@
 """All the sections of settings together, and what follows from them."""
 
 from collections.abc import Mapping
+from datetime import tzinfo
 from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
 
@@ -49,7 +51,8 @@ class Settings(sections.Section, frozen=True):
 
     def for_rates(self) -> dict[str, Any]:
         """The settings that decide what a rate means."""
-        return self.flat("posts.", "rates.bucket")
+        by = self.stories.by if self.posts.count == "voices" else ""
+        return self.flat("posts.", "rates.bucket") | {"stories.by": by}
 
     def changed(self, values: Mapping[str, Any]) -> "Settings":
         """Copy with other values, by "section.key"."""
@@ -64,6 +67,16 @@ class Settings(sections.Section, frozen=True):
         if self.evaluate.horizon == "auto":  # the paper's 7 hours
             return max(7 * 3600 // self.rates.seconds, 6)
         return max(seconds_in(self.evaluate.horizon) // self.rates.seconds, 1)
+
+    def shown_zone(self) -> tzinfo:
+        """The zone in which people are shown the times of stories."""
+        try:
+            return ZoneInfo(self.stories.time_zone)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise InputError(
+                f"stories.time_zone cannot be {self.stories.time_zone!r}. Set it to a name such "
+                'as "Europe/Paris".'
+            ) from None
 
     def lateness(self) -> int:
         """The seconds for which a bucket stays open after its end."""

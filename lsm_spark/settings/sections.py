@@ -45,6 +45,9 @@ Lateness = Annotated[
     str,
     Meta(pattern=f"^auto$|^0[smhdw]$|{DURATION}", description='"auto" or a duration such as "5m"'),
 ]
+Clock = Annotated[
+    str, Meta(pattern=r"^([01]\d|2[0-3]):[0-5]\d$", description='a time of day such as "07:00"')
+]
 Counts = Annotated[tuple[Count, ...], Meta(min_length=1)]
 Scales = Annotated[tuple[Scale, ...], Meta(min_length=1)]
 Year = Annotated[int, Meta(ge=1900, le=2200)]
@@ -66,6 +69,11 @@ _VOICES = Needs('posts.count = "voices"', lambda s: s.posts.count == "voices")
 _NO_VOICES = Needs('posts.count other than "voices"', lambda s: s.posts.count != "voices")
 _AUTHORS = Needs('posts.count other than "posts"', lambda s: s.posts.count != "posts")
 _LANGUAGES = Needs("posts.languages", lambda s: s.posts.languages)
+_DIGEST = Needs("stories.digest", lambda s: s.stories.digest)
+_SHOWS_OUTAGES = Needs(
+    'stories, or posts.count other than "voices"',
+    lambda s: s.posts.count != "voices" or s.signal.recipe == "stories",
+)
 _CUT = Needs("series.length", lambda s: s.series.length)
 _WHOLE_LOG = Needs('rates.span = "log"', lambda s: s.rates.span == "log")
 _PAPER = Needs('signal.recipe = "paper"', lambda s: s.signal.recipe == "paper")
@@ -165,7 +173,7 @@ class RatesSettings(Section, frozen=True):
     """Buckets are half-open, and aligned to the Unix epoch."""
     span: Annotated[Literal["log", "topic"], _COVERAGE] = "log"
     """A missing bucket is zero. With `"topic"`, a topic is unobserved after its last row."""
-    outage_posts: Annotated[Count | Literal["none"], _COVERAGE, _WHOLE_LOG, _NO_VOICES] = 50
+    outage_posts: Annotated[Count | Literal["none"], _ACTIVITY, _WHOLE_LOG, _SHOWS_OUTAGES] = 50
     """A silence of the whole log that should have held this many is an outage. Or `"none"`."""
 
     @property
@@ -266,7 +274,17 @@ class StoriesSettings(Section, frozen=True):
     examples: Annotated[int, Meta(ge=0, le=10), on.STORIES | on.POSTS, _VOICES] = 3
     """The posts that a story shows. With 0, no post's text is stored."""
     mute: Annotated[tuple[Annotated[str, Meta(min_length=1)], ...], on.STORIES] = ()
-    """Words and phrases that are to raise no alert."""
+    """Words, phrases and wildcards that are to make no story."""
+    follow: Annotated[tuple[Annotated[str, Meta(min_length=1)], ...], on.STORIES] = ()
+    """Words, phrases and wildcards whose stories get a lower threshold."""
+    by: Annotated[str, on.STORIES | on.POSTS | on.STORED_RATES, _VOICES] = ""
+    """A column of the posts, such as their language. Each value gets its own stories."""
+    marks: Annotated[str, on.STORIES] = ""
+    """A CSV file of stories that are marked `more` or `less`."""
+    time_zone: Annotated[str, on.STORIES] = "UTC"
+    """The zone in which people are shown times, such as `"Europe/Paris"`."""
+    digest: Annotated[bool, on.MESSAGES] = False
+    """Sends one digest in the place of single messages: each night, or at `watch.digest_at`."""
 
 
 class EvaluateSettings(Section, frozen=True):
@@ -337,6 +355,8 @@ class WatchSettings(Section, frozen=True):
     """How long a bucket stays open after its end, in event time: two buckets. It may be `"0s"`."""
     stall: Annotated[AutoDuration, on.WATCH] = "auto"
     """Warns when no bucket has closed for this long: the lateness and 3 buckets, or a minute."""
+    digest_at: Annotated[Clock, on.LIVE_MESSAGES, _DIGEST] = "07:00"
+    """When a watch sends its digest, in `stories.time_zone`."""
 
 
 class EngineSettings(Section, frozen=True):

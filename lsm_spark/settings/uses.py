@@ -25,6 +25,7 @@ STORY_TEST, STORY_MODEL = Uses(["evaluating stories"]), Uses(["saved story model
 FIXED_BY_MODEL = Uses(["checking a model"])  # which refuses another value than its own
 CHECKS = STORED_RATES | FIXED_BY_MODEL
 WATCH = Uses(["watch"])
+MESSAGES, LIVE_MESSAGES = Uses(["--notify of stories"]), Uses(["a watch's --notify of stories"])
 
 PLAIN_VOTE = Uses(["the plain vote"])
 VIEWS = Uses(["views"])

@@ -9,8 +9,8 @@ from lsm_spark.stages.onsets import find_stays
 from lsm_spark.stories.bursts import PER_BUCKET
 
 DESCRIPTION = (
-    "The labels are the log's own and not a platform's: a topic came true if its next day had at "
-    "least 10 voices, three times its usual share, and as many as the day before."
+    "The labels are the log's own and not a platform's: a topic kept growing if its next day had "
+    "at least 10 voices, three times its usual share, and as many as the day before."
 )
 
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit
-from threadpoolctl import threadpool_limits
+from scipy.special import expit, logit
 
 from lsm_spark.core.arrays import Floats, Ints
 from lsm_spark.core.voting.learning import Sample, Vote
+from lsm_spark.core.voting.local import thread_pool
 from lsm_spark.core.voting.metric import Metric
 from lsm_spark.detection.detector import About
 
@@ -16,8 +16,9 @@ USUAL_CHANCE = 0.3  # stands in where surprise alone decides, so that strengths 
 LEAST_OF_EACH, _LEAST_DAYS = 30, 4
 
 _IN_FIT, _PENALTY = 4000, 0.002
+_FREEDOM = np.array([1, 0.4, 1, 0.4])  # the prior deviations of a `ToldCalibration`
 _SURE = 8  # a log ratio beyond this rests on one far reference
-_HIGHEST_CHANCE = 0.95  # a few dozen neighbours that all came true are no certainty
+HIGHEST_CHANCE = 0.95  # a few dozen neighbours that all came true are no certainty
 
 
 class Calibration(NamedTuple):
@@ -28,7 +29,19 @@ class Calibration(NamedTuple):
 
     def chances(self, log_ratios: Floats) -> Floats:
         log_odds = self.offset + self.slope * np.clip(log_ratios, -_SURE, _SURE)
-        return np.asarray(np.minimum(expit(log_odds), _HIGHEST_CHANCE))
+        return np.asarray(np.minimum(expit(log_odds), HIGHEST_CHANCE))
+
+
+class ToldCalibration(NamedTuple):
+    """Moments that open a story are unlike the rest, so their log odds are calibrated again.
+
+    They become `offset` + `slope` × those, + `tag` for a tag, + `surprise` × its logarithm.
+    """
+
+    offset: float = 0
+    slope: float = 1
+    tag: float = 0
+    surprise: float = 0
 
 
 class StoryFit(About, frozen=True, kw_only=True):
@@ -40,6 +53,7 @@ class StoryFit(About, frozen=True, kw_only=True):
     """
 
     calibration: Calibration = Calibration(0, 1)
+    told: ToldCalibration = ToldCalibration()
     learned_from: int = 0
     epochs: tuple[int, ...] = ()
     usual: dict[str, float] = {}
@@ -52,8 +66,7 @@ def are_enough(came_true: np.ndarray, days: Ints) -> bool:
     return all(len(own) >= LEAST_OF_EACH and len(set(own)) >= _LEAST_DAYS for own in outcomes)
 
 
-# The number of threads would change the rounding of a gradient, and so the weights.
-@threadpool_limits.wrap(limits=1)  # type: ignore[untyped-decorator]
+@thread_pool()  # More of BLAS's threads would change the rounding of a gradient, and the weights.
 def learn_chances(
     channels: Floats, came_true: np.ndarray, days: Ints
 ) -> tuple[Metric, Calibration]:
@@ -85,3 +98,24 @@ def learn_chances(
     return Metric(len(weights), tuple((weights / deviations**2).tolist())), Calibration(
         *found.x.tolist()
     )
+
+
+def calibrate_told(
+    chances: Floats, is_tag: np.ndarray, surprises: Floats, came_true: np.ndarray
+) -> ToldCalibration:
+    """Fit on the moments that opened stories. With few of them, it stays near no change."""
+    if not len(chances):
+        return ToldCalibration()
+    terms = np.column_stack([logit(chances), is_tag, np.log(surprises)])
+    means, signs = terms.mean(axis=0), np.where(came_true, 1, -1)
+    centred = np.column_stack([np.ones(len(terms)), terms - means])
+
+    def loss(change: Floats) -> float:
+        log_odds = terms[:, 0] + centred @ change
+        return float(
+            np.logaddexp(0, -signs * log_odds).sum() + ((change / _FREEDOM) ** 2).sum() / 2
+        )
+
+    found = minimize(loss, np.zeros(4), bounds=[(None, None), (-1, 1), *[(None, None)] * 2]).x
+    offset, slope, tag, surprise = np.round([found[0] - found[1:] @ means, *found[1:]], 4).tolist()
+    return ToldCalibration(offset, 1 + slope, tag, surprise)

@@ -1,14 +1,15 @@
-"""What a moment's own posts show: how many voices they really have, and their other topics."""
+"""What a moment's own posts show: how many voices they really have, and what they are about."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from lsm_spark.core.arrays import Floats, Ints, distinct, spans
+from lsm_spark.core.arrays import Floats, Ints, distinct, spans, tallied
 from lsm_spark.stories.moments import LONG
+from lsm_spark.stories.profiles import RAREST, WORD, WORDS
 
-_COMPANION_SHARE, _COMPANION_TEXTS = 1 / 3, 2
+_COMPANION_SHARE, _PROFILE_SHARE, _LEAST_TEXTS = 1 / 3, 1 / 12, 2
 
 
 class Posts(NamedTuple):
@@ -21,27 +22,64 @@ class Posts(NamedTuple):
     topics: np.ndarray
 
 
-def company_of(topics: np.ndarray, buckets: Ints, posts: Posts) -> tuple[Floats, list[np.ndarray]]:
-    """Look at the posts of the last `LONG` buckets that hold each of the hashes topics[n].
+class Surprising(NamedTuple):
+    """The hashes of `topics` that are moments in `buckets`, with their `usual` shares."""
 
-    Returns their *variety*: their voices, over the sum of each bucket's. It is low where the same
-    few keep posting. And the topic's *companions*: the others in a third of their distinct texts.
+    topics: np.ndarray
+    buckets: Ints
+    usual: Floats
+
+
+class Company(NamedTuple):
+    """A row for each moment and each topic that is common in its posts, in the moments' order.
+
+    The topic is a *companion* if it is another one, in a third of the distinct texts. It has a
+    `position` among the surprising, or else -1. Its `weight` is that of a profile.
     """
-    hashes, numbers = np.unique(np.append(topics, posts.topics), return_inverse=True)
-    own = numbers[: len(topics)]
-    numbers = numbers[len(topics) :]
+
+    moments: Ints
+    topics: np.ndarray
+    is_companion: np.ndarray
+    positions: Ints
+    weights: Floats
+
+    def profiles(self) -> tuple[np.ndarray, Ints]:
+        """Give each moment's weightiest topics in turn, and the number of each one's moment."""
+        (rows,) = np.nonzero(self.weights > 0)
+        rows = rows[np.lexsort((self.topics[rows], -self.weights[rows], self.moments[rows]))]
+        _, sizes = tallied(self.moments[rows])
+        rows = rows[spans(np.zeros_like(sizes), sizes) < WORDS]
+        words = np.empty(len(rows), WORD)
+        words["topic"], words["weight"] = self.topics[rows], self.weights[rows]
+        return words, self.moments[rows]
+
+
+def company_of(chosen: Ints, surprising: Surprising, posts: Posts) -> tuple[Floats, Company]:
+    """Look at the posts of the last `LONG` buckets that hold each of the `chosen` moments' topics.
+
+    Returns their *variety* too: their voices, over the sum of each bucket's. It is low where the
+    same few keep posting.
+    """
+    topics, buckets = surprising.topics[chosen], surprising.buckets[chosen]
     size = len(posts.buckets)
-    holds = sparse.csr_array(
-        (np.ones(len(numbers), np.int32), numbers, np.append(0, np.cumsum(posts.sizes))),
-        (size, len(hashes)),
-    )
-    mentions = np.sort(numbers * size + np.repeat(np.arange(size), posts.sizes))
-    first, stop = (
-        mentions.searchsorted(own * size + posts.buckets.searchsorted(buckets + 1 - back))
-        for back in (LONG, 0)
-    )
+    # Sorting pairs as single numbers is several times faster than `unique` with its inverse.
+    pairs = np.sort((posts.topics.astype(np.int64) << 31) + np.arange(len(posts.topics)))
+    hashes, counts = tallied(pairs >> 31)
+    places = pairs & (2**31 - 1)
+    numbers = np.empty(len(places), np.int32)
+    numbers[places] = np.repeat(np.arange(len(hashes), dtype=np.int32), counts)
+    holders = np.repeat(np.arange(size), posts.sizes)[places]
+    mentions = (pairs - places) + holders
+    window = [posts.buckets.searchsorted(buckets + 1 - back) for back in (LONG, 0)]
+
+    def holding(wanted: np.ndarray, moments: Ints | slice) -> tuple[Ints, Ints]:
+        """Give the range of `mentions` of each wanted topic, in a moment's window."""
+        first, stop = ((wanted.astype(np.int64) << 31) + edge[moments] for edge in window)
+        return mentions.searchsorted(first), mentions.searchsorted(stop)
+
+    first, stop = holding(topics, slice(None))
     moment = np.repeat(np.arange(len(topics)), stop - first)
-    post = mentions[spans(first, stop - first)] % max(size, 1)
+    post = holders[spans(first, stop - first)]
     authors, text_keys = (
         np.unique(each, return_inverse=True)[1][post] for each in (posts.authors, posts.text_keys)
     )
@@ -58,10 +96,27 @@ def company_of(topics: np.ndarray, buckets: Ints, posts: Posts) -> tuple[Floats,
     texts = sparse.csr_array(
         (np.ones(len(once), np.int32), (moment[once], post[once])), (len(topics), size)
     )
-    shared = (texts @ holds).tocoo()
-    least = np.maximum(
-        _COMPANION_SHARE * np.bincount(moment[once], minlength=len(topics)), _COMPANION_TEXTS
+    holds = sparse.csr_array(
+        (np.ones(len(numbers), np.int32), numbers, np.append(0, np.cumsum(posts.sizes))),
+        (size, len(hashes)),
     )
-    is_near = (shared.data >= least[shared.row]) & (shared.col != own[shared.row])
-    ends = np.cumsum(np.bincount(shared.row[is_near], minlength=len(topics)))
-    return variety, np.split(hashes[shared.col[is_near]], ends[:-1])
+    shared, totals = (texts @ holds).tocoo(), np.bincount(moment[once], minlength=len(topics))
+    is_common = shared.data >= np.maximum(_PROFILE_SHARE * totals, _LEAST_TEXTS)[shared.row]
+    rows, others = shared.row[is_common].astype(np.int64), hashes[shared.col[is_common]]
+    shares = shared.data[is_common] / totals[rows]
+
+    # A topic that is no moment is about as common in the window as it usually is, in any language.
+    positions = _positions_in(surprising, others, buckets[rows])
+    first, stop = holding(others, rows)
+    in_window = (stop - first) / (window[1] - window[0])[rows]
+    usual = np.maximum(np.where(positions >= 0, surprising.usual[positions], in_window), RAREST)
+    is_companion = (shares >= _COMPANION_SHARE) & (others != topics[rows])
+    weights = shares * np.log(shares / usual)
+    return variety, Company(rows, others.astype(np.uint32), is_companion, positions, weights)
+
+
+def _positions_in(surprising: Surprising, topics: Ints, buckets: Ints) -> Ints:
+    order = np.argsort(keys := (surprising.buckets << 32) + surprising.topics)
+    wanted = (buckets << 32) + topics
+    found = order[np.minimum(keys[order].searchsorted(wanted), len(keys) - 1)]
+    return np.asarray(np.where(keys[found] == wanted, found, -1))

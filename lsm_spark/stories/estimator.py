@@ -10,6 +10,7 @@ from pyspark.ml.util import DefaultParamsReadable, DefaultParamsWritable
 from pyspark.sql import DataFrame
 
 from lsm_spark.counting.batch import Files, count_files
+from lsm_spark.counting.strays import without_strays
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.detection.models import load_model, save_model
 from lsm_spark.errors import InputError
@@ -20,15 +21,17 @@ from lsm_spark.settings.loading import Choices
 from lsm_spark.settings.schema import Settings
 from lsm_spark.store.folders import Folder
 from lsm_spark.store.parquet import held_by_driver
-from lsm_spark.stories.bursts import StoryActivity
 from lsm_spark.stories.detector import StoryDetector as Fitted
-from lsm_spark.stories.fit import METHOD, common_words, learn_stories
+from lsm_spark.stories.fit import DEFAULTS, METHOD, common_words, learn_stories
+from lsm_spark.stories.story_log import StoryActivity
 
 _COLUMNS = ("time", "text", "author", "id", "link")
 _SETTINGS = {f"{role}Col": f"input.{role}_column" for role in _COLUMNS} | {
     "perDay": "stories.per_day",
     "examples": "stories.examples",
     "mute": "stories.mute",
+    "follow": "stories.follow",
+    "byCol": "stories.by",
     "bucket": "rates.bucket",
 }
 
@@ -43,6 +46,8 @@ class _StoryParams(NamedParams):
     perDay = param("perDay", "about how many stories a day brings (default: 3)", To.toFloat)
     examples = param("examples", "how many posts a story shows (default: 3)", To.toInt)
     mute = param("mute", "words and phrases that are to make no story", To.toListString)
+    follow = param("follow", "words and phrases that get a lower threshold", To.toListString)
+    byCol = param("byCol", "a column each of whose values gets its own stories", To.toString)
     bucket = param("bucket", 'such as "15m"; by default chosen from the posts', To.toString)
 
     def _given(self) -> dict[str, Any]:
@@ -57,10 +62,11 @@ class _StoryParams(NamedParams):
             column_type(posts, self.getOrDefault(name), name)
         files = Files("posts", ["the DataFrame"], frame=posts)
         counted = count_files(posts.sparkSession, files, choices, vocabulary, chooses_bucket)
-        for warning in counted.scan.warnings:
+        activity, strays = without_strays(counted.activity)
+        for warning in (*counted.scan.warnings, *strays):
             warnings.warn(warning, stacklevel=4)
-        cached(counted.activity.table)
-        return StoryActivity.of(counted.activity), counted.choices
+        cached(activity.table)
+        return StoryActivity.of(activity, counted.choices.settings.stories), counted.choices
 
 
 class StoryDetector(
@@ -79,7 +85,9 @@ class StoryDetector(
       is dropped, and a link is shown with an example. The posts may lack all three.
     - `perDay`: about how many stories a day brings. By default 3.
     - `examples`: how many posts a story shows. By default 3.
-    - `mute`: a list of words and phrases that are to make no story.
+    - `mute`, `follow`: lists of words, phrases and wildcards that are to make no story, and
+      whose stories get a lower threshold.
+    - `byCol`: a column, such as the language, each of whose values gets its own stories.
     - `bucket`: the span in which posts are counted, such as "15m". By default it suits the posts.
 
     Copies of a text count once, so these generated posts begin with shuffled words.
@@ -98,22 +106,23 @@ class StoryDetector(
         self.setParams(**params)
 
     def _fit(self, dataset: DataFrame) -> "StoryDetectorModel":
-        choices = Choices.of(None, self._given()).inheriting(METHOD)
+        choices = Choices.of(None, self._given()).inheriting(DEFAULTS | METHOD)
         if HOUR % choices.settings.rates.seconds:
             raise InputError('bucket must divide an hour. Set it to "15m", or leave it out.')
         with resource_scope():
             activity, choices = self._count(dataset, choices, TAGS_ONLY, not self.isSet("bucket"))
             settings, stop = choices.settings, activity.rates.log.last + 1
-            common = common_words(activity.table, settings.topics)
+            common = common_words(activity.table, settings)
             detector = _held(learn_stories(activity, settings, stop, common))
-        return self._copyValues(StoryDetectorModel(detector))
+        return StoryDetectorModel(detector).fitted_by(self)
 
 
 class StoryDetectorModel(SavedModel, _StoryParams):
     """A fitted detector. `transform` takes posts and gives a row for each story, the oldest first.
 
-    Its columns are those of the table `stories`, and `came_true`, which is null until a day has
-    passed. A saved model serves as the `--model` of any job, and `load` opens a job's model too.
+    Its columns are those of the table `stories`, a `headline`, and `came_true`, which is null until
+    a day has passed. A saved model serves as the `--model` of any job, and `load` opens a job's
+    model too.
     """
 
     def __init__(self, detector: Fitted) -> None:
@@ -128,7 +137,7 @@ class StoryDetectorModel(SavedModel, _StoryParams):
             limits = detector.warm_up(result.state.log.first, result.state.log.last)
             for warning in (*limits, *result.warnings):
                 warnings.warn(warning, stacklevel=3)
-            return held_by_driver(result.tables["stories"]).orderBy("time", "story")
+            return held_by_driver(result.tables["openings"]).orderBy("time", "story")
 
     def _as_set(self) -> Fitted:
         """The detector, with the params as they are now."""

@@ -24,6 +24,7 @@ FEW = 20  # stories. Fewer get no percentage.
 _CHANCES = (0, 0.2, 0.4, 0.6, 1)
 _STORIES_LISTED = 30
 _FETCHED = [
+    "group",
     "topic",
     "bucket",
     "came_true",
@@ -59,8 +60,9 @@ def measure_stories(
     day, bucket = settings.rates.period, F.col("bucket")
     needed = moments.where(bucket >= first - (USUAL_DAYS + 2) * day)  # by the threshold
     alone = moments_in(tell(unvoted(needed), detector, log, None))
+    is_judged = bucket.between(first, log.last - day) & F.col("came_true").isNotNull()
     tables = {
-        name: each.where(bucket.between(first, log.last - day)).select(_FETCHED).toPandas()
+        name: each.where(is_judged).select(_FETCHED).toPandas()
         for name, each in {VOTE: told, SURPRISE: alone}.items()
     }
     stories = {name: table[table["opens"].astype(bool)] for name, table in tables.items()}
@@ -122,20 +124,20 @@ def _figures(stories: pd.DataFrame, days: float) -> dict[str, float]:
 
 def _verdict(vote: dict[Any, Any], alone: dict[Any, Any], days: float, was_voted: bool) -> str:
     if not days:
-        return "The log is too short to measure its stories: each needs a day to come true."
+        return "The log is too short to measure its stories: each needs a day to show its outcome."
     span = "last day" if round(days) <= 1 else f"later {days:,.0f} days"
     said = f"The {span} had {vote['stories']:,} stories, "
     said += f"{vote['stories_per_day']:.1f} a day."
     if vote["stories"] < FEW:
-        return f"{said} {vote['true']} came true. That is too few to give a percentage."
-    said += f" {vote['came_true']:.0%} came true, and typically {vote['ahead']:.0%} of a story's "
-    said += "volume was still ahead at its first alert."
+        return f"{said} {vote['true']} kept growing. That is too few to give a percentage."
+    said += f" {vote['came_true']:.0%} kept growing, and typically {vote['ahead']:.0%} of a "
+    said += "story's volume was still ahead at its first alert."
     if not was_voted or alone["stories"] < FEW:
         return said
     is_noise = alone["came_true_low"] <= vote["came_true"] <= alone["came_true_high"]
     noise = ", which is within the noise" if is_noise else ""
     rate = f"{alone['stories_per_day']:.1f} a day"
-    return f"{said} With surprise alone, at {rate}, {alone['came_true']:.0%} came true{noise}."
+    return f"{said} With surprise alone, at {rate}, {alone['came_true']:.0%} did{noise}."
 
 
 def _by_case(
@@ -144,11 +146,11 @@ def _by_case(
     """A case is a topic's first day of moments, and its onset the first that came true."""
     day, width = settings.rates.period, settings.rates.seconds
     tables = {
-        name: table.sort_values(["topic", "bucket"], ignore_index=True)
+        name: table.sort_values(["group", "topic", "bucket"], ignore_index=True)
         for name, table in tables.items()
     }
     moments = tables[VOTE]
-    begins = ~(moments.groupby("topic")["bucket"].diff() <= day)
+    begins = ~(moments.groupby(["group", "topic"], dropna=False)["bucket"].diff() <= day)
     case = begins.cumsum()
     first = moments["bucket"].groupby(case).transform("first")
     is_inside = moments["bucket"] < first + day

@@ -1,6 +1,7 @@
 """Making a detector of stories from a log's own past. Each moment's next day is its label."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,19 +10,29 @@ from msgspec import structs
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from lsm_spark.core.signals.coverage import Coverage
 from lsm_spark.counting.voices import TAG
 from lsm_spark.detection.detector import UsualDay
+from lsm_spark.runtime.resources import cached, resource_scope
 from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
-from lsm_spark.settings.sections import TopicsSettings
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.engine.blocks import unpacked
 from lsm_spark.stages.references import NON_TREND, TREND
-from lsm_spark.stories.bursts import StoryActivity
-from lsm_spark.stories.chances import StoryFit, are_enough, learn_chances
+from lsm_spark.stories import scoring
+from lsm_spark.stories.bursts import PER_BUCKET
+from lsm_spark.stories.chances import (
+    StoryFit,
+    ToldCalibration,
+    are_enough,
+    calibrate_told,
+    learn_chances,
+)
 from lsm_spark.stories.detector import StoryDetector
 from lsm_spark.stories.moments import BASELINE_DAYS, CHANNELS
-from lsm_spark.stories.naming import RAREST
+from lsm_spark.stories.profiles import RAREST
+from lsm_spark.stories.story_log import StoryActivity
+from lsm_spark.stories.volumes import group_and_topic
 
 METHOD = {
     "signal.recipe": "stories",
@@ -34,7 +45,9 @@ METHOD = {
     "evaluate.horizon": "1d",
     "evaluate.protocol": "time",
 }
+DEFAULTS = {"references.limit": 20_000}  # drawn so that they vote as all the moments would
 
+_CALIBRATED_DAYS, _CALIBRATED_PER_DAY = 120, 5
 _COMMON_WORDS = 500
 _IN_FIT, _EPOCHS = 10_000, 8
 _AS_SURPRISING = 100  # a moment is drawn in proportion to its surprise, up to this
@@ -45,16 +58,15 @@ def learn_stories(
 ) -> StoryDetector:
     """Learn from the moments whose day was over before bucket `stop`.
 
-    All are references, and a sample sets the metric.
-    If they are too few, the detector has no references, and surprise alone decides.
-    `common` are the log's `common_words`.
+    They are the references, and a sample sets the metric. If they are too few, the detector has no
+    references, and surprise alone decides. `common` are the log's `common_words`.
     """
     log = activity.rates.log
     day = settings.rates.period
     width = settings.rates.seconds
     moments = activity.moments.where(
         F.col("bucket").between(log.first + BASELINE_DAYS * day, stop - day - 1)
-    )
+    ).where(F.col("came_true").isNotNull() & (F.col("rank") <= PER_BUCKET))
     keyed, limit = _with_keys(moments, settings), settings.reference_limit()
     table = _draw(keyed, min(limit or _IN_FIT, _IN_FIT), settings.references.seed)
     came_true, days = table["came_true"].to_numpy(bool), table["bucket"].to_numpy(np.int64) // day
@@ -84,7 +96,27 @@ def learn_stories(
     known = known.withColumn("end", end_of(F.col("bucket"), settings.rates))
     before, peak = F.col("latest").cast("long").alias("before"), F.col("peak").cast("long")
     trends = known.where("came_true").select("topic", F.col("end").alias("onset"), before, peak)
-    return StoryDetector(settings, _as_references(known), about, trends=trends)
+    detector = StoryDetector(settings, cached(_as_references(known)), about, trends=trends)
+    if not about.epochs:
+        return detector
+    told = _calibration_on_own_stories(detector, moments, log, stop)
+    return replace(detector, about=structs.replace(about, told=told))
+
+
+@resource_scope()
+def _calibration_on_own_stories(
+    detector: StoryDetector, moments: DataFrame, log: Coverage, stop: int
+) -> ToldCalibration:
+    """Tell the log's last months as a plain desk would have had them, and see what kept growing."""
+    plain = {"stories.per_day": _CALIBRATED_PER_DAY, "stories.marks": ""}
+    settings = detector.settings.changed(plain | {"stories.mute": (), "stories.follow": ()})
+    detector = replace(detector, settings=settings)
+    first = max(stop - _CALIBRATED_DAYS * settings.rates.period, log.first)
+    voted = scoring.with_chances(detector, moments.where(F.col("bucket") >= first), log)
+    told = scoring.moments_in(scoring.tell(voted, detector, replace(log, first=first), None))
+    opened = told.where(F.col("opens") & F.col("chance").isNotNull()).orderBy("story")
+    rows = opened.select("chance", F.col("topic").rlike(TAG), "surprise", "came_true").collect()
+    return calibrate_told(*np.array(rows, float).reshape(-1, 4).T)
 
 
 def _with_keys(moments: DataFrame, settings: Settings) -> DataFrame:
@@ -126,9 +158,10 @@ def _as_references(moments: DataFrame) -> DataFrame:
     )
 
 
-def common_words(rates: DataFrame, settings: TopicsSettings) -> DataFrame:
+def common_words(rates: DataFrame, settings: Settings) -> DataFrame:
     """List (topic, posts) as discovery would: the commonest words, with their voices in all."""
-    words = rates.where(~F.col("topic").rlike(TAG))
-    totals = words.groupBy("topic").agg(F.sum("count").alias("posts"))
-    common = totals.where(F.col("posts") >= settings.min_count)
-    return common.orderBy(F.desc("posts"), "topic").limit(settings.max_discovered)
+    topic = group_and_topic(settings.stories)[1].alias("topic")
+    totals = rates.groupBy(topic).agg(F.sum("count").alias("posts"))
+    is_word = ~F.col("topic").rlike(f"{TAG}|^$")
+    common = totals.where((F.col("posts") >= settings.topics.min_count) & is_word)
+    return common.orderBy(F.desc("posts"), "topic").limit(settings.topics.max_discovered)

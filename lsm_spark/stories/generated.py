@@ -1,4 +1,4 @@
-"""Generated posts: chatter, happenings, bursts that fizzle, copies and busy authors."""
+"""Generated posts: chatter, happenings, bursts that fizzle, copies, busy authors and rituals."""
 
 from datetime import UTC, datetime
 from itertools import product
@@ -9,7 +9,7 @@ import pandas as pd
 
 START = datetime(2024, 6, 3, tzinfo=UTC)
 
-Kind = Literal["happening", "fizzle", "copies", "busy author"]
+Kind = Literal["happening", "fizzle", "copies", "busy author", "development", "namesake", "ritual"]
 
 _POSTS_A_DAY, _AUTHORS = 900, 3000
 _BURSTS_A_DAY: dict[Kind, float] = {"happening": 2.5, "fizzle": 3, "copies": 1, "busy author": 1}
@@ -43,6 +43,9 @@ _SUBJECTS = (
     *["the {place} {event} and the {detail}", "the {detail} at the {place} {event}"] * 2,
     *["the {event} in {place}", "the {detail} in {place}", "the {detail}"],
 )
+_DEVELOPMENTS = "mayor resigns, inquiry opens, suspect arrested, insurers refuse, minister quits"
+# Each has its first minute, and the days between its times. The last has a running number.
+_RITUALS = {"#SoupSunday": (9300, 7), "#MorningWalk": (420, 1), "#Riddle{}": (1260, 1)}
 _SYLLABLES = (
     "al bren cal dor el fen gar hol is kel lor mar nor",
     "a e i o",
@@ -51,7 +54,11 @@ _SYLLABLES = (
 
 
 class Burst(NamedTuple):
-    """Posts about an invented `place` that begin at a `minute` of the log."""
+    """Posts about an invented `place`, or under a ritual's tag, from a `minute` of the log on.
+
+    A development comes a day after a happening in its place. A namesake comes half a day after
+    one, in another place, and has only the word for its event in common with that.
+    """
 
     kind: Kind
     place: str
@@ -77,11 +84,12 @@ def generate_posts(seed: int, days: int) -> tuple[pd.DataFrame, list[Burst]]:
         2 * np.pi * (minutes / 1440 - 0.65)
     )
     rows = [(minute, random.integers(_AUTHORS), text(chatter)) for minute in minutes[is_awake]]
-    bursts = []
+    bursts, events = [], {}
     for kind, per_day in _BURSTS_A_DAY.items():
         for start in random.uniform(600, days * 1440, round(per_day * days)):
             bursts.append(Burst(kind, place := next(places), start))
             event, detail = random.choice(_NEWS.split(", ")).split(": ")
+            events[place] = event
             names = {"place": place.title(), "event": event, "detail": detail}
             about = (
                 [each.format(**names) for each in _SUBJECTS],
@@ -95,6 +103,27 @@ def generate_posts(seed: int, days: int) -> tuple[pd.DataFrame, list[Burst]]:
             for minute in start + delays:
                 by = author if kind == "busy author" else random.integers(_AUTHORS)
                 rows.append((minute, by, copy if kind == "copies" else text(*about)))
+
+    def add(burst: Burst, subjects: list[str], count: int, scale: float) -> None:
+        bursts.append(burst)
+        for delay in random.gamma(1.2, scale, count):
+            rows.append((burst.minute + delay, random.integers(_AUTHORS), text(subjects)))
+
+    happenings = sorted(
+        (each for each in bursts if each.kind == "happening"), key=lambda b: b.minute
+    )
+    for _, place, start in happenings[8::12]:
+        news, name = random.choice(_DEVELOPMENTS.split(", ")), place.title()
+        subjects = [f"how the {news} after the {name} {events[place]}", f"why the {news} in {name}"]
+        add(Burst("development", place, start + 1380), subjects, 90, 100)
+    for _, place, start in happenings[14::12]:
+        other, detail = next(places), random.choice(_NEWS.split(", ")).split(": ")[1]
+        names = {"place": other.title(), "event": events[place], "detail": detail}
+        add(Burst("namesake", other, start + 720), [s.format(**names) for s in _SUBJECTS], 70, 150)
+    for tag, (first, every) in _RITUALS.items():
+        for number, start in enumerate(range(first, days * 1440, every * 1440), 101):
+            own = tag.format(number)
+            add(Burst("ritual", own.lower(), start), [f"{s} {own}" for s in chatter], 60, 40)
 
     posts = pd.DataFrame(
         sorted(row for row in rows if row[0] < days * 1440), columns=["time", "author", "text"]

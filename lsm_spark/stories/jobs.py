@@ -8,16 +8,16 @@ from lsm_spark.detection.detector import StepResult
 from lsm_spark.detection.step import score_whole_log
 from lsm_spark.detection.training_output import FIGURES, TrainingLog, write_evaluation, write_model
 from lsm_spark.errors import InputError
-from lsm_spark.jobs.activity_input import Inputs, whole_activity
+from lsm_spark.jobs.activity_input import Inputs, report_outages, whole_activity
 from lsm_spark.jobs.job import Job
 from lsm_spark.settings import uses as on
 from lsm_spark.settings.durations import format_time, parse_time
 from lsm_spark.settings.schema import Settings
-from lsm_spark.stories.bursts import StoryActivity
 from lsm_spark.stories.came_true import DESCRIPTION, stays_of
 from lsm_spark.stories.detector import StoryDetector
 from lsm_spark.stories.evaluation import measure_stories, render_report
-from lsm_spark.stories.fit import METHOD, common_words, learn_stories
+from lsm_spark.stories.fit import DEFAULTS, METHOD, common_words, learn_stories
+from lsm_spark.stories.story_log import StoryActivity
 
 _USES = on.STORIES | on.STORY_FIT
 
@@ -49,13 +49,16 @@ def _learn(job: Job, inputs: Inputs, with_test: bool) -> tuple[StoryDetector, Tr
     job.note(_USES | on.STORY_TEST if with_test else _USES)
     job.note_kernel()
     kept = job.choices.applying_to(on.Uses(job.uses) | on.POSTS | on.PHRASES | on.THEORY)
-    counted, choices = whole_activity(job, inputs, kept.inheriting(METHOD), None, makes_labels=True)
-    activity, settings = StoryActivity.of(counted), choices.settings
+    counted, choices = whole_activity(
+        job, inputs, kept.inheriting(DEFAULTS | METHOD), None, makes_labels=True
+    )
+    activity, settings = StoryActivity.of(counted, choices.settings.stories), choices.settings
+    report_outages(job, activity.rates.log.outages, settings)
     stop = _test_from(activity, settings) if with_test else activity.rates.log.last + 1
     with job.timed("onsets", "finding bursts"):
         listed = job.output.write_table("listed", stays_of(activity.moments, settings.rates))
         size = job.output.save_table("onsets", listed.select("topic", "onset"), own_list={})
-        common = common_words(activity.table, settings.topics)
+        common = common_words(activity.table, settings)
         if inputs.posts:
             common = job.output.write_table("discovered", common)
     job.summary.show(chosen_from_log=choices.chosen, labels=DESCRIPTION)
@@ -88,7 +91,8 @@ def _write_report(
     notices: Sequence[str],
 ) -> None:
     """Measure a `result` from bucket `first` on."""
-    moments, log = StoryActivity.of(training.activity).moments, result.state.log
+    moments = StoryActivity.of(training.activity, detector.settings.stories).moments
+    log = result.state.log
     with job.timed("test"):
         found = measure_stories(moments, result.tables["moments"], log, first, detector)
     own = {"stories": found.figures, "calibration": found.calibration}

@@ -37,6 +37,9 @@ class Totals:
         first, last = (self._sums[self._keys.searchsorted(edge)] for edge in (start, stop))
         return np.asarray(last - first)
 
+    def highest_since(self, start: int) -> float:
+        return float(np.diff(self._sums[self._keys.searchsorted(start) :]).max(initial=0))
+
 
 class Levels(NamedTuple):
     """A topic's `usual` share of the voices, and its last `SHORT` buckets against that.
@@ -77,11 +80,17 @@ def needed_to_come_true(before: Floats | float, expected: Floats | float) -> Flo
     return np.asarray(np.maximum(np.maximum(before, _TRUE_COUNT), _TRUE_LIFT * expected))
 
 
+def is_hidden(log: Coverage, buckets: Ints, day: int) -> np.ndarray:
+    """Whether outages took over a quarter of the day after each bucket."""
+    return np.asarray(log.ages(buckets + 1 + day) - log.ages(buckets + 1) < 0.75 * day)
+
+
 class Moments(NamedTuple):
     """The `rows` that are moments, with those of the `channels` that their counts give, by name.
 
     The next four figures are those of `Levels`. `before` and `after` count the day on
     either side. `latest` is the moment's own bucket, and `peak` the highest from there for a day.
+    The outcome `is_known` once that day is over, unless an outage may have hidden it.
     """
 
     rows: Ints
@@ -95,6 +104,7 @@ class Moments(NamedTuple):
     latest: Floats
     peak: Floats
     came_true: np.ndarray
+    is_known: np.ndarray
 
 
 def find_moments(
@@ -125,14 +135,30 @@ def find_moments(
         return np.log((count(-length, 0) + 0.5) / (usual * total(-length, 0) + 0.5))
 
     def share(start: int, stop: int) -> Floats:
-        return (count(start, stop) + 0.5) / (total(start, stop) + 1)
+        """A window with fewer voices than the present one is no sign of a higher share."""
+        voices = total(start, stop)
+        prior = 0.5 / (np.maximum(voices, total(-LONG, 0)) + 1)
+        return np.asarray(count(start, stop) / (voices + 1) + prior)
+
+    def unobserved(start: int, stop: int) -> Floats:
+        """The voices that outages hid, at the mean rate of the last four weeks."""
+        if not log.outages:
+            return np.zeros(len(rows))
+        first, last, past, now = (
+            np.maximum(buckets[rows] + 1 + edge, log.first)
+            for edge in (start, stop, -USUAL_DAYS * day, 0)
+        )
+        lost = last - first - (log.ages(last) - log.ages(first))
+        observed = np.maximum(log.ages(now) - log.ages(past), 1)
+        return np.asarray(lost * volume.between(past, now) / observed)
 
     days_seen = (
         np.maximum((buckets[rows] + 1 - log.first) // day, 1) >= _DAYS_LIKE_TOMORROW[:, None]
     )
-    like_tomorrow = [total(-ago * day, (1 - ago) * day) for ago in _DAYS_LIKE_TOMORROW]
+    days = [(-ago * day, (1 - ago) * day) for ago in _DAYS_LIKE_TOMORROW]
+    like_tomorrow = [total(*each) + unobserved(*each) for each in days]
     ahead = np.sum(like_tomorrow * days_seen, axis=0) / days_seen.sum(axis=0)
-    before, after = count(-day, 0), count(0, day)
+    before, after = count(-day, 0) + usual * unobserved(-day, 0), count(0, day)
     bar = needed_to_come_true(before, usual * ahead)
     channels = {
         "size": np.log1p(count(-LONG, 0)),
@@ -144,7 +170,8 @@ def find_moments(
         "tag": is_tag[rows],
     }
     came_true = after >= needed_to_come_true(before, usual * total(0, day))
+    is_known = (buckets[rows] + day <= log.last) & (came_true | ~is_hidden(log, buckets[rows], day))
     bounds = np.column_stack([rows, keys.searchsorted(keys[rows] + day, "right")]).ravel()
     peak = np.maximum.reduceat(np.append(counts, 0), bounds)[::2] if len(rows) else after
     levels = usual, surprise, recent, expected
-    return Moments(rows, channels, *levels, before, after, counts[rows], peak, came_true)
+    return Moments(rows, channels, *levels, before, after, counts[rows], peak, came_true, is_known)

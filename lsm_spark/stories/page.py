@@ -1,71 +1,106 @@
-"""Stories in plain words, and alerts.html: one file that needs no network, of a bounded size."""
+"""alerts.html: one file that needs no network, of a bounded size."""
 
-from datetime import UTC, datetime
-from typing import Any
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 
 from lsm_spark.detection.detector import Detector, NewsPage
-from lsm_spark.detection.headlines import LINES, Headline, against_usual, in_ten, with_noun
+from lsm_spark.detection.headlines import LINES, Headline, when
+from lsm_spark.errors import InputError
 from lsm_spark.jobs.summary import Summary
-from lsm_spark.report.chart import chart_of
+from lsm_spark.report.chart import Chart, chart_of
 from lsm_spark.report.rendering import render
-from lsm_spark.settings.durations import DAY, HOUR, duration_in_words, format_time
+from lsm_spark.settings.durations import HOUR, format_time
+from lsm_spark.store.folders import Folder
 from lsm_spark.stories.cards import HOURS, IN_FULL, Card
 from lsm_spark.stories.chances import StoryFit
 from lsm_spark.stories.feeds import render_feed, render_sheet
-from lsm_spark.stories.moments import SHORT
+from lsm_spark.stories.wording import headline_of, quotation_of, standing_of
 
-_LIKELIHOODS = {
-    0.75: "It will very likely",
-    0.55: "It will probably",
-    0.25: "It may",
-    0: "It is unlikely to",
-}
+_LARGE, _SMALL = 3, 0.5  # times the median card's voices
+
+
+class _Entry(NamedTuple):
+    """A card as the page shows it. One that is not a story's first follows the card `first`."""
+
+    card: Card
+    said: Headline
+    quotation: str
+    standing: str
+    size: str
+    clock: str
+    chart: Chart | None
+    first: Card | None
 
 
 def render_stories(
     detector: Detector[StoryFit], page: NewsPage, summary: Summary
 ) -> tuple[list[Headline], dict[str, bytes]]:
     """Show all the cards by day, the newest first. The summary has the latest of the period."""
-    cards, (start, until) = page.shown, page.period
-    headlines = [_headline(card, detector.settings.rates.seconds) for card in cards]
-    latest = [card for card in reversed(cards) if card.time > start][:LINES]
+    settings, (start, until), zone = detector.settings, page.period, detector.settings.shown_zone()
+    marks = settings.stories.marks
+    if marks and Folder.at(page.folder.spark, marks).path == (page.folder / "stories.csv").path:
+        raise InputError("stories.marks is the stories.csv that this job replaces. Name a copy.")
+    cards: list[Card] = [card for card in page.shown if card.kind != "routine"]
+    headlines = [headline_of(card, settings) for card in cards]
+    latest = [c for c in reversed(cards) if c.time > start and c.kind == "story"][:LINES]
     summary.record(
         latest_stories=[
             {"story": c.story, "time": format_time(c.time), "name": c.name, "chance": c.chance}
+            | {"headline": c.headline}
             for c in latest
         ]
     )
-    summary.lines = {"latest stories": [each.line for each in headlines[::-1][: len(latest)]]}
-    days: dict[str, list[Any]] = {}
-    for card, headline in zip(cards[::-1], headlines[::-1], strict=True):
-        hourly = np.array(card.hourly, float), np.array(card.hourly_expected)
-        chart = chart_of(*hourly, HOURS, 2 * HOURS, card.time, HOUR) if card.hourly else None
-        time = datetime.fromtimestamp(card.time, UTC)
-        days.setdefault(f"{time:%A} {time.day} {time:%B %Y}", []).append((card, headline, chart))
-    about = {"model": detector.about.name, "notices": page.notices, "until": until}
+    summary.lines = {"latest stories": [headline_of(card, settings).line for card in latest]}
+
+    days: dict[str, tuple[list[_Entry], list[Card]]] = {
+        _day_of(card, zone): ([], []) for card in reversed(page.shown)
+    }
+    for entry in _entries(cards, headlines, zone)[::-1]:
+        days[_day_of(entry.card, zone)][0].append(entry)
+    for card in (card for card in page.shown if card.kind == "routine"):
+        days[_day_of(card, zone)][1].append(card)
+    content = render(
+        "stories/stories.html.j2",
+        days=days,
+        total=sum(card.kind == "story" for card in cards),
+        is_cut=len(page.shown) > IN_FULL,
+        groups=sorted({card.group for card in cards if card.group}),
+        until=f"{when(until, zone)} {settings.stories.time_zone}",
+        model=detector.about.name,
+        notices=page.notices,
+    )
     return headlines, {
-        "alerts.html": render(
-            "stories/stories.html.j2", days=days, total=len(cards), in_full=IN_FULL, **about
-        ),
-        "stories.atom": render_feed(cards, headlines, until),
+        "alerts.html": content,
+        "stories.atom": render_feed(cards, headlines, until, page.folder.path),
         "stories.csv": render_sheet(cards),
     }
 
 
-def _headline(card: Card, width: int) -> Headline:
-    authors = with_noun(card.authors, "author")
-    rise = f"{authors} in {duration_in_words(SHORT * width)}, {against_usual(card.expected)}."
-    chance = "Its chance is unknown, for lack of history."
-    if card.chance is not None:
-        likelihood = next(word for least, word in _LIKELIHOODS.items() if card.chance >= least)
-        chance = f"{likelihood} keep growing: {in_ten(card.chance)} such bursts do."
-    outcome = ""
-    if card.came_true is not None:
-        outcome = "It came true" if card.came_true else "It faded"
-        before, after = sum(card.hourly[:HOURS]), sum(card.hourly[HOURS:])
-        days = f": {with_noun(after, 'voice')} in the next day, after {before:,} in the day before"
-        outcome += f"{days * bool(card.hourly)}."
-    figures = card.size, card.strength, card.log_ratio, card.examples, outcome, DAY
-    return Headline(card.topics[0], card.time, card.name, rise, chance, *figures)
+def _entries(cards: Sequence[Card], headlines: Sequence[Headline], zone: tzinfo) -> list[_Entry]:
+    firsts = {card.story: card for card in cards if card.kind == "story"}
+    usual = median([card.total for card in cards if card.total and card.is_settled] or [np.inf])
+    entries = []
+    for card, said in zip(cards, headlines, strict=True):
+        hourly = np.array(card.hourly, float), np.array(card.hourly_expected)
+        chart = chart_of(*hourly, HOURS, 2 * HOURS, card.time, HOUR, zone) if card.hourly else None
+        ratio = (card.total or 0) / usual
+        size = (
+            "large"
+            if ratio >= _LARGE
+            else "small"
+            if 0 < ratio < _SMALL and card.is_settled
+            else ""
+        )
+        first = firsts.get(card.story) if card.kind != "story" else None
+        shown = quotation_of(card), standing_of(card), size, when(card.time, zone)[-5:]
+        entries.append(_Entry(card, said, *shown, chart, first))
+    return entries
+
+
+def _day_of(card: Card, zone: tzinfo) -> str:
+    time = datetime.fromtimestamp(card.time, zone)
+    return f"{time:%A} {time.day} {time:%B %Y}"

@@ -1,35 +1,52 @@
 """From moments to stories: the vote gives each its chance, and one task tells the stories."""
 
-import json
-import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from itertools import islice
-from typing import Any
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from msgspec import json
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.signals.coverage import Coverage
 from lsm_spark.core.voting.decisions import log_ratios_of
-from lsm_spark.counting.voices import hashes_of
+from lsm_spark.counting.voices import TAG, by_group, hashes_of
 from lsm_spark.detection.detector import Detector
 from lsm_spark.runtime.resources import cached
 from lsm_spark.stages.alerts import with_nearest
 from lsm_spark.stages.buckets import end_of
 from lsm_spark.stages.engine.voting import vote
-from lsm_spark.stages.packing import from_bytes
 from lsm_spark.stages.scores import vote_params_of
-from lsm_spark.stories.chances import USUAL_CHANCE, StoryFit
+from lsm_spark.stories.chances import HIGHEST_CHANCE, USUAL_CHANCE, StoryFit, ToldCalibration
+from lsm_spark.stories.entries import Entries
+from lsm_spark.stories.marks import Mark, factor_of, read_marks
 from lsm_spark.stories.moments import BASELINE_DAYS
-from lsm_spark.stories.muting import Muter
-from lsm_spark.stories.telling import Story, Teller, Told
+from lsm_spark.stories.profiles import as_cell, from_cell, twin_of
+from lsm_spark.stories.telling import Teller, Told
+from lsm_spark.stories.threads import Memory, Moment, StoryId, memories_in
 
+_OF_A_WORD, _OF_A_TAG = 0.7, 0.33  # in a strength
 _NEAREST = "array<struct<topic:string,label:int,end:timestamp,shift:long,distance:double>>"
-_TOLD = {"threshold": "double", "step": "string", "story": "string", "memory": "string"}
+_FOR_THE_TELLER = ("profile", "companions", "named", "company", "is_ritual")
+_TOLD = {"strength": "double", "threshold": "double", "step": "string", "story": "string"} | {
+    "kind": "string",
+    "words": "binary",
+    "memory": "string",
+}
+
+
+class _Desk(NamedTuple):
+    """What a user has asked to hear less or more of. Buckets have a `width` in seconds."""
+
+    muted: Entries
+    followed: Entries
+    marks: list[Mark]
+    width: int
 
 
 def with_chances(detector: Detector[StoryFit], moments: DataFrame, log: Coverage) -> DataFrame:
@@ -71,69 +88,104 @@ def unvoted(moments: DataFrame) -> DataFrame:
 
 
 def _strength(chance: Column) -> Column:
-    """Give a moment's strength, rounded so that no kernel's last bits order equal ones."""
-    return F.round(F.col("surprise") * F.col("variety") * chance**1.5, 4)
+    """Give a moment's strength, rounded so that no kernel's last bits order equal ones.
+
+    News mostly comes in words, several at once, while a tag is often a campaign or a game.
+    """
+    kind = F.when(F.col("topic").rlike(TAG), _OF_A_TAG).otherwise(_OF_A_WORD)
+    company = (1 + F.col("company")) ** 0.25
+    return F.round(F.col("surprise") * F.col("variety") * chance * kind * company, 4)
 
 
 def tell(
     moments: DataFrame, detector: Detector[StoryFit], log: Coverage, memory: dict[str, Any] | None
 ) -> DataFrame:
-    """Add each moment's `time`, `threshold`, `step` and `story`. A last row has the `memory`.
+    """Add each moment's `time`, `threshold`, `step`, `story` and, for a card, `kind` and `words`.
 
-    Stories build on each other, so one task does this. It gets at most a dozen rows a bucket.
+    Stories build on each other, so a group's are told by one task. It gets about a dozen rows a
+    bucket. A last row for each group has its `memory`.
     """
-    settings = detector.settings
-    is_muted = Muter(detector.settings.stories.mute, detector.about.usual)
-    per_day = settings.stories.per_day
-    day = settings.rates.period
-    width = settings.rates.seconds
+    settings, usual = detector.settings, detector.about.usual
+    stories, day, width = settings.stories, settings.rates.period, settings.rates.seconds
+    marks = read_marks(moments.sparkSession, stories.marks)
+    desk = _Desk(Entries(stories.mute, usual), Entries(stories.follow, usual), marks, width)
+    kept = [name for name in moments.columns if name not in (*_FOR_THE_TELLER, "strength")]
 
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        teller, last = Teller(per_day, day, log.first, memory), None
-        for batch in filter(len, batches):
-            thresholds, steps, names = zip(*_told(teller, is_muted, batch), strict=True)
-            stories = pa.array([name and _story_id(name, width) for name in names], pa.string())
-            more = [
-                pa.array(thresholds, pa.float64(), from_pandas=True),
-                pa.array(steps),
-                stories,
-                pa.nulls(len(batch), pa.string()),
-            ]
-            yield (last := pa.record_batch([*batch.columns, *more], schema.names))
-        if last:
-            blank = last.slice(len(last) - 1).columns[:-1]
-            yield pa.record_batch([*blank, pa.array([json.dumps(teller.memory())])], schema.names)
+        memories = memories_in(memory, day)
+        pieces = (each for batch in filter(len, batches) for each in by_group(pa.table(batch)))
+        for group, own in groupby(pieces, itemgetter(0)):
+            teller = Teller(stories.per_day, day, log.first, memories.get(group or "", Memory()))
+            for batch in (batch for _, table in own for batch in table.to_batches()):
+                strengths, told = zip(*_told(teller, desk, batch), strict=True)
+                more = _as_columns(strengths, told, group, width)
+                yield (last := pa.record_batch([*batch.select(kept).columns, *more], schema.names))
+            blank, state = last.slice(len(last) - 1).columns[:-1], json.encode(teller.memory())
+            yield pa.record_batch([*blank, pa.array([state], pa.string())], schema.names)
 
-    schema = moments.withColumns(
-        {name: F.lit(None).cast(kind) for name, kind in _TOLD.items()}
-    ).schema
-    order = "bucket", F.desc("strength"), F.desc(F.length("topic")), "topic"
-    told = moments.repartition(1).sortWithinPartitions(*order).mapInArrow(run, schema)
-    time, opens = end_of(F.col("bucket"), settings.rates), F.col("step") == "opened"
-    return cached(told.withColumns({"time": time, "opens": opens}))
+    added = {name: F.lit(None).cast(kind) for name, kind in _TOLD.items()}
+    schema = moments.select(kept).withColumns(added).schema
+    order = "group", "bucket", F.desc("strength"), F.desc(F.length("topic")), "topic"
+    dealt = moments.repartition("group") if stories.by else moments.repartition(1)
+    told = dealt.sortWithinPartitions(*order).mapInArrow(run, schema)
+    opens = F.col("step") == "opened"
+    chance = F.when(opens, _told_chance(detector.about.told)).otherwise(F.col("chance"))
+    time = end_of(F.col("bucket"), settings.rates)
+    return cached(told.withColumns({"time": time, "opens": opens, "chance": chance}))
 
 
-def _told(teller: Teller, is_muted: Muter, moments: pa.RecordBatch) -> Iterator[Told]:
-    """Hand each moment to the teller. A tag and the word that it spells are companions."""
-    topics = moments["topic"].to_pylist()
-    (hashes, sizes) = from_bytes(moments["companions"], np.uint32)
-    twins = hashes_of(topic[1:] if topic[0] == "#" else f"#{topic}" for topic in topics).tolist()
-    every = iter(hashes.tolist())
-    surprises = (moments["surprise"].to_numpy() * moments["variety"].to_numpy()).tolist()
-    buckets, strengths = moments["bucket"].to_pylist(), moments["strength"].to_pylist()
-    for n, topic in enumerate(hashes_of(topics).tolist()):
-        companions = list(islice(every, sizes[n]))
-        if is_muted(topic, companions):
-            yield Told(math.nan, "muted")
-        else:
-            yield teller.take(
-                buckets[n], topic, [*companions, twins[n]], strengths[n], surprises[n]
+def _told_chance(fit: ToldCalibration) -> Column:
+    if fit == ToldCalibration():
+        return F.col("chance")
+    log_odds = fit.offset + fit.slope * F.log(F.col("chance") / (1 - F.col("chance")))
+    log_odds += fit.tag * F.col("topic").rlike(TAG).cast("int") + fit.surprise * F.log("surprise")
+    chance = 1 / (1 + F.exp(-log_odds))
+    return F.when(chance > HIGHEST_CHANCE, HIGHEST_CHANCE).otherwise(chance)
+
+
+def _told(teller: Teller, desk: _Desk, moments: pa.RecordBatch) -> Iterator[tuple[float, Told]]:
+    """Hand each moment to the teller. Gives its strength under the marks, and how it ended."""
+    names = "bucket", "topic", "strength", "surprise", "variety", "recent", "is_ritual", "profile"
+    rows = zip(*(moments[name].to_numpy(False).tolist() for name in names), strict=True)
+    is_plain = not (desk.muted or desk.followed or desk.marks)
+    for n, (bucket, topic, strength, surprise, variety, size, is_ritual, cell) in enumerate(rows):
+        if is_plain and (told := teller.dismiss(bucket, strength)):
+            yield strength, told
+            continue
+        profile = from_cell(cell)
+        own, twin = hashes_of([topic, twin_of(topic)]).tolist()
+        profile[twin] = max(profile.get(twin, 0), profile.setdefault(own, 1.0))
+        matches = [False, False]
+        if not is_plain:
+            strength = round(
+                strength * factor_of(desk.marks, (bucket + 1) * desk.width, profile), 4
             )
+            companions = np.frombuffer(moments["companions"][n].as_py(), np.uint32).tolist()
+            named = moments["named"][n].as_py().splitlines()
+            matches = [each.match(topic, companions, named) for each in (desk.muted, desk.followed)]
+        figures = strength, surprise * variety, size, is_ritual, *matches
+        yield strength, teller.take(Moment(bucket, topic, own, profile, *figures))
 
 
-def _story_id(story: Story, width: int) -> str:
-    """Make an id of the time and the topic of a story's first alert."""
-    bucket, topic = story
+def _as_columns(
+    strengths: Sequence[float], told: Sequence[Told], group: str | None, width: int
+) -> list[pa.Array]:
+    """Give the columns of `_TOLD`."""
+    thresholds, steps, stories, kinds, words = zip(*told, strict=True)
+    return [
+        pa.array(strengths, pa.float64()),
+        pa.array(thresholds, pa.float64()),
+        pa.array(steps, pa.string()),
+        pa.array([story and _story_id(story, group, width) for story in stories], pa.string()),
+        pa.array(kinds, pa.string()),
+        pa.array([each and as_cell(each) for each in words], pa.binary()),
+        pa.nulls(len(told), pa.string()),
+    ]
+
+
+def _story_id(story: StoryId, group: str | None, width: int) -> str:
+    """Make an id of the time, the topic and the group of a story's first alert."""
+    bucket, topic = story[0], story[1] ^ int(hashes_of([group or ""])[0])
     return f"{datetime.fromtimestamp((bucket + 1) * width, UTC):%Y%m%dT%H%M}-{topic:08x}"
 
 
@@ -148,16 +200,20 @@ def raised_in(told: DataFrame) -> DataFrame:
 
 def scored_moments(told: DataFrame) -> DataFrame:
     figures = "log_ratio", "chance", "variety", "strength", "threshold"
-    return moments_in(told).select("topic", "time", *figures, "step", "story")
+    return moments_in(told).select("topic", "time", *figures, "step", "story", "group")
 
 
-def memory_in(told: DataFrame) -> dict[str, Any] | None:
-    return next((json.loads(row.memory) for row in told.select("memory").dropna().collect()), None)
+def memory_after(told: DataFrame, earlier: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Renew the memory of each group that had a moment."""
+    rows = told.where(F.col("memory").isNotNull()).select("group", "memory").collect()
+    groups = {group or "": json.decode(memory) for group, memory in rows}
+    return {"groups": (earlier or {}).get("groups", {}) | groups} if groups else earlier
 
 
 def explained_alerts(told: DataFrame, detector: Detector[StoryFit]) -> DataFrame:
-    """Give (topic, time, log_ratio, nearest, story, chance, strength, count, values)."""
+    """Give (topic, time, log_ratio, nearest, story, chance, strength, count, values, group)."""
     columns = ["topic", "time", "log_ratio", "story", "chance", "strength", "count", "values"]
+    columns.append("group")
     counted = raised_in(told).withColumn("count", F.col("recent").cast("long"))
     alerts = counted.select(*columns, "voter_id")
     is_voted = F.col("voter_id").isNotNull()

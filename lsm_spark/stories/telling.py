@@ -1,164 +1,206 @@
-"""Going through moments in time, and making a few stories a day of the strongest.
+"""Going through moments in time, and telling a few stories a day of the strongest.
 
-A topic is *related* to its companions, and to the topics that lately had it as theirs. A moment
-*opens* a story if its strength reaches the threshold, and neither its topic nor a related one has
-been in a story for a day. Otherwise it may *join* that story, at half the threshold. But if that
-story is a day old, an alert that beats its record opens a new one: the news has moved on.
-
-So a moment opens a story at just those thresholds that lie between its strength and the highest
-at which it or a relation is in one already. Counting that for a ladder of thresholds shows which
-would have given the wanted stories in the last four weeks. No later moment has a say.
+Each moment joins the thread that it is most like, or else begins one. A thread is *told*, and so
+becomes a story, when a moment's strength reaches the threshold. Hours later a strong moment in new
+words is an *update*, and one that is far larger is *growth*. Rituals take no part in the threshold.
+No later moment has a say.
 """
 
 import math
-from collections.abc import Sequence
-from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
-import numpy as np
+from lsm_spark.stories.moments import USUAL_DAYS
+from lsm_spark.stories.profiles import Profile, added, similarity
+from lsm_spark.stories.threads import Memory, Moment, StoryId, Thread
+from lsm_spark.stories.thresholds import Ladder
 
-from lsm_spark.stories.moments import LONG, USUAL_DAYS
+OPENING_SURPRISE = 12  # to open a story, however dull the log
 
-_LOWEST = 0.05
-_STEP = 1.04
-_RUNGS = 500
-_MATTERS_AT, _JOINS_AT, _ANEW_AT = 0.25, 0.5, 3  # times the threshold
+_MATTERS_AT, _JOINS_AT = 0.4, 0.5  # times the threshold
+_WEAK_HOURS = 6  # for which a weak moment or a ritual keeps its thread alive, and not for a day
 _AGAIN_AT = 3  # times the strength of a topic's last alert
 _BESIDE = 0.2  # times the strength of the story, so that a large one does not alert on every word
-OPENING_SURPRISE = 12  # to open a story, however dull the log
 _WEAK, _WEAK_FILL = 3.0, 2 / 3  # Stories under this strength fill at most this share of the wanted.
+_FOLLOWED_SHARE, _FOLLOWED_AT = 1 / 3, 0.5  # of the wanted stories; times the threshold, at most
+_BEYOND_RITUAL = 2  # times its strength, for its thread to be news
+_UPDATE_HOURS, _GROWTH_HOURS = 3, 1  # after the last notice, at the least
+# An update's similarity to all that has been told is under this, by whether its topic is new:
+_NEW_WORDS = {False: 0.5, True: 0.7}
+_BARELY_TOLD = 0.1  # a weight among the told words, of which each notice adds a profile of length 1
+# Once a week has had this many updates for each wanted story, they need a higher threshold, and
+# twice the last notice's strength:
+_LATER_SHARE, _WHEN_TOO_MANY = 1 / 3, 5
+_GROWTH = 4  # times the size and the strength of the last notice
+_OLD_DAYS = 2  # after which news in a story opens another
+_TOLD_WEIGHT = 0.3  # of a word, in the headline of an update
 
-Story = tuple[int, int]  # the bucket and the topic of its first alert
+Kind = Literal["story", "update", "growth", "routine"]
 
 
 class Told(NamedTuple):
     """The `step` at which a moment ended, and the `story` that it belongs to, if any.
 
     It raises an alert if it "opened" or "joined" one. It is "covered" if it adds too little to its
-    story, "weak" under the threshold, and "dull" with too little surprise to open a story.
+    story, "weak" under the threshold, and "dull" with too little surprise to open a story. If it
+    gets a card, it has a `kind`, and `words` weigh the sentences that may be its headline.
     """
 
     threshold: float
-    step: Literal["opened", "joined", "covered", "weak", "dull", "muted"]
-    story: Story | None = None
+    step: Literal["opened", "joined", "covered", "weak", "dull", "routine", "muted"]
+    story: StoryId | None = None
+    kind: Kind | None = None
+    words: Profile | None = None
 
 
 class Teller:
     """Takes moments in order of time, and within a bucket the strongest first.
 
-    Topics are hashes. Time is in buckets: `day` is a day's length, and `first` the log's start.
+    Time is in buckets: `day` is a day's length, and `first` the log's start.
     """
 
-    def __init__(self, per_day: float, day: int, first: int, memory: dict[str, Any] | None) -> None:
+    def __init__(self, per_day: float, day: int, first: int, memory: Memory) -> None:
         self._per_day = per_day
-        self._day = day
+        self._day, self._hour = day, day // 24
         self._first = first
-        stored = {name: dict(pairs) for name, pairs in (memory or {}).items()}
-        # By topic, each with the bucket in which it lapses. The thresholds that had it in a story:
-        self._peaks: dict[int, list[tuple[int, float]]] = stored.get("peaks", {})
-        # The strength of its last alert:
-        self._alerts: dict[int, tuple[int, float]] = stored.get("alerts", {})
-        # Its highest strength in its story, and that story:
-        self._members: dict[int, tuple[int, float, int, int]] = stored.get("members", {})
-        # The strength and the topic of the strongest moment that had it as a companion:
-        self._claims: dict[int, tuple[int, float, int]] = stored.get("claims", {})
-        # By day, the stories that each rung would have opened:
-        self._opened = {
-            n: np.pad(own, (0, _RUNGS - len(own))) for n, own in stored.get("opened", {}).items()
-        }
+        self._threads = memory.threads
+        self._ladder, self._followed = Ladder(memory.opened), Ladder(memory.followed)
         self._bucket: int | None = None
-        self._total, self._threshold = np.zeros(_RUNGS), math.inf
+        self._later = memory.later
+        self._threshold = self._followed_threshold = math.inf
 
-    def take(
-        self, bucket: int, topic: int, companions: Sequence[int], strength: float, surprise: float
-    ) -> Told:
-        if bucket != self._bucket:
-            self._move_to(bucket)
-        threshold, tomorrow = self._threshold, bucket + self._day
-        if strength < _MATTERS_AT * threshold:
-            return Told(threshold, "weak")
-        related = self._relate(bucket, topic, companions, strength)
-        can_open = surprise >= OPENING_SURPRISE
-        self._count(bucket, topic, related, strength, can_open)
+    def memory(self) -> Memory:
+        return Memory(self._threads, self._ladder.stored(), self._followed.stored(), self._later)
 
-        members = [own for each in related if (own := self._members.get(each)) and own[0] > bucket]
-        if strength < (_JOINS_AT if members else 1) * threshold:
-            return Told(threshold, "weak")
-        if not (members or can_open):
-            return Told(threshold, "dull")
-        strongest = max(members, key=itemgetter(1), default=(0, 0, bucket, topic))
-        lapses, alerted_at = self._alerts.get(topic, (bucket, 0))
-        is_news = strength >= max(
-            _AGAIN_AT * alerted_at * (lapses > bucket), _BESIDE * strongest[1]
+    def dismiss(self, bucket: int, strength: float) -> Told | None:
+        """Do quickly what `take` would with a plain moment, if it is too weak to have an effect."""
+        self._move_to(bucket)
+        return Told(self._threshold, "weak") if strength < _MATTERS_AT * self._threshold else None
+
+    def take(self, moment: Moment) -> Told:
+        self._move_to(moment.bucket)
+        threshold = self._followed_threshold if moment.is_followed else self._threshold
+        if moment.strength < _MATTERS_AT * threshold:
+            return Told(threshold, "muted" if moment.is_muted else "weak")
+        thread = self._thread_for(moment)
+        thread.words = added(thread.words, moment.profile, moment.strength)
+        is_strong = moment.strength >= (1 if thread.kind == "untold" else _JOINS_AT) * threshold
+        hours = 24 if is_strong and not (moment.is_ritual or thread.ritual) else _WEAK_HOURS
+        thread.lapses = max(thread.lapses, moment.bucket + hours * self._hour)
+        if thread.kind == "muted":
+            return Told(threshold, "muted")
+        if thread.kind == "story":
+            return self._go_on(thread, moment, threshold)
+        return self._try_to_open(thread, moment, threshold)
+
+    def _thread_for(self, moment: Moment) -> Thread:
+        """A story has the first claim, so that nothing is told twice."""
+        pulls = (
+            (thread.kind in ("story", "muted"), pull, number)
+            for number, thread in enumerate(self._threads)
+            if (thread.kind == "muted" or not moment.is_muted)
+            and (pull := thread.pull_on(moment, self._hour))
         )
-        is_old = bucket - strongest[2] >= self._day
-        breaks_anew = is_old and is_news and strength >= max(strongest[1], _ANEW_AT * threshold)
-        opens = not members or breaks_anew
-        story = (bucket, topic) if opens else (strongest[2], strongest[3])
-        ends, peak, *_ = self._members.get(topic, (bucket, 0))
-        self._members[topic] = tomorrow, max(strength, peak * (ends > bucket)), *story
-        if is_news or opens:
-            self._alerts[topic] = tomorrow, strength
-        elif lapses > bucket:
-            self._alerts[topic] = tomorrow, alerted_at
-        return Told(threshold, "opened" if opens else "joined" if is_news else "covered", story)
+        if best := max(pulls, default=None):
+            return self._threads[best[2]]
+        self._threads.append(Thread(0, kind="muted" if moment.is_muted else "untold"))
+        return self._threads[-1]
 
-    def memory(self) -> dict[str, Any]:
-        """All that later moments depend on, as JSON holds it."""
-        opened = {
-            n: np.trim_zeros(own, "b").astype(int).tolist() for n, own in self._opened.items()
-        }
-        parts: dict[str, dict[int, Any]] = {"peaks": self._peaks, "alerts": self._alerts}
-        parts |= {"members": self._members, "claims": self._claims, "opened": opened}
-        return {name: sorted(part.items()) for name, part in parts.items()}
+    def _try_to_open(self, thread: Thread, moment: Moment, threshold: float) -> Told:
+        strength = moment.strength
+        if moment.is_ritual:
+            thread.ritual = max(thread.ritual, strength)
+        if strength <= _BEYOND_RITUAL * thread.ritual:
+            if thread.kind == "routine" or strength < threshold:
+                return Told(threshold, "routine")
+            thread.kind = "routine"
+            return Told(
+                threshold, "routine", (moment.bucket, moment.hash), "routine", moment.profile
+            )
+        can_open = moment.surprise >= OPENING_SURPRISE or moment.is_followed
+        if can_open:
+            self._climb(thread, moment)
+        if strength < threshold or not can_open:
+            return Told(threshold, "weak" if strength < threshold else "dull")
+        return self._open(thread, moment, threshold)
 
-    def _relate(
-        self, bucket: int, topic: int, companions: Sequence[int], strength: float
-    ) -> list[int]:
-        """Note a moment's companions. Returns its topic and the related ones."""
-        for each in companions:
-            lapses, strongest, holder = self._claims.get(each, (bucket, 0, topic))
-            if lapses <= bucket or strength > strongest or holder == topic:
-                self._claims[each] = bucket + LONG, strength, topic
-        lapses, _, holder = self._claims.get(topic, (bucket, 0, topic))
-        return [topic, *companions, *[holder] * (lapses > bucket)]
+    def _open(self, thread: Thread, moment: Moment, threshold: float) -> Told:
+        thread.kind, thread.id, thread.ritual = "story", (moment.bucket, moment.hash), 0
+        thread.lapses = moment.bucket + self._day
+        thread.leads, thread.told_words, thread.alerts, thread.strongest = [], {}, {}, 0
+        return self._notice(thread, moment, Told(threshold, "opened", thread.id, "story"))
 
-    def _count(
-        self, bucket: int, topic: int, related: list[int], strength: float, can_open: bool
-    ) -> None:
-        """Add a story to each rung at which a moment would open one."""
-        peaks = (
-            peak
-            for each in related
-            for lapses, peak in self._peaks.get(each, ())
-            if lapses > bucket
+    def _go_on(self, story: Thread, moment: Moment, threshold: float) -> Told:
+        strength = moment.strength
+        if not moment.is_ritual:
+            self._climb(story, moment)
+        if strength < _JOINS_AT * threshold:
+            return Told(threshold, "weak")
+        kind = self._news_in(story, moment, threshold)
+        if kind and moment.bucket - story.id[0] >= _OLD_DAYS * self._day:
+            story.words = added({}, moment.profile, strength)
+            return self._open(story, moment, threshold)
+        if kind == "update" and not story.is_named_in(moment):  # so it only resembles the story
+            story.told_at = moment.bucket
+            self._threads.append(own := Thread(0, added({}, moment.profile, strength)))
+            self._climb(own, moment)
+            return self._open(own, moment, threshold)
+        if kind:
+            self._later = [*self._later, moment.bucket]
+            return self._notice(story, moment, Told(threshold, "joined", story.id, kind))
+        is_alert = strength >= max(
+            _AGAIN_AT * story.alerts.get(moment.hash, 0), _BESIDE * story.strongest
         )
-        highest, opens_below = max(peaks, default=0), strength * can_open
-        rungs = slice(_rungs_up_to(highest), _rungs_up_to(opens_below))
-        self._opened[bucket // self._day][rungs] += 1
-        self._total[rungs] += 1
-        peak = max(opens_below, min(highest, strength / _JOINS_AT))
-        higher = [own for own in self._peaks.get(topic, ()) if own[0] > bucket and own[1] > peak]
-        self._peaks[topic] = [*higher, (bucket + self._day, peak)]
+        story.strongest = max(story.strongest, strength)
+        if is_alert:
+            story.alerts[moment.hash] = strength
+        return Told(threshold, "joined" if is_alert else "covered", story.id)
+
+    def _news_in(self, story: Thread, moment: Moment, threshold: float) -> Kind | None:
+        """An update needs a strength halfway between the threshold and the last notice's."""
+        hours = (moment.bucket - story.told_at) / self._hour
+        if moment.is_ritual or moment.strength < threshold or hours < _GROWTH_HOURS:
+            return None
+        self._later = [each for each in self._later if each > moment.bucket - 7 * self._day]
+        if len(self._later) >= 7 * _LATER_SHARE * self._per_day:
+            threshold = max(_WHEN_TOO_MANY * threshold, 2 * story.told_strength)
+        if moment.strength < threshold:
+            return None
+        if hours >= _UPDATE_HOURS and moment.strength**2 >= threshold * story.told_strength:
+            is_new_topic = story.told_words.get(moment.hash, 0) < _BARELY_TOLD
+            if similarity(moment.profile, story.told_words) < _NEW_WORDS[is_new_topic]:
+                return "update"
+        growth = min(moment.strength / story.told_strength, moment.size / story.told_size)
+        return "growth" if growth >= _GROWTH else None
+
+    def _notice(self, story: Thread, moment: Moment, told: Told) -> Told:
+        known = story.told_words if told.kind == "update" else {}
+        words = {t: w * (_TOLD_WEIGHT if t in known else 1) for t, w in moment.profile.items()}
+        story.told_words = added(story.told_words, moment.profile, 1)
+        story.told_at, story.told_strength = moment.bucket, moment.strength
+        story.told_size, story.alerts[moment.hash] = moment.size, moment.strength
+        story.strongest = max(story.strongest, moment.strength)
+        story.leads = [*story.leads, moment.topic]
+        return told._replace(words=words)
+
+    def _climb(self, thread: Thread, moment: Moment) -> None:
+        self._ladder.climb(thread.peak, moment.strength)
+        thread.peak = max(thread.peak, moment.strength)
+        if moment.is_followed:
+            self._followed.climb(thread.followed_peak, moment.strength)
+            thread.followed_peak = max(thread.followed_peak, moment.strength)
 
     def _move_to(self, bucket: int) -> None:
+        if bucket == self._bucket:
+            return
         today = bucket // self._day
         if self._bucket is None or today != self._bucket // self._day:
-            self._peaks = {t: own for t, own in self._peaks.items() if own[-1][0] > bucket}
-            self._alerts = {t: own for t, own in self._alerts.items() if own[0] > bucket}
-            self._members = {t: own for t, own in self._members.items() if own[0] > bucket}
-            self._claims = {t: own for t, own in self._claims.items() if own[0] > bucket}
-            kept = {n: own for n, own in self._opened.items() if n >= today - USUAL_DAYS}
-            self._opened = {today: np.zeros(_RUNGS)} | kept
-            self._total = np.sum(list(self._opened.values()), axis=0)
+            self._ladder.move_to(today)
+            self._followed.move_to(today)
+        self._bucket = bucket
+        self._threads = [thread for thread in self._threads if thread.lapses > bucket]
         days = (bucket - max(self._first, (today - USUAL_DAYS) * self._day)) / self._day
         wanted = self._per_day * max(days, 1)
-        every, most = (self._threshold_for(share * wanted) for share in (1, _WEAK_FILL))
-        self._bucket, self._threshold = bucket, max(every, min(_WEAK, most))
-
-    def _threshold_for(self, stories: float) -> float:
-        return _LOWEST * _STEP ** int(np.flatnonzero(self._total >= stories).max(initial=0))
-
-
-def _rungs_up_to(strength: float) -> int:
-    return math.floor(math.log(strength / _LOWEST, _STEP)) + 1 if strength >= _LOWEST else 0
+        every, most = (self._ladder.threshold_for(share * wanted) for share in (1, _WEAK_FILL))
+        self._threshold = max(every, min(_WEAK, most))
+        followed = self._followed.threshold_for(_FOLLOWED_SHARE * wanted)
+        self._followed_threshold = min(followed, _FOLLOWED_AT * self._threshold)

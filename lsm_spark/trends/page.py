@@ -54,5 +54,5 @@ def _headline(alert: Highlight, width: int, levels: Sequence[Level]) -> Headline
             f"Of {level.alerts:,} past alerts this strong, {in_ten(level.early)} came "
             f"before a real trend, and {in_ten(level.late)} just after one began."
         )
-    figures = count, alert.log_ratio, alert.log_ratio
-    return Headline(alert.topic, alert.time, alert.topic, rise, chance, *figures)
+    figures = alert.log_ratio, alert.log_ratio
+    return Headline(alert.topic, alert.time, alert.topic, rise, chance, *figures, key=alert.topic)

@@ -3,9 +3,19 @@
 import math
 from collections.abc import Iterator
 
+import pandas as pd
+
 from lsm_spark.detection.headlines import when
-from lsm_spark.detection.why import Case
+from lsm_spark.detection.why import Case, stored_rates
+from lsm_spark.read.topics.extraction import fold
+from lsm_spark.read.topics.words import spellings_of
 from lsm_spark.settings.durations import duration_in_words
+from lsm_spark.store.lookup import Lookup
+
+
+def rates_of(word: str, results: Lookup) -> pd.DataFrame:
+    tags = (topic for own in spellings_of(word) for topic in own if topic[0] == "#")
+    return stored_rates(results, {fold(word), *tags})
 
 
 def why_uncounted(_: str) -> str:

@@ -1,8 +1,8 @@
 """A row of the table in docs/stories.md: `stories.py POSTS TEST_FROM EVENTS.csv OUT`.
 
-It learns from the posts before the time TEST_FROM, and measures the stories after it. EVENTS.csv
-lists real news as (time, words). A story tells of an event if it opens between an hour before and
-a day after it, and one of the words is in its name or among its topics.
+It learns from the posts before the time TEST_FROM, and measures the notices after it. EVENTS.csv
+lists real news as (time, words). An event is told if one of its words is in the headline of a
+notice of the next 12 hours.
 """
 
 import subprocess
@@ -13,31 +13,33 @@ import pandas as pd
 HOUR = pd.Timedelta(hours=1)
 
 
-def hours_until_told(stories: pd.DataFrame, events: pd.DataFrame) -> pd.Series:
-    """Give each event's delay, or NaN if no story tells of it."""
-    named = zip(stories["name"], stories["topics"], strict=True)
-    words = pd.Series([{*name.lower().split(), *topics} for name, topics in named], stories.index)
-    delays = []
-    for time, wanted in zip(events["time"], events["words"].str.split(), strict=True):
-        hours = (stories["time"] - time) / HOUR
-        delays.append(hours[hours.between(-1, 24) & ~words.map(set(wanted).isdisjoint)].min())
+def hours_until_told(notices: pd.DataFrame, events: pd.DataFrame) -> pd.Series:
+    """Give each event's delay, or NaN if no notice tells of it."""
+    words, delays = notices["headline"].str.casefold().str.findall(r"\w+"), []
+    for time, wanted in zip(events["time"], events["words"].str.findall(r"\w+"), strict=True):
+        hours = (notices["time"] - time) / HOUR
+        delays.append(
+            hours[hours.between(0, 12, "right") & ~words.map(set(wanted).isdisjoint)].min()
+        )
     return pd.Series(delays, dtype=float)
 
 
 def main(posts: str, test_from: str, events_file: str, out: str) -> None:
     job = ["run", "--posts", posts, "--set", f"evaluate.test_from={test_from}", "--out", out]
     subprocess.run([sys.executable, "-m", "lsm_spark", *job], check=True, stdout=sys.stderr)
-    stories, events = pd.read_parquet(f"{out}/stories"), pd.read_csv(events_file)
-    for table in (stories, events):
-        table["time"] = pd.to_datetime(table["time"], utc=True)
-    delays = hours_until_told(
-        stories, events[events["time"] >= pd.to_datetime(test_from, utc=True)]
-    )
+    start, tables = pd.to_datetime(test_from, utc=True), []
+    for table in (pd.read_parquet(f"{out}/notices"), pd.read_csv(events_file)):
+        times = pd.to_datetime(table["time"], utc=True)
+        tables.append(table.assign(time=times)[times >= start])
+    notices, delays = tables[0], hours_until_told(*tables)
     measured = pd.read_parquet(f"{out}/evaluation/stories").set_index("detector")
+    per_day = measured["stories_per_day"]["vote"]
     row = {
-        "stories a day": f"{measured['stories_per_day']['vote']:.1f}",
-        "came true": f"{measured['came_true']['vote']:.0%}",
+        "stories a day": f"{per_day:.1f}",
+        "notices": f"{per_day / (notices['kind'] == 'story').mean():.1f}",
+        "kept growing": f"{measured['came_true']['vote']:.0%}",
         "by surprise alone": f"{measured['came_true']['surprise']:.0%}",
+        "mean chance": f"{notices['chance'][notices['kind'] == 'story'].mean():.0%}",
         "events": str(len(delays)),
         "told": f"{delays.notna().mean():.0%}",
         "within 2 hours": f"{(delays <= 2).mean():.0%}",

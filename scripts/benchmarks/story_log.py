@@ -26,7 +26,7 @@ class Webhook(HTTPServer):
         class Handler(BaseHTTPRequestHandler):
             def do_POST(self) -> None:
                 message = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                if re.match(r"\d+ stories from", message["title"]):
+                if re.match(r"\d+ stor(y|ies) from", message["title"]):
                     print(f"Sent as one message: {message['title']}")
                     titles.extend(re.findall(r"(?m)^\S+ \S+  (.*)", message["message"]))
                 else:
@@ -60,7 +60,7 @@ def assert_same(
     found: Path, whole: Path, webhook: Webhook, until: str = "2100-01-01T00:00Z"
 ) -> None:
     """Compare a job's tables with those of one `score`, and its stories with what was sent."""
-    for name, more in {"scores": "strength", "alerts": "story", "stories": "name"}.items():
+    for name, more in {"scores": "strength", "alerts": "story", "notices": "headline"}.items():
         tables = (pd.read_parquet(out / name)[["topic", "time", more]] for out in (found, whole))
         ours, expected = (
             table[table["time"] <= until].sort_values(["topic", "time"], ignore_index=True)
@@ -68,6 +68,6 @@ def assert_same(
         )
         pd.testing.assert_frame_equal(ours, expected, rtol=1e-6, atol=2e-4)
         print(f"{len(ours):,} {name}, none lost or doubled")
-    sent = Counter(title for title in webhook.titles if not title.startswith("Growing: "))
-    assert not Counter(ours["name"]) - sent, "a story was not sent"
-    print(f"Every story was sent, and {sent.total() - len(ours)} came twice")
+    sent = Counter(title.partition("“")[2].rpartition("”")[0] for title in webhook.titles)
+    assert not Counter(ours["headline"]) - sent, "a notice was not sent"
+    print(f"Every notice was sent, and {sent.total() - len(ours)} came twice")

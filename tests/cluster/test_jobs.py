@@ -20,7 +20,7 @@ from tests.receiver import SECRET, receiving
 
 pytestmark = pytest.mark.cluster
 JOBS = "classify", "run", "nightly", "watch"
-STORIES = "rates", "scores", "alerts", "stories"
+STORIES = "rates", "scores", "alerts", "stories", "notices"
 
 
 @pytest.mark.short
@@ -69,7 +69,7 @@ def test_a_night_takes_local_files_and_a_secret_that_shows_nowhere(user, job_on,
     assert_equal(found, expected("nightly"), *STORIES)
     assert summary_of(found, "nightly")["settings"]["engine"]["batch_bytes"] == 99999
     assert pd.read_parquet(found / "phrases")["topic"].tolist() == ["no such phrase"]
-    assert sorted(receiver.titles) == sorted(pd.read_parquet(found / "stories")["name"])
+    assert sorted(receiver.headlines) == sorted(pd.read_parquet(found / "notices")["headline"])
 
     assert any("ApplicationMaster" in each for each in commands)
     assert not any(SECRET in each for each in commands)

@@ -241,3 +241,23 @@ def test_a_stored_watch_keeps_the_alerts_of_its_page(spark, tmp_path, version):
             for each in stored
         )
         assert page.count("<li data-time") == summary_of(out, "watch")["alerts"]
+
+
+@pytest.mark.parametrize("header", ["topic,time,count", "time,text"])
+def test_every_job_takes_an_input_with_no_rows_yet(spark, tmp_path, capsys, header):
+    model, kind = (
+        make_model(spark, tmp_path / "model"),
+        "--counts" if "count" in header else "--posts",
+    )
+    (tmp_path / "in").mkdir()
+    (tmp_path / "in/a.csv").write_text(f"{header}\n")
+    assert watch_once(tmp_path, *model, kind=kind) == 0
+    assert summary_of(tmp_path / "live", "watch")["alerts"] == 0
+    jobs = {"rates": [], "run": [], "score": model, "nightly": [*model, "--date", DAYS[0]]}
+    for job, more in jobs.items():
+        assert command(job, tmp_path / job, *more, kind, tmp_path / "in") == 2
+        assert "No usable rows" in capsys.readouterr().err
+    if kind == "--counts":
+        deliver(tmp_path, "b.csv", ROWS)
+        assert watch_once(tmp_path, *model) == 0
+        assert_as_one_score(tmp_path, *model, "--counts", tmp_path / "in")

@@ -1,5 +1,6 @@
 """Every setting, changed in turn, gives another result or a warning, and never both."""
 
+import re
 import shutil
 from functools import cache
 from itertools import count
@@ -125,6 +126,10 @@ JOBS = {
             "vote.rule": "nearest",
             "stories.per_day": 0.05,
             "stories.mute": ["flood"],
+            "stories.follow": ["*"],
+            "stories.by": "url_host",
+            "stories.marks": "absent.csv",
+            "stories.time_zone": "Asia/Tokyo",
         },
     ),
     "classify": (
@@ -172,6 +177,7 @@ JOBS = {
     ),
 }
 CHANGES = {key: (job, value) for job, (*_, own) in JOBS.items() for key, value in own.items()}
+WITH_A_RECEIVER = {"stories.digest", "watch.digest_at"}  # in test_notify.py
 FOR_SPEED = {"engine.prune": False, "engine.broadcast": "queries", "engine.batch_bytes": 4096}
 
 
@@ -233,6 +239,7 @@ def run(spark, tmp_path_factory):
         return (
             tables_in(out),
             [summary.get(key) for key in ("kernel", "outages", "stalled")],
+            re.findall("<time>.*?<", (out / "alerts.html").read_text()) if job == "stories" else [],
         ), warned
 
     unchanged = cache(lambda job: once(job, {}))
@@ -240,7 +247,7 @@ def run(spark, tmp_path_factory):
 
 
 def test_every_setting_is_changed():
-    assert {*CHANGES, *FOR_SPEED} == set(DECLARED)
+    assert {*CHANGES, *FOR_SPEED, *WITH_A_RECEIVER} == set(DECLARED)
 
 
 @pytest.mark.parametrize("key", CHANGES)
@@ -262,7 +269,10 @@ def test_the_engine_changes_no_result(run):
         ("counts", "input topics.ignore rates"),
         ("train", "input topics.ignore rates signal references vote evaluate.horizon tune engine"),
         ("score", "input posts topics.ignore rates signal references vote evaluate.horizon engine"),
-        ("stories", "input posts topics.ignore rates.bucket signal references vote stories engine"),
+        (
+            "stories",
+            "input posts topics.ignore rates.bu rates.out signal references vote stories engine",
+        ),
         ("classify", "input series references.limit vote tune.enabled engine"),
         ("bounds", "sources bounds vote"),
     ],

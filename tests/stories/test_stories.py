@@ -25,6 +25,7 @@ TABLES = {
     "scores": ["topic", "time", "chance", "strength"],
     "alerts": ["topic", "time", "story", "chance"],
     "stories": ["topic", "time", "story", "count", "name", "authors"],
+    "notices": ["topic", "time", "story", "kind", "headline", "chance"],
 }
 RELEASED = Path(__file__).parents[1] / "fixtures" / "format-3"
 
@@ -66,12 +67,96 @@ def test_happenings_are_told_early_and_once_and_copies_and_busy_authors_never(fi
         if kind == "happening":
             delays.append(own["time"].min() - (START + timedelta(minutes=minute)))
             repeats.append(stories["topic"].str.match(f"#?{place}").sum() > 1)
-        elif kind != "fizzle":
+        elif kind in ("copies", "busy author"):
             assert own.empty
     assert (pd.Series(delays) < timedelta(hours=2)).mean() > 0.85
     assert sum(repeats) <= 2
     assert 2 < len(stories) / 16 < 4.5
     assert not set(alerts["topic"]) & {"the", "about"}  # not even in the log's first hours
+
+
+def notices_after(out, burst, hours=3):
+    start, notices = START + timedelta(minutes=burst.minute), table_of(out / "notices")
+    is_near = notices["time"].between(start, start + timedelta(hours=hours))
+    return notices[is_near & notices["headline"].str.contains(burst.place, case=False)]
+
+
+def test_a_headline_is_a_sentence_of_the_storys_first_example(finished):
+    for notice in table_of(finished / "notices").itertuples():
+        assert notice.headline in notice.examples[0]["text"]
+        assert 3 < len(notice.headline.split()) < len(notice.headline) <= 140
+
+
+def test_a_development_is_an_update_and_a_namesake_a_story_of_its_own(finished):
+    first = {b.place: notices_after(finished, b) for b in BURSTS if b.kind == "happening"}
+    kinds = []
+    for burst in (b for b in BURSTS if b.minute < 15.5 * 1440):
+        if burst.kind == "development":
+            notice, earlier = notices_after(finished, burst).iloc[0], first[burst.place]["story"]
+            expected = ("update", earlier.iloc[0]) if len(earlier) else ("story", notice.story)
+            assert (notice.kind, notice.story) == expected
+            kinds.append(notice.kind)
+            assert re.search("(how|why) the", notice.headline)
+        elif burst.kind == "namesake":
+            assert notices_after(finished, burst)["kind"].iloc[0] == "story"
+    assert kinds == ["update", "story", "update"]  # The second's happening was too weak to be told.
+
+
+@pytest.mark.parametrize(("tag", "days"), [("#soupsunday", 7), ("#morningwalk", 3), ("#riddle", 3)])
+def test_a_ritual_is_folded_away_once_the_log_has_shown_it(finished, tag, days):
+    scores, notices = (table_of(finished / name) for name in ("scores", "notices"))
+    known = START + timedelta(days, minutes=min(b.minute for b in BURSTS if tag in b.place))
+    assert set(scores["step"][scores["topic"].str.match(tag) & (scores["time"] > known)]) <= {
+        "routine",
+        "weak",
+    }
+    assert notices["topic"].str.match(tag).any()  # as it was, before the log had shown it
+    assert not notices["headline"][notices["time"] > known].str.contains(tag, case=False).any()
+    folded = re.findall("<details>.*</details>", (finished / "alerts.html").read_text())
+    assert tag in " ".join(folded).lower() or tag == "#morningwalk"  # which is expected by now
+
+
+def test_a_desk_follows_a_beat_and_marks_stories_with_no_retraining(finished, tmp_path):
+    told, scores = set(table_of(finished / "alerts")["topic"]), table_of(finished / "scores")
+    late = [b.place for b in BURSTS if b.kind == "fizzle" and b.minute > 10 * 1440]
+    beat = next(place for place in late if place in set(scores["topic"]) - told)
+    sheet = pd.read_csv(finished / "stories.csv")
+    assert (sheet["total"] >= sheet["peak"]).all()
+    assert sheet["posts"].str.startswith("https://example.org/").all()
+    unwanted = sheet.iloc[3]
+    marked = sheet.assign(mark="").iloc[[-1]].assign(topics=unwanted.topics, mark="less")
+    marked.to_csv(tmp_path / "marks.csv")
+    settings = {"stories.follow": [f"{beat[:-1]}*"], "stories.marks": str(tmp_path / "marks.csv")}
+    given = "--model", finished, "--posts", finished.parent / "in"
+    assert command("score", tmp_path / "out", *given, settings=settings) == 0
+    assert beat in set(table_of(tmp_path / "out/alerts")["topic"])
+    before, after = (
+        each[each["topic"] == unwanted.topics.split()[0]]["strength"].max()
+        for each in (scores, table_of(tmp_path / "out/scores"))
+    )
+    assert after < before / 3
+
+
+def test_each_value_of_a_column_gets_the_stories_that_it_would_alone(finished, tmp_path, capsys):
+    own = POSTS[DAY.between(12, 14)]
+    other = generate_posts(seed=3, days=15)[0].eval("id = id + 1000000")
+    both = pd.concat(
+        [own.assign(town="a:1"), other[other["time"] >= own["time"].min()].assign(town="b")]
+    )
+    model, by = ["--model", finished], {"stories.by": "Town"}
+    assert command("score", tmp_path / "alone", *model, *written(tmp_path / "one", own)) == 0
+    written(tmp_path / "in", both)
+    days = ["--date", "2024-06-15..2024-06-17", "--posts", tmp_path / "in/{date}.csv"]
+    assert command("nightly", tmp_path / "out", *model, *days, settings=by) == 0
+    found, alone = (table_of(tmp_path / out / "notices") for out in ("out", "alone"))
+    assert set(found["group"]) == {"a 1", "b"}
+    first = found[found["group"] == "a 1"].reset_index(drop=True)
+    columns = ["topic", "time", "kind", "headline", "strength"]
+    pd.testing.assert_frame_equal(first[columns], alone[columns])
+    assert command("why", tmp_path / "out", first["topic"][0]) == 0
+    assert f"'a 1:{first['topic'][0]}' peaked" in capsys.readouterr().out
+    assert command("nightly", tmp_path / "out", *model, "--date", "2024-06-17") == 2
+    assert "stories.by" in capsys.readouterr().err
 
 
 def test_the_report_is_of_the_later_part_and_gives_no_percentage_of_a_few(finished):
@@ -141,7 +226,7 @@ def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tm
     )
     digest = (tmp_path / "nights/digests/2024-06-16.txt").read_text()
     assert all(
-        name in digest for name in table_of(tmp_path / "nights/stories/day=2024-06-16")["name"]
+        h in digest for h in table_of(tmp_path / "nights/notices/day=2024-06-16")["headline"]
     )
     assert "The day before:" in digest
 
@@ -163,8 +248,7 @@ def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tm
     until = pd.Timestamp(summary_of(tmp_path / "live", "watch")["closed_until"])
     assert_same(tmp_path / "live", tmp_path / "batch", until, since=midnight)
     assert table_of(tmp_path / "live/stories")["chance"].notna().all()
-    sent = [title for title in receiver.titles if not title.startswith("Growing")]
-    assert sorted(sent) == sorted(table_of(tmp_path / "live/stories")["name"])
+    assert sorted(receiver.headlines) == sorted(table_of(tmp_path / "live/notices")["headline"])
 
     pages = ((tmp_path / out / "alerts.html").read_text() for out in ("live", "batch"))
     shown, expected = (re.findall(r'(?s)<li id="s2024061[3-7].*?</li>', page) for page in pages)
@@ -176,7 +260,7 @@ def test_cold_nights_and_then_a_watch_give_the_stories_of_one_score(finished, tm
 def test_a_story_has_a_name_examples_with_links_and_its_authors(finished):
     by_link = POSTS.set_index("url")
     for story in table_of(finished / "stories").itertuples():
-        assert len(story.name.split()) > 1
+        assert len(story.name.split()) > 1 or story.topic == story.name.lower()
         recent = POSTS[POSTS["time"].between(story.time - timedelta(hours=2), story.time, "left")]
         own = recent[recent["text"].str.contains(f"(?i)(?<![#\\w]){story.topic}\\b")]
         assert story.authors == own["author"].nunique()
@@ -197,6 +281,13 @@ def test_why_names_the_story_or_the_step_that_stopped_a_word(finished, capsys):
     assert "a busy author or a copied text counts once" in why(place_of("busy author"))
     assert "stopped at the search for bursts" in why("coffee")
     assert "No post" in why("zebra")
+    assert "It is routine" in why("#riddle112")
+    phrase = next(name for name in table_of(finished / "stories")["name"] if name.count(" ") == 1)
+    said = why(phrase)
+    assert said.startswith(f"{phrase.lower()!r} peaked")
+    assert "the story" in said
+    assert not any(f"{word!r} peaked" in said for word in phrase.lower().split())
+    assert "No post" in why(" ".join(phrase.split()[::-1]))
     scores = table_of(finished / "scores")
     weak = scores.groupby("topic").filter(lambda own: (own["step"] == "weak").all())
     assert "stopped at the threshold" in why(weak.sort_values("strength")["topic"].iloc[-1])
@@ -240,13 +331,22 @@ def test_from_a_notebook_a_saved_model_gives_the_stories_of_a_job(spark, finishe
         StoryDetector(authorCol="who").fit(posts)
 
 
-def test_a_model_and_a_night_of_format_3_go_on(spark, tmp_path):
+def test_a_map_of_the_estimators_params_applies_to_its_model(spark):
+    posts, estimator = spark.createDataFrame(POSTS[DAY < 2]), StoryDetector()
+    with pytest.warns(UserWarning, match="Surprise alone"):
+        stories = estimator.fit(posts).transform(posts, {estimator.examples: 1}).collect()
+    assert {len(story.examples) for story in stories} == {1}
+
+
+def test_a_model_and_a_night_of_format_3_go_on_and_tell_nothing_again(spark, tmp_path, receiver):
     out = shutil.copytree(RELEASED, tmp_path / "out")
-    assert command("nightly", out, "--date", "2024-06-18", "--posts", out / "next-day.csv") == 0
-    found = table_of(out / "stories/day=2024-06-18")
-    pd.testing.assert_frame_equal(
-        found[["story", "chance"]], pd.read_csv(out / "next-stories.csv"), rtol=1e-6
-    )
+    given = "--posts", out / "next-day.csv", "--notify", receiver.url
+    assert command("nightly", out, "--date", "2024-06-18", *given) == 0
+    found, earlier = (table_of(out / f"stories/day=2024-06-{day}") for day in (18, 17))
+    assert set(pd.read_csv(out / "next-stories.csv")["story"]) == set(found["story"])
+    assert sorted(receiver.headlines) == sorted(table_of(out / "notices")["headline"])
+    assert set(earlier["story"]).isdisjoint(table_of(out / "notices")["story"])
+    assert all(name in (out / "alerts.html").read_text() for name in earlier["name"])
 
 
 @pytest.mark.parametrize("text", ["ok", "#tag 东京地震"])

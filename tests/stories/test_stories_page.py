@@ -10,6 +10,8 @@ import feedparser
 import pandas as pd
 import pytest
 
+from lsm_spark.report.text import one_line
+from lsm_spark.stories.feeds import render_feed
 from lsm_spark.stories.generated import START, generate_posts
 from tests.helpers import command, table_of
 
@@ -24,9 +26,10 @@ HOSTILE = {
 def finished(spark, tmp_path_factory):
     """Three days with no authors. Returns the output folder, and what the job printed."""
     folder, posts = tmp_path_factory.mktemp("hostile"), generate_posts(1, 3)[0]
+    hostile, own = " ".join(HOSTILE), lambda n: " ".join(f"w{n}x{k}" for k in range(24))
     texts = [
-        (f"={chr(97 + n) * 4}(1);+2 Zorp Quux {text}", link)
-        for n, (text, link) in enumerate([*HOSTILE.items()] * 8)
+        (f"={chr(97 + n) * 4}(1);+2 Zorp Quux {own(n)} {hostile}", link)
+        for n, link in enumerate([*HOSTILE.values()] * 8)
     ]
     burst = pd.DataFrame(texts, columns=["text", "url"]).assign(time=START + timedelta(2.98))
     pd.concat([posts.drop(columns=["id", "author"]), burst]).to_parquet(folder / "posts.parquet")
@@ -50,13 +53,16 @@ def test_posts_stay_text_on_a_phone_and_can_be_searched(finished, open_page):
     assert not re.search("[\x1b\x07\u202e]", page.content())
     assert page.evaluate("window.hacked") is None
     assert (page.locator("img, [onclick]").count(), page.locator("script").count()) == (0, 1)
-    assert set(page.locator("a").evaluate_all("all => all.map(a => a.protocol)")) == {"https:"}
+    assert set(page.locator("blockquote a").evaluate_all("all => all.map(a => a.protocol)")) == {
+        "https:"
+    }
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
-    ids = page.locator(".card").evaluate_all("all => all.map(each => each.id.slice(1, 14))")
-    assert ids == sorted(ids, reverse=True)
+    ids = page.locator(".card").evaluate_all("all => all.map(each => each.id)")
+    of_stories = [each[:14] for each in ids if each.count("-") == 1]
+    assert of_stories == sorted(of_stories, reverse=True)
     page.fill("#search", "QUUX <script>")
-    assert page.locator("h3 bdi:visible").all_text_contents() == ["Zorp Quux"]
+    assert page.locator(".kicker bdi:visible").all_text_contents() == ["Zorp Quux"]
     assert page.locator("section:visible").count() == 1
     page.select_option("#day", "Monday 3 June 2024")
     assert page.locator(".card:visible").count() == len(ids)
@@ -64,14 +70,23 @@ def test_posts_stay_text_on_a_phone_and_can_be_searched(finished, open_page):
 
 
 def test_a_feed_parser_reads_the_feed(finished):
-    feed, stories = (
+    feed, notices = (
         feedparser.parse(finished[0] / "stories.atom"),
-        table_of(finished[0] / "stories"),
+        table_of(finished[0] / "notices"),
     )
     assert (feed.bozo, feed.version) == (False, "atom10")
-    assert sorted(entry.title for entry in feed.entries) == sorted(stories["name"])
+    assert len({entry.id for entry in feed.entries}) == len(notices)
+    for entry, headline in zip(
+        feed.entries[::-1], notices.sort_values(["time", "strength"])["headline"], strict=True
+    ):
+        assert entry.title.endswith(f"“{one_line(headline)}”")
+    assert feed.feed.id != feedparser.parse(render_feed([], [], 0, "/elsewhere")).feed.id
     assert {entry.content[0].type for entry in feed.entries} == {"text/plain"}
-    assert all(entry.link.startswith("https://example.org/") for entry in feed.entries)
+    assert all(
+        link.href.startswith("https://example.org/")
+        for e in feed.entries
+        for link in e.get("links", [])
+    )
     assert "<script>window" in feed.entries[0].content[0].value
 
 
@@ -84,6 +99,7 @@ def test_the_spreadsheet_has_no_formula(finished, delimiter):
 
 
 def test_the_terminal_has_the_latest_story_and_obeys_no_file_name(finished, tmp_path, capsys):
-    assert "Zorp Quux: 24 authors in 2 hours" in finished[1]
+    assert "” 24 authors in 2 hours" in finished[1]
+    assert not re.search("[\x1b\u202e]", finished[1])
     assert command("why", tmp_path / "\x1b[2J\u202e", "word") == 2
     assert not re.search("[\x1b\u202e]", capsys.readouterr().err)

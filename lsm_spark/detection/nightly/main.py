@@ -34,7 +34,7 @@ def nightly(job: Job, detector: Detector[Any], arguments: Namespace) -> Settings
     if DAY % detector.settings.rates.seconds:
         raise InputError("The model's rates.bucket does not divide a day. Train one whose does.")
     last = days[-1]
-    notifier = Notifier(arguments.notify, job.output, detector.news, detector.settings)
+    notifier = Notifier.of(job, detector, arguments.notify)
     end = end_named(arguments.until, last) if arguments.until else None
     _ = detector.prepared  # broadcast now, so that it outlives each day
 

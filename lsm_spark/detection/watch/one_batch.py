@@ -14,6 +14,7 @@ from lsm_spark.counting.activity import Activity
 from lsm_spark.counting.distinct import Records
 from lsm_spark.counting.steps import Step, step_so_far
 from lsm_spark.counting.stored_activity import rate_notes, read_rates
+from lsm_spark.counting.strays import without_strays
 from lsm_spark.detection.detector import Detector, StepResult
 from lsm_spark.detection.state import State, write_state
 from lsm_spark.detection.step import TABLES, take_step
@@ -131,6 +132,9 @@ class Batch:
                 closed,
                 table=add_rates(output, closed.table, closed.volume, stop, detector.settings),
             )
+        if state is None:
+            closed, warnings = without_strays(closed)
+            job.summary.warn(*warnings)
         parts = {name: next_part(output, name) for name in TABLES}
         stored = partial(rates_since, output)
         result, rows = take_step(

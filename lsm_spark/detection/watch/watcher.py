@@ -65,7 +65,7 @@ class Watcher:
             else count_reader(detector.settings.input)
         )
         check_settings(self.reader)
-        self._notifier = Notifier(urls, job.output, detector.news, detector.settings)
+        self._notifier = Notifier.of(job, detector, urls)
         self.position, self._shown = starting_point(job, detector, source.kind, nightly)
         _ = detector.prepared  # broadcast now, so that it outlives each batch
         self._calm_since, self._is_stalled = time.time(), False

@@ -1,8 +1,8 @@
-const [controls, search, order, day, shown] =
-  ["controls", "search", "order", "day", "shown"].map((id) => document.getElementById(id));
+const [controls, search, order, day, group, shown] =
+  ["controls", "search", "order", "day", "group", "shown"].map((id) => document.getElementById(id));
 const [items, sections] = ["ol > li", "section"].map((what) => [...document.querySelectorAll(what)]);
 const folded = (text) => text.normalize("NFKC").toLowerCase();
-const ownText = (item) => [...item.querySelectorAll("h3 bdi, blockquote, div > small:not(.past) bdi")];
+const ownText = (item) => [...item.querySelectorAll(".kicker bdi, h3 bdi, blockquote, div > small:not(.past) bdi")];
 const texts = new Map(items.map((item) => {
   const parts = item.matches(".brief") ? [item] : ownText(item);
   return [item, folded(item.dataset.topic ?? parts.map((part) => part.textContent).join(" "))];
@@ -10,8 +10,10 @@ const texts = new Map(items.map((item) => {
 
 function filter() {
   const wanted = folded(search.value).trim().split(/\s+/);
-  for (const item of items) item.hidden = !wanted.every((word) => texts.get(item).includes(word));
-  for (const section of sections) section.hidden = !section.querySelector("li:not([hidden])");
+  const isInGroup = (item) => !group?.value || item.querySelector(".group")?.textContent === group.value;
+  for (const item of items) item.hidden = !(isInGroup(item) && wanted.every((word) => texts.get(item).includes(word)));
+  const isFiltered = wanted[0] || group?.value;
+  for (const section of sections) section.hidden = isFiltered && !section.querySelector("li:not([hidden])");
   shown.value = `${items.filter((item) => !item.hidden).length} shown`;
 }
 
@@ -29,6 +31,7 @@ function goToDay() {
 
 controls.hidden = !items.length;
 search.addEventListener("input", filter);
+group?.addEventListener("input", filter);
 order?.addEventListener("input", sort);
 day?.addEventListener("input", goToDay);
 filter();
