@@ -1,14 +1,16 @@
-"""`watch` on generated posts, as a process of its own: `live.py latency|kills`."""
+"""`watch` on generated posts, as a process of its own: `live.py latency|month|kills`."""
 
 import json
 import os
 import random
+import shutil
 import signal
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ import numpy as np
 import pandas as pd
 import psutil
 from data import START, run_quietly, write_model
+from spread import write_posts
 from story_log import DAYS_LEARNED, Webhook, assert_same, write_story_log
 
 from lsm_spark.runtime.session import start_session
@@ -112,6 +115,38 @@ def latency(root: Path, topics: int = 10_000, batches: int = 205) -> None:
     )
 
 
+def month(root: Path, posts_a_day: int = 30_000, batches: int = 10) -> None:
+    """Two watches of stories, on their second day and their thirtieth, take a bucket by turns."""
+    write_posts(root / "log", 30 * posts_a_day, days=30)
+    files, watches = sorted((root / "log").iterdir()), {}
+    start_session("benchmark", [])
+    run_quietly("train", "--posts", *files[:8], "--set=rates.bucket=5m", "--out", root / "model")
+    today = pd.read_parquet(files[-1])
+    bucket = (today["time"] - today["time"].min().floor("D")) // pd.Timedelta("5min")
+    seconds: dict[int, list[float]] = {2: [], 30: []}
+    try:
+        for day in seconds:
+            shutil.copytree(root / "model/model", root / f"{day}/model")
+            (root / f"{day}/in").mkdir()
+            for file in files[-day:-1]:
+                shutil.copy(file, root / f"{day}/in")
+            today[bucket < 144].to_parquet(root / f"{day}/in/morning")
+            watches[day] = start_watch(root / str(day))
+            wait_for(root / str(day), watches[day], 0)
+        for batch, day in product(range(1, batches + 3), seconds):
+            today[bucket == 143 + batch].to_parquet(new := root / f"{day}/in/.new")
+            new.rename(new.with_name(str(batch)))
+            arrived = time.perf_counter()
+            wait_for(root / str(day), watches[day], batch)
+            seconds[day].append(time.perf_counter() - arrived)
+    finally:
+        for watch in watches.values():
+            os.killpg(watch.pid, signal.SIGINT)
+            watch.wait()
+    early, late = (np.median(own[2:]) for own in seconds.values())
+    print(f"A batch on day 2: {early:.1f} s. On day 30: {late:.1f} s, {late / early:.2f} ×")
+
+
 def kills(root: Path, count: int = 20) -> None:
     """Kill a watch of stories in a batch: at random, while it publishes, or just after."""
     random.seed(0)
@@ -145,5 +180,5 @@ def _kill_each(root: Path, days: list[Path], url: str) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        benchmark = latency if sys.argv[1] == "latency" else kills
-        benchmark(Path(scratch), *map(int, sys.argv[2:]))
+        benchmarks: dict[str, Any] = {each.__name__: each for each in (latency, month, kills)}
+        benchmarks[sys.argv[1]](Path(scratch), *map(int, sys.argv[2:]))

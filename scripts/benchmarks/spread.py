@@ -51,11 +51,11 @@ class Run(NamedTuple):
         }
 
 
-def write_posts(folder: Path, count: int) -> None:
+def write_posts(folder: Path, count: int, days: int = _DAYS) -> None:
     """Generate a file a day. Words follow Zipf's law, and each hour a new one has a burst."""
-    random, size = np.random.default_rng(0), count // _DAYS
+    random, size = np.random.default_rng(0), count // days
     folder.mkdir()
-    for day in range(_DAYS):
+    for day in range(days):
         seconds = 86400 * day + np.sort(random.integers(86400, size=size))
         words = np.exp(random.uniform(0, np.log(count), (size, _WORDS))).astype(int)
         began = (seconds // 3600 - random.geometric(0.4, size) + 1).clip(0)
@@ -68,7 +68,7 @@ def write_posts(folder: Path, count: int) -> None:
             "author": random.integers(count // 10, size=size),
             "text": pc.binary_join_element_wise("", *columns, " word"),
         }
-        pq.write_table(pa.table(posts), folder / f"2024-01-0{day + 1}.parquet")
+        pq.write_table(pa.table(posts), folder / f"2024-01-{day + 1:02}.parquet")
 
 
 def run(root: Path, job: str, *arguments: object) -> Run:
