@@ -61,5 +61,7 @@ def _outcome_of(card: Card) -> str:
     if card.came_true is None:
         return ""
     before, after = sum(card.hourly[:HOURS]), sum(card.hourly[HOURS:])
-    days = f": {with_noun(after, 'voice')} in the next day, after {before:,} in the day before"
+    is_too_few = not card.came_true and after >= before
+    against = "too few to stand out" if is_too_few else f"after {before:,} in the day before"
+    days = f": {with_noun(after, 'voice')} in the next day, {against}"
     return f"It {OUTCOMES[card.came_true]}{days * bool(card.hourly)}."
