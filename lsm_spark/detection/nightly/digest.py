@@ -15,6 +15,7 @@ from lsm_spark.report.text import one_line
 from lsm_spark.settings.durations import DAY
 
 _LISTED = 20
+_ONE = {"alerts": "alert", "stories": "story"}
 
 
 def write_digest(
@@ -41,10 +42,11 @@ def write_digest(
     told = taken.rows.get("notices", total)
     updates = f" and {with_noun(told - total, 'update')}" * (told > total)
     zone = detector.settings.shown_zone() if notices else UTC
+    times = f" Times are {zone}." if str(zone) != "UTC" else ""
     lines = [
         f"lsm-spark digest for {day}{until} (UTC), model {detector.about.name}",
-        f"{total:,} {news}{updates}, {fresh.count():,} of them new in this run. "
-        f"Total count: {count:,}." + f" Times are {zone}." * (str(zone) != "UTC"),
+        f"{total:,} {_ONE[news] if total == 1 else news}{updates}, "
+        f"{fresh.count():,} of them new in this run. Total count: {count:,}.{times}",
         *(f"Warning: {warning}" for warning in warnings),
         "",
     ]
