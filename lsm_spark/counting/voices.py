@@ -8,7 +8,7 @@ and its volume is the topic "de:".
 """
 
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -98,9 +98,14 @@ def stored_topic(group: str | None, topic: str) -> str:
     return topic if group is None else f"{group}{AFTER_GROUP}{topic}"
 
 
-def hashes_of(topics: Iterable[str]) -> np.ndarray:
-    """Give the numbers that stand for topics in stored posts and states."""
-    return np.array([zlib.crc32(topic.encode()) for topic in topics], np.uint32)
+def hash_of(topic: str) -> int:
+    """Give the number that stands for a topic in stored posts and states."""
+    return zlib.crc32(topic.encode())
+
+
+def hashes_of(topics: pa.Array) -> np.ndarray:
+    """Do what `hash_of` does, for a column."""
+    return np.fromiter(map(zlib.crc32, topics.cast(pa.binary()).to_numpy(False)), np.uint32)
 
 
 def mark_of(topic: Column) -> Column:
@@ -117,7 +122,7 @@ def _count(
     further = table["topics"].combine_chunks()
     names = pa.concat_arrays([words.names, further.flatten()]).dictionary_encode()
     # Topics are numbered in the order of their hashes, so that no batch changes a post's bytes.
-    order = np.argsort(hashes := hashes_of(names.dictionary.to_pylist()))
+    order = np.argsort(hashes := hashes_of(names.dictionary))
     numbers = np.argsort(order)[names.indices.to_numpy()][
         np.append(words.topics, np.arange(len(words.names), len(names)))
     ]
@@ -159,5 +164,5 @@ def _count(
 def _text_keys(words: Mentions, authors: Ints, buckets: Ints) -> Ints:
     """Where a post has only tags, its author stands in for its text."""
     is_word = ~np.asarray(pc.match_substring_regex(words.names, TAG), bool)[words.topics]
-    hashes = hashes_of(words.names.to_pylist()).astype(np.int64)
+    hashes = hashes_of(words.names).astype(np.int64)
     return text_keys_of(words.texts[is_word], hashes[words.topics[is_word]], buckets, authors)

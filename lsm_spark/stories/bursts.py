@@ -132,11 +132,11 @@ def _with_company(table: pa.Table, followed: Entries) -> Iterator[pa.RecordBatch
     order = [("step", "ascending"), ("surprise", "descending"), ("topic", "ascending")]
     every = found.sort_by(order).combine_chunks().to_batches()[0]
     names, steps = every["topic"].dictionary_encode(), every["step"].to_numpy()
-    distinct, numbers = names.dictionary.to_pylist(), names.indices.to_numpy()
+    distinct, numbers = names.dictionary, names.indices.to_numpy()
     ranks = _ranks_in(steps)
     is_chosen = ranks <= PER_BUCKET
     if followed:
-        (own,) = np.nonzero(np.array([*map(followed.has_topic, distinct)])[numbers])
+        (own,) = np.nonzero(np.array([*map(followed.has_topic, distinct.to_pylist())])[numbers])
         is_chosen[own[_ranks_in(steps[own]) <= PER_BUCKET]] = True
     (chosen,) = np.nonzero(is_chosen)
 

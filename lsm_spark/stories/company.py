@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lsm_spark.core.arrays import Floats, Ints, distinct, spans, tallied
+from lsm_spark.core.arrays import Floats, Ints, Singles, distinct, spans, tallied
 from lsm_spark.stories.moments import LONG
 from lsm_spark.stories.profiles import RAREST, WORD, WORDS
 
@@ -31,7 +31,7 @@ class Surprising(NamedTuple):
 
 
 class Company(NamedTuple):
-    """A row for each moment and each topic that is common in its posts, in the moments' order.
+    """A row for each moment and each topic that is common in its posts, the weightiest first.
 
     The topic is a *companion* if it is another one, in a third of the distinct texts. It has a
     `position` among the surprising, or else -1. Its `weight` is that of a profile.
@@ -41,12 +41,11 @@ class Company(NamedTuple):
     topics: np.ndarray
     is_companion: np.ndarray
     positions: Ints
-    weights: Floats
+    weights: Singles
 
     def profiles(self) -> tuple[np.ndarray, Ints]:
         """Give each moment's weightiest topics in turn, and the number of each one's moment."""
         (rows,) = np.nonzero(self.weights > 0)
-        rows = rows[np.lexsort((self.topics[rows], -self.weights[rows], self.moments[rows]))]
         _, sizes = tallied(self.moments[rows])
         rows = rows[spans(np.zeros_like(sizes), sizes) < WORDS]
         words = np.empty(len(rows), WORD)
@@ -100,10 +99,13 @@ def company_of(chosen: Ints, surprising: Surprising, posts: Posts) -> tuple[Floa
         (np.ones(len(numbers), np.int32), numbers, np.append(0, np.cumsum(posts.sizes))),
         (size, len(hashes)),
     )
-    shared, totals = (texts @ holds).tocoo(), np.bincount(moment[once], minlength=len(topics))
-    is_common = shared.data >= np.maximum(_PROFILE_SHARE * totals, _LEAST_TEXTS)[shared.row]
-    rows, others = shared.row[is_common].astype(np.int64), hashes[shared.col[is_common]]
-    shares = shared.data[is_common] / totals[rows]
+    shared, totals = texts @ holds, np.bincount(moment[once], minlength=len(topics))
+    least = np.maximum(_PROFILE_SHARE * totals, _LEAST_TEXTS)
+    shared.data *= shared.data >= np.repeat(least, np.diff(shared.indptr))
+    shared.eliminate_zeros()
+    common = shared.tocsc().tocoo()  # by topic, since searching in order is several times faster
+    rows, others = common.row.astype(np.int64), hashes[common.col]
+    shares = common.data / totals[rows]
 
     # A topic that is no moment is about as common in the window as it usually is, in any language.
     positions = _positions_in(surprising, others, buckets[rows])
@@ -111,12 +113,15 @@ def company_of(chosen: Ints, surprising: Surprising, posts: Posts) -> tuple[Floa
     in_window = (stop - first) / (window[1] - window[0])[rows]
     usual = np.maximum(np.where(positions >= 0, surprising.usual[positions], in_window), RAREST)
     is_companion = (shares >= _COMPANION_SHARE) & (others != topics[rows])
-    weights = shares * np.log(shares / usual)
-    return variety, Company(rows, others.astype(np.uint32), is_companion, positions, weights)
+    weights = np.maximum(shares * np.log(shares / usual), 0).astype(np.float32)
+    # The bits of numbers that are not negative are in the numbers' order.
+    order = np.argsort((rows << 32) - weights.view(np.int32), kind="stable")
+    columns = rows, others.astype(np.uint32), is_companion, positions, weights
+    return variety, Company(*(column[order] for column in columns))
 
 
 def _positions_in(surprising: Surprising, topics: Ints, buckets: Ints) -> Ints:
-    order = np.argsort(keys := (surprising.buckets << 32) + surprising.topics)
-    wanted = (buckets << 32) + topics
+    order = np.argsort(keys := (surprising.topics.astype(np.int64) << 31) + surprising.buckets)
+    wanted = (topics << 31) + buckets
     found = order[np.minimum(keys[order].searchsorted(wanted), len(keys) - 1)]
     return np.asarray(np.where(keys[found] == wanted, found, -1))

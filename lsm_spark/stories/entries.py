@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from lsm_spark.counting.voices import hashes_of
+from lsm_spark.counting.voices import hash_of
 from lsm_spark.read.topics.extraction import fold
 from lsm_spark.read.topics.words import spellings_of
 
@@ -91,4 +91,4 @@ def _part_for(topic: str) -> _Part:
     pattern = "".join(pieces.get(letter) or re.escape(letter) for letter in topic)
     pattern = re.sub(r"\d+", r"\\d+", pattern) if topic[0] == "#" else pattern
     is_plain = not set(topic) & pieces.keys()
-    return _Part(re.compile(pattern), int(hashes_of([topic])[0]) if is_plain else None)
+    return _Part(re.compile(pattern), hash_of(topic) if is_plain else None)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from pyspark.sql import SparkSession
 
-from lsm_spark.counting.voices import hashes_of
+from lsm_spark.counting.voices import hash_of
 from lsm_spark.errors import InputError
 from lsm_spark.read.files.columns import plain
 from lsm_spark.read.files.containers.decoding import as_utf8, text_of
@@ -79,7 +79,7 @@ def _mark_in(cells: dict[str, str], row: int) -> Mark | None:
     profile = {
         hash: 1 / math.sqrt(rank)
         for rank, topic in reversed([*enumerate(topics, 1)])
-        for hash in hashes_of([topic, twin_of(topic)]).tolist()
+        for hash in (hash_of(topic), hash_of(twin_of(topic)))
     }
     opened = re.search(r"\d{8}T\d{4}", cells.get("story", ""))
     try:

@@ -4,6 +4,7 @@ Every figure is a difference of running sums over sparse rows, for many topics a
 costs nothing. docs/stories.md defines each in words.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ LEAST_SURPRISE = 8
 _TRUE_COUNT, _TRUE_LIFT = 10, 3
 _PRIOR_COUNT, _PRIOR_VOLUME = 0.5, 200  # which give a word never seen before a small usual share
 _DAYS_LIKE_TOMORROW = np.array([1, 7, 14])  # ago
+_DENSE = 8  # Keys that lie this close on average, as a volume's do, are looked up without a search.
 
 
 class Totals:
@@ -34,11 +36,20 @@ class Totals:
         self._keys, self._sums = keys, np.append(0, np.cumsum(counts))
 
     def between(self, start: Ints, stop: Ints) -> Floats:
-        first, last = (self._sums[self._keys.searchsorted(edge)] for edge in (start, stop))
-        return np.asarray(last - first)
+        return np.asarray(self._before(stop) - self._before(start))
 
     def highest_since(self, start: int) -> float:
         return float(np.diff(self._sums[self._keys.searchsorted(start) :]).max(initial=0))
+
+    def _before(self, edges: Ints) -> Floats:
+        keys = self._keys
+        if len(keys) and keys[-1] - keys[0] < _DENSE * len(keys):
+            return self._before_each.take(edges - keys[0], mode="clip")
+        return self._sums[keys.searchsorted(edges)]
+
+    @cached_property
+    def _before_each(self) -> Floats:
+        return self._sums[self._keys.searchsorted(np.arange(self._keys[0], self._keys[-1] + 2))]
 
 
 class Levels(NamedTuple):

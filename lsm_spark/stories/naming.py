@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import regex
 
-from lsm_spark.counting.voices import hashes_of
+from lsm_spark.counting.voices import hash_of
 from lsm_spark.read.topics.extraction import IN_WORD, fold, without_links
 from lsm_spark.read.topics.words import words_and_tags
 from lsm_spark.stories.profiles import Profile
@@ -47,13 +47,14 @@ class StoryTexts:
         self._usual = usual
         self._texts = [without_links(text) for text in texts]
         self._matches = [list(_TOKEN.finditer(text)) for text in self._texts]
-        self._words = [{w for m in own for w in _token(m[0]).topics} for own in self._matches]
+        self._tokens = [[_token(match[0]) for match in own] for own in self._matches]
+        self._words = [{word for token in own for word in token.topics} for own in self._tokens]
         self._counts = Counter(word for own in self._words for word in own)
-        hashes, highest = hashes_of(self._counts).tolist(), max(profile.values(), default=1)
+        highest = max(profile.values(), default=1)
         self._weights = {
-            word: profile[hash] / highest
-            for word, hash in zip(self._counts, hashes, strict=True)
-            if hash in profile
+            word: profile[own] / highest
+            for word in self._counts
+            if (own := hash_of(word)) in profile
         }
         self._weighty = {word for word, weight in self._weights.items() if weight > _LEAST_WEIGHT}
 
@@ -114,8 +115,7 @@ class StoryTexts:
 
     def _phrases(self, number: int, topic: str) -> Iterator[tuple[Phrase, str]]:
         """List a text's `topic`, and its runs of words that begin and end with one that weighs."""
-        text, matches = self._texts[number], self._matches[number]
-        tokens = [_token(match[0]) for match in matches]
+        text, matches, tokens = self._texts[number], self._matches[number], self._tokens[number]
         for first, opening in enumerate(matches):
             if topic in tokens[first].topics:
                 yield (tokens[first].key,), opening[0]
@@ -138,7 +138,7 @@ class StoryTexts:
         return not self._weighty.isdisjoint(token.topics) and not (is_common and piece.islower())
 
     def _sum(self, words: Iterable[str]) -> float:
-        return math.fsum(self._weights.get(word, 0) for word in words)
+        return math.fsum(self._weights[word] for word in self._weights.keys() & words)
 
     def _merit(self, phrase: Phrase, texts: int, topic: str) -> float:
         words = {word for key in phrase for word in _token(key).topics}

@@ -5,8 +5,6 @@ usual one. So no list of stop words is needed, in any language.
 """
 
 import math
-from heapq import nlargest
-from operator import itemgetter
 
 import numpy as np
 
@@ -48,5 +46,9 @@ def added(total: Profile, profile: Profile, weight: float) -> Profile:
     for topic, own in profile.items():
         found[topic] = found.get(topic, 0) + own * scale
     if len(found) > 3 * WORDS:
-        return dict(nlargest(2 * WORDS, found.items(), key=itemgetter(1)))
+        return {topic: found[topic] for topic in weightiest(found, 2 * WORDS)}
     return found
+
+
+def weightiest(profile: Profile, count: int) -> list[int]:
+    return sorted(profile, key=profile.__getitem__, reverse=True)[:count]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from pyspark.sql import functions as F
 from lsm_spark.core.arrays import Floats
 from lsm_spark.core.signals.coverage import Coverage
 from lsm_spark.core.voting.decisions import log_ratios_of
-from lsm_spark.counting.voices import TAG, by_group, hashes_of
+from lsm_spark.counting.voices import TAG, by_group, hash_of
 from lsm_spark.detection.detector import Detector
 from lsm_spark.runtime.resources import cached
 from lsm_spark.stages.alerts import with_nearest
@@ -153,7 +154,7 @@ def _told(teller: Teller, desk: _Desk, moments: pa.RecordBatch) -> Iterator[tupl
             yield strength, told
             continue
         profile = from_cell(cell)
-        own, twin = hashes_of([topic, twin_of(topic)]).tolist()
+        own, twin = hash_of(topic), hash_of(twin_of(topic))
         profile[twin] = max(profile.get(twin, 0), profile.setdefault(own, 1.0))
         matches = [False, False]
         if not is_plain:
@@ -183,9 +184,10 @@ def _as_columns(
     ]
 
 
+@lru_cache
 def _story_id(story: StoryId, group: str | None, width: int) -> str:
     """Make an id of the time, the topic and the group of a story's first alert."""
-    bucket, topic = story[0], story[1] ^ int(hashes_of([group or ""])[0])
+    bucket, topic = story[0], story[1] ^ hash_of(group or "")
     return f"{datetime.fromtimestamp((bucket + 1) * width, UTC):%Y%m%dT%H%M}-{topic:08x}"
 
 

@@ -33,6 +33,7 @@ _LATER_SHARE, _WHEN_TOO_MANY = 1 / 3, 5
 _GROWTH = 4  # times the size and the strength of the last notice
 _OLD_DAYS = 2  # after which news in a story opens another
 _TOLD_WEIGHT = 0.3  # of a word, in the headline of an update
+_CLAIMS = ("story", "muted"), ("untold", "routine")  # the kinds of thread that a moment tries
 
 Kind = Literal["story", "update", "growth", "routine"]
 
@@ -94,14 +95,14 @@ class Teller:
 
     def _thread_for(self, moment: Moment) -> Thread:
         """A story has the first claim, so that nothing is told twice."""
-        pulls = (
-            (thread.kind in ("story", "muted"), pull, number)
-            for number, thread in enumerate(self._threads)
-            if (thread.kind == "muted" or not moment.is_muted)
-            and (pull := thread.pull_on(moment, self._hour))
-        )
-        if best := max(pulls, default=None):
-            return self._threads[best[2]]
+        for kinds in [("muted",)] if moment.is_muted else _CLAIMS:
+            pulls = [
+                (pull, number)
+                for number, thread in enumerate(self._threads)
+                if thread.kind in kinds and (pull := thread.pull_on(moment, self._hour))
+            ]
+            if pulls:
+                return self._threads[max(pulls)[1]]
         self._threads.append(Thread(0, kind="muted" if moment.is_muted else "untold"))
         return self._threads[-1]
 

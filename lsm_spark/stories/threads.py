@@ -1,17 +1,16 @@
 """A *thread* is the moments that are about one thing. Once it is told, it is a story."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import SequenceMatcher
-from functools import cached_property, lru_cache
-from heapq import nlargest
+from functools import lru_cache
 from typing import Any, Literal
 
 import msgspec
 from msgspec import Struct
 
-from lsm_spark.counting.voices import hashes_of
-from lsm_spark.stories.profiles import Profile, similarity
+from lsm_spark.counting.voices import hash_of
+from lsm_spark.stories.profiles import Profile, similarity, weightiest
 from lsm_spark.stories.thresholds import Counts
 
 _ALIKE = 0.3  # the similarity at which a moment joins a thread
@@ -21,9 +20,12 @@ _LEAST_LETTERS, _MAIN_WORDS = 4, 8
 StoryId = tuple[int, int]  # the bucket and the topic's hash of a story's first alert
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Moment:
-    """`surprise` is times the variety, and `size` is the topic's recent voices."""
+    """`surprise` is times the variety, and `size` is the topic's recent voices.
+
+    A thread that has none of its `main` topics is not worth comparing with it.
+    """
 
     bucket: int
     topic: str
@@ -35,11 +37,10 @@ class Moment:
     is_ritual: bool = False
     is_muted: bool = False
     is_followed: bool = False
+    main: list[int] = field(init=False)
 
-    @cached_property
-    def main(self) -> list[int]:
-        """Its weightiest topics. A thread that has none of them is not worth comparing."""
-        return nlargest(_MAIN_WORDS, self.profile, key=self.profile.__getitem__)
+    def __post_init__(self) -> None:
+        self.main = weightiest(self.profile, _MAIN_WORDS)
 
 
 class Thread(Struct, omit_defaults=True):
@@ -85,15 +86,15 @@ class Thread(Struct, omit_defaults=True):
             return alike / _ALIKE if alike >= _ALIKE else 0
         if is_fresh and alike >= _ALIKE_AT_FIRST:
             return 1
-        spellings = self.leads if is_fresh or alike else ()
-        return float(any(_are_spelled_alike(moment.topic, lead) for lead in spellings))
+        return float((is_fresh or alike > 0) and self._has_spelling_of(moment.topic))
 
     def is_named_in(self, moment: Moment) -> bool:
         """Whether a moment's posts have one of the story's leading topics, in any spelling."""
-        hashes = self.id[1], *hashes_of(self.leads).tolist()
-        return not moment.profile.keys().isdisjoint(hashes) or any(
-            _are_spelled_alike(moment.topic, lead) for lead in self.leads
-        )
+        hashes = self.id[1], *map(hash_of, self.leads)
+        return not moment.profile.keys().isdisjoint(hashes) or self._has_spelling_of(moment.topic)
+
+    def _has_spelling_of(self, topic: str) -> bool:
+        return any(_are_spelled_alike(topic, lead) for lead in self.leads)
 
 
 class Memory(Struct):

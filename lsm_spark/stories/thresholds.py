@@ -27,9 +27,10 @@ class Ladder:
 
     def climb(self, before: float, after: float) -> None:
         """Note that a story's highest strength has risen."""
-        rungs = slice(_rungs_up_to(before), _rungs_up_to(after))
-        self._days[self._today][rungs] += 1
-        self._total[rungs] += 1
+        if after > before:
+            rungs = slice(_rungs_up_to(before), _rungs_up_to(after))
+            self._days[self._today][rungs] += 1
+            self._total[rungs] += 1
 
     def threshold_for(self, stories: float) -> float:
         (enough,) = (self._total >= stories).nonzero()

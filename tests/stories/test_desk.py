@@ -4,7 +4,7 @@ import pytest
 from pyspark.sql import functions as F
 
 from lsm_spark import InputError
-from lsm_spark.counting.voices import hashes_of
+from lsm_spark.counting.voices import hash_of
 from lsm_spark.stories.entries import Entries, unmatched_warnings
 from lsm_spark.stories.marks import factor_of, parse_marks
 from tests.helpers import at
@@ -35,7 +35,7 @@ CASES = [
 )
 def test_an_entry_covers_its_word_its_tag_and_their_company(entry, topics, matches):
     topic, *others = topics.split()
-    found = Entries([entry], {"today": 0.15}).match(topic, hashes_of(others).tolist(), others)
+    found = Entries([entry], {"today": 0.15}).match(topic, [*map(hash_of, others)], others)
     assert found == matches
 
 
@@ -55,7 +55,7 @@ def test_marks_vote_on_later_moments_that_are_like_them(delimiter, encoding):
     marks = parse_marks(rows.replace("|", "\r\n").replace(",", delimiter).encode(encoding))
 
     def factor(second, words):
-        return factor_of(marks, second, dict.fromkeys(hashes_of(words.split()).tolist(), 1.0))
+        return factor_of(marks, second, dict.fromkeys(map(hash_of, words.split()), 1.0))
 
     assert factor(3601, "café #café tea") > 3 > factor(3601, "café bus train") > 1
     assert factor(3600, "café tea") == factor(3601, "bus") == 1

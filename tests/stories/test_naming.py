@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lsm_spark.counting.voices import hashes_of
+from lsm_spark.counting.voices import hash_of
 from lsm_spark.read.topics.words import words_and_tags
 from lsm_spark.stories.naming import StoryTexts
 from lsm_spark.stories.sentences import passages_of
@@ -15,7 +15,7 @@ USUAL = {"the": 0.6, "are": 0.1, "day": 0.05, "today": 0.15}
 def read(texts, usual=USUAL):
     counts = Counter(word for text in texts for word in set(words_and_tags(text)))
     weights = {w: n * (0.3 if w in usual else 1) for w, n in counts.items() if n > 1}
-    profile = dict(zip(hashes_of(weights).tolist(), weights.values(), strict=True))
+    profile = {hash_of(word): weight for word, weight in weights.items()}
     return StoryTexts(texts, profile, usual)
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from lsm_spark.counting.voices import hashes_of
+from lsm_spark.counting.voices import hash_of
 from lsm_spark.stories.telling import Teller
 from lsm_spark.stories.threads import Memory, Moment, memories_in
 
@@ -16,7 +16,7 @@ DAY, HOUR = 48, 2
 def moment(bucket, words, strength, **more):
     """The first of its words is its topic, and all weigh alike."""
     topics = words.split()
-    hashes = hashes_of(topics).tolist()
+    hashes = [*map(hash_of, topics)]
     figures = {"surprise": 50, "size": strength} | more
     return Moment(bucket, topics[0], hashes[0], dict.fromkeys(hashes, 1.0), strength, **figures)
 
@@ -127,7 +127,7 @@ def test_new_words_hours_later_are_an_update_that_is_headed_by_them():
         ]
     )
     assert (soon.kind, later.kind, later.story) == (None, "update", first.story)
-    dam, mayor = (later.words[each] for each in hashes_of(["dam", "mayor"]).tolist())
+    dam, mayor = (later.words[hash_of(each)] for each in ("dam", "mayor"))
     assert mayor > 2 * dam
 
 

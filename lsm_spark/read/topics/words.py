@@ -18,6 +18,7 @@ _PARTS = regex.compile(
     rf"(?V1)[@#$][\w\u200c\u200d]++(?:@[\w.-]++)?|(?P<spaced>{IN_WORD}++)"
     rf"|(?P<loan>[\p{{Katakana}}ー]++)|(?P<han>\p{{Han}}++)|(?P<unspaced>[[{_UNSPACED}]&&\w]++)"
 )
+_WHOLE_LINK = r"^https?://[!-~]+$"  # It holds no topic, and hardly ever comes again.
 _IS_HANGUL = regex.compile(r"\p{Hangul}").match
 _HAS_DIGIT = regex.compile(r"\d").search
 _LETTERS = regex.compile(r"\X").findall  # each with its marks
@@ -79,12 +80,14 @@ class ColumnSplitter:
         pieces = split.flatten().dictionary_encode()
         if len(self._known) > _MAX_REMEMBERED:
             self._known.clear()
-        distinct, useful = pieces.dictionary, np.arange(len(pieces.dictionary))
+        distinct = pieces.dictionary
+        is_useful = ~np.asarray(pc.match_substring_regex(distinct, _WHOLE_LINK), bool)
         if self._needs:
-            useful = np.flatnonzero(pc.match_substring_regex(distinct, self._needs))
-        lists = pa.array(
-            map(self._topics_in, distinct.take(useful).to_pylist()), pa.list_(pa.string())
-        )
+            is_useful &= np.asarray(pc.match_substring_regex(distinct, self._needs), bool)
+        (useful,) = np.nonzero(is_useful)
+        known, asked = self._known, distinct.take(useful).to_numpy(False)
+        known.update((piece, self._find(piece)) for piece in asked if piece not in known)
+        lists = pa.array([known[piece] for piece in asked], pa.list_(pa.string()))
         starts, counts = np.zeros((2, len(distinct)), np.int64)
         starts[useful] = lists.offsets.to_numpy()[:-1]
         counts[useful] = lists.value_lengths().to_numpy()
@@ -94,11 +97,6 @@ class ColumnSplitter:
             topics.indices.to_numpy().astype(np.int64)[spans(starts[numbers], counts[numbers])],
             topics.dictionary,
         )
-
-    def _topics_in(self, piece: str) -> list[str]:
-        if (found := self._known.get(piece)) is None:
-            found = self._known[piece] = self._find(piece)
-        return found
 
 
 def spellings_of(entry: str) -> list[set[str]]:
