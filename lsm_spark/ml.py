@@ -1,6 +1,7 @@
 """The classifier and the detector of stories, as pyspark.ml Estimators and Models."""
 
-from lsm_spark.classify.estimator import LatentSourceClassificationModel, LatentSourceClassifier
+from lsm_spark.classify.estimator import LatentSourceClassifier
+from lsm_spark.classify.estimator_model import LatentSourceClassificationModel
 from lsm_spark.stories.estimator import StoryDetector, StoryDetectorModel
 
 __all__ = [
