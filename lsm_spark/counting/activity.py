@@ -13,9 +13,12 @@ from lsm_spark.core.signals.outages import find_outages, last_certain
 from lsm_spark.counting.vocabulary import TAGS_ONLY, Vocabulary
 from lsm_spark.errors import InputError
 from lsm_spark.read.topics.extraction import fold
+from lsm_spark.settings.durations import DAY
 from lsm_spark.settings.schema import Settings
 from lsm_spark.settings.sections import RatesSettings
 from lsm_spark.stages.signals import Rates
+
+_RECENT_DAYS = 28
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,13 @@ class Activity:
             if not final:
                 last = max(last_certain(buckets, totals, last), earlier.last)
         return Coverage(earlier.first, last, tuple(outages))
+
+    def recent_day_total(self) -> float:
+        """The mean total of a day in the log's last four weeks. Early years may be thinner."""
+        log, width = self.rates.log, self.settings.seconds
+        first = max(log.first, log.last + 1 - max(_RECENT_DAYS * DAY // width, 1))
+        days = (log.last + 1 - first) * width / DAY
+        return float(self.volume.loc[first:].sum() / days)
 
     def busy(self, recent: pd.Series | None) -> pd.Series:
         """The totals of the buckets that are not empty, after the `recent` ones."""

@@ -52,7 +52,7 @@ def write_model(job: Job, detector: Kind, training: TrainingLog) -> Kind:
     days = buckets * settings.rates.seconds / DAY
     about = structs.replace(
         detector.about,
-        usual_day=UsualDay(int(activity.volume.sum()) / days, training.onsets / days),
+        usual_day=UsualDay(activity.recent_day_total(), training.onsets / days),
         training_buckets=buckets,
         labels=training.own_labels,
         given=dict(training.choices.given),

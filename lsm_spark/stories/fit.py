@@ -73,7 +73,7 @@ def learn_stories(
     voices = int(activity.volume.sum())
     words = common.orderBy(F.desc("posts"), "topic").take(_COMMON_WORDS)
     about = StoryFit(
-        usual_day=UsualDay(voices * day / (log.last - log.first + 1)),
+        usual_day=UsualDay(activity.recent_day_total()),
         usual={word: round(n / voices, 5) for word, n in words if n > RAREST * voices},
         channels=len(CHANNELS),
     )

@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
 
+from lsm_spark.counting.activity import Activity
+from lsm_spark.settings.sections import RatesSettings
 from tests.helpers import (
     SMALL,
     at,
@@ -112,3 +114,12 @@ def test_an_outage_is_reported_and_its_edges_raise_no_alert(spark, tmp_path):
     assert summary["alerts"] == 0
     assert command("score", tmp_path, settings={"rates.outage_posts": "none"}) == 0
     assert summary_of(tmp_path, "score")["alerts"] >= len(steady)
+
+
+@pytest.mark.parametrize(("bucket", "days"), [("1h", 90), ("1d", 90), ("1h", 2)])
+def test_the_usual_day_of_a_log_that_grew_is_a_recent_one(bucket, days):
+    settings = RatesSettings(bucket=bucket)
+    per_day = 86400 // settings.seconds
+    volume = pd.Series(1.0, range(days * per_day))
+    volume.iloc[-28 * per_day :] = 240 / per_day
+    assert Activity(None, volume, False, settings).recent_day_total() == 240
