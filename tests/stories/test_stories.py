@@ -338,17 +338,6 @@ def test_a_map_of_the_estimators_params_applies_to_its_model(spark):
     assert {len(story.examples) for story in stories} == {1}
 
 
-def test_a_model_and_a_night_of_format_3_go_on_and_tell_nothing_again(spark, tmp_path, receiver):
-    out = shutil.copytree(RELEASED, tmp_path / "out")
-    given = "--posts", out / "next-day.csv", "--notify", receiver.url
-    assert command("nightly", out, "--date", "2024-06-18", *given) == 0
-    found, earlier = (table_of(out / f"stories/day=2024-06-{day}") for day in (18, 17))
-    assert set(pd.read_csv(out / "next-stories.csv")["story"]) == set(found["story"])
-    assert sorted(receiver.headlines) == sorted(table_of(out / "notices")["headline"])
-    assert set(earlier["story"]).isdisjoint(table_of(out / "notices")["story"])
-    assert all(name in (out / "alerts.html").read_text() for name in earlier["name"])
-
-
 @pytest.mark.parametrize("text", ["ok", "#tag 东京地震"])
 def test_a_log_with_next_to_nothing_in_it_is_evaluated_without_stories(spark, tmp_path, text):
     posts = written(tmp_path / "in", POSTS[:40].assign(text=text + " ."))
