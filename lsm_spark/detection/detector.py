@@ -35,7 +35,10 @@ class Sizes(Struct, frozen=True):
 
 
 class UsualDay(Struct, frozen=True, omit_defaults=True):
-    """A mean day of the training log. Its `alerts` are known if that log was scored."""
+    """A mean day of the training log, with the `count` of its last weeks.
+
+    Its `alerts` are known if that log was scored.
+    """
 
     count: float
     onsets: float = 0
@@ -102,8 +105,8 @@ class Detector(ABC, Generic[Learned]):
     """`references` are (topic, label, end, values[, weight]), and `trends` says what became of the
     topics that lent some.
 
-    Each kind names the table that a person is told of, as `news`; the settings that it `uses`;
-    and the type of what it has learned.
+    Each kind names the table that a person is told of, as `news`, and one row's `noun`; the
+    settings that it `uses`; and the type of what it has learned.
     """
 
     settings: Settings
@@ -113,6 +116,7 @@ class Detector(ABC, Generic[Learned]):
     trends: DataFrame | None = None
 
     news: ClassVar[str]
+    noun: ClassVar[str]
     uses: ClassVar[Uses]
     learns: ClassVar[type[About]]
     layout: ClassVar[StateLayout]

@@ -202,9 +202,8 @@ class Notifier:
         content = root.read_json(OUTBOX, dict)
         outbox = root.decoded(OUTBOX, content, _Outbox)
         if content["format_version"] < 4 and outbox.told and self._news == "stories":
-            outbox.forgotten = outbox.told[-1][
-                0
-            ]  # A rerun would tell those stories in other words.
+            # A rerun would tell those stories in other words.
+            outbox.forgotten = outbox.told[-1][0]
         return outbox
 
     def _save(self, outbox: _Outbox) -> None:

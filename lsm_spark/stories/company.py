@@ -116,8 +116,8 @@ def company_of(chosen: Ints, surprising: Surprising, posts: Posts) -> tuple[Floa
     weights = np.maximum(shares * np.log(shares / usual), 0).astype(np.float32)
     # The bits of numbers that are not negative are in the numbers' order.
     order = np.argsort((rows << 32) - weights.view(np.int32), kind="stable")
-    columns = rows, others.astype(np.uint32), is_companion, positions, weights
-    return variety, Company(*(column[order] for column in columns))
+    company = Company(rows, others.astype(np.uint32), is_companion, positions, weights)
+    return variety, Company._make(column[order] for column in company)
 
 
 def _positions_in(surprising: Surprising, topics: Ints, buckets: Ints) -> Ints:

@@ -44,7 +44,7 @@ class StoryDetector(Detector[StoryFit]):
     `openings`: the stories with their headlines and outcomes.
     """
 
-    news = "stories"
+    news, noun = "stories", "story"
     uses = on.STORIES | on.STORY_MODEL
     learns = StoryFit
     layout = StateLayout("posts", VOICES, "cards.json", list[Card])

@@ -44,7 +44,7 @@ class Totals:
     def _before(self, edges: Ints) -> Floats:
         keys = self._keys
         if len(keys) and keys[-1] - keys[0] < _DENSE * len(keys):
-            return self._before_each.take(edges - keys[0], mode="clip")
+            return np.asarray(self._before_each.take(edges - keys[0], mode="clip"))
         return self._sums[keys.searchsorted(edges)]
 
     @cached_property

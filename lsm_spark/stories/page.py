@@ -87,18 +87,18 @@ def _entries(cards: Sequence[Card], headlines: Sequence[Headline], zone: tzinfo)
     for card, said in zip(cards, headlines, strict=True):
         hourly = np.array(card.hourly, float), np.array(card.hourly_expected)
         chart = chart_of(*hourly, HOURS, 2 * HOURS, card.time, HOUR, zone) if card.hourly else None
-        ratio = (card.total or 0) / usual
-        size = (
-            "large"
-            if ratio >= _LARGE
-            else "small"
-            if 0 < ratio < _SMALL and card.is_settled
-            else ""
-        )
+        size = _size_of(card, usual)
         first = firsts.get(card.story) if card.kind != "story" else None
         shown = quotation_of(card), standing_of(card), size, when(card.time, zone)[-5:]
         entries.append(_Entry(card, said, *shown, chart, first))
     return entries
+
+
+def _size_of(card: Card, usual_total: float) -> str:
+    ratio = (card.total or 0) / usual_total
+    if ratio >= _LARGE:
+        return "large"
+    return "small" if 0 < ratio < _SMALL and card.is_settled else ""
 
 
 def _day_of(card: Card, zone: tzinfo) -> str:

@@ -40,7 +40,7 @@ _LEAST_ALERTS = 10
 class TrendDetector(Detector[TrendFit]):
     """Its state holds each topic's open episode, and the highlights of its page."""
 
-    news = "alerts"
+    news, noun = "alerts", "alert"
     uses = on.TRENDS
     learns = TrendFit
     layout = StateLayout(

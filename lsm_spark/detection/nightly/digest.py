@@ -15,7 +15,6 @@ from lsm_spark.report.text import one_line
 from lsm_spark.settings.durations import DAY
 
 _LISTED = 20
-_ONE = {"alerts": "alert", "stories": "story"}
 
 
 def write_digest(
@@ -45,7 +44,7 @@ def write_digest(
     times = f" Times are {zone}." if str(zone) != "UTC" else ""
     lines = [
         f"lsm-spark digest for {day}{until} (UTC), model {detector.about.name}",
-        f"{total:,} {_ONE[news] if total == 1 else news}{updates}, "
+        f"{total:,} {detector.noun if total == 1 else news}{updates}, "
         f"{fresh.count():,} of them new in this run. Total count: {count:,}.{times}",
         *(f"Warning: {warning}" for warning in warnings),
         "",
