@@ -123,7 +123,7 @@ def month(root: Path, posts_a_day: int = 30_000, batches: int = 10) -> None:
     run_quietly("train", "--posts", *files[:8], "--set=rates.bucket=5m", "--out", root / "model")
     today = pd.read_parquet(files[-1])
     bucket = (today["time"] - today["time"].min().floor("D")) // pd.Timedelta("5min")
-    seconds: dict[int, list[float]] = {2: [], 30: []}
+    seconds: dict[int, list[dict[str, float]]] = {2: [], 30: []}
     try:
         for day in seconds:
             shutil.copytree(root / "model/model", root / f"{day}/model")
@@ -137,14 +137,14 @@ def month(root: Path, posts_a_day: int = 30_000, batches: int = 10) -> None:
             today[bucket == 143 + batch].to_parquet(new := root / f"{day}/in/.new")
             new.rename(new.with_name(str(batch)))
             arrived = time.perf_counter()
-            wait_for(root / str(day), watches[day], batch)
-            seconds[day].append(time.perf_counter() - arrived)
+            phases = wait_for(root / str(day), watches[day], batch)["seconds"]
+            seconds[day].append(phases | {"in all": time.perf_counter() - arrived})
     finally:
         for watch in watches.values():
             os.killpg(watch.pid, signal.SIGINT)
             watch.wait()
-    early, late = (np.median(own[2:]) for own in seconds.values())
-    print(f"A batch on day 2: {early:.1f} s. On day 30: {late:.1f} s, {late / early:.2f} ×")
+    early, late = (pd.DataFrame(own[2:]).median() for own in seconds.values())
+    print(pd.DataFrame({"day 2, s": early, "day 30, s": late, "ratio": late / early}).round(2))
 
 
 def kills(root: Path, count: int = 20) -> None:

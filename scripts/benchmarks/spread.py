@@ -28,6 +28,7 @@ from scale import write_series
 
 _DAYS, _WORDS = 8, 10
 _CORES = 100, 400
+_ROW_GROUP = 100_000
 
 
 class Run(NamedTuple):
@@ -36,6 +37,9 @@ class Run(NamedTuple):
     stages: pd.DataFrame
     idle: float
     memory: int
+
+    def long_stages(self) -> str:
+        return str(self.stages.query("seconds > 1").round(1).to_string())
 
     def figures(self) -> dict[str, float]:
         is_single = self.stages["tasks"] == 1
@@ -68,7 +72,7 @@ def write_posts(folder: Path, count: int, days: int = _DAYS) -> None:
             "author": random.integers(count // 10, size=size),
             "text": pc.binary_join_element_wise("", *columns, " word"),
         }
-        pq.write_table(pa.table(posts), folder / f"2024-01-{day + 1:02}.parquet")
+        pq.write_table(pa.table(posts), folder / f"2024-01-{day + 1:02}.parquet", _ROW_GROUP)
 
 
 def run(root: Path, job: str, *arguments: object) -> Run:
@@ -142,17 +146,18 @@ def compare(root: Path, size: int) -> None:
     rows = {}
     for count in (size, 10 * size):
         write_posts(posts := root / f"posts-{count}", count)
+        write_posts(night := root / f"night-{count}", count, days=1)
         model = root / f"train-{count}"
         jobs = {
             "classify": ["--train", write_series(root, count), "--set=vote.method=auto"],
             "train": ["--posts", posts],
             "score": ["--posts", posts, "--model", model],
-            "nightly": ["--posts", posts / "{date}.parquet", "--model", model, "--date=2024-01-08"],
+            "nightly": ["--posts", night, "--model", model, "--date=2024-01-01"],
         }
         for job, arguments in jobs.items():
-            rows[job, count] = run(
-                root, job, *arguments, "--out", root / f"{job}-{count}"
-            ).figures()
+            found = run(root, job, *arguments, "--out", root / f"{job}-{count}")
+            rows[job, count] = found.figures()
+            print(f"{job}, {count:,}", found.long_stages(), sep="\n", file=sys.stderr, flush=True)
     print(pd.DataFrame(rows).T.sort_index().round(1).to_string())
 
 
@@ -163,5 +168,5 @@ if __name__ == "__main__":
             compare(Path(scratch), int(given[0]))
         else:
             found = run(Path(scratch), *given, "--out", Path(scratch, "out"))
-            print(found.stages.query("seconds > 1").round(1).to_string())
+            print(found.long_stages())
             print(pd.Series(found.figures()).round(1).to_string())
