@@ -104,3 +104,12 @@ def test_a_ritual_is_known_from_the_same_time_in_earlier_days(days_ago, size, is
     volume, last = Totals(np.arange(now + 1), np.full(now + 1, 50.0)), buckets[-1:]
     found = are_rituals(last, last, np.array([is_tag]), np.array([1e-4]), own, volume, DAY)
     assert found.tolist() == [is_ritual]
+
+
+@pytest.mark.parametrize("spacing", [2, 1000])  # by a table, and by a search
+def test_totals_are_sums_over_half_open_ranges(spacing):
+    random = np.random.default_rng(0)
+    keys, counts = np.sort(random.integers(50, 50 + 40 * spacing, 40)), random.integers(9, size=40)
+    starts, stops = np.sort(random.integers(100 + 40 * spacing, size=(2, 300)), axis=0)
+    expected = [counts[(a <= keys) & (keys < b)].sum() for a, b in zip(starts, stops, strict=True)]
+    assert Totals(keys, counts).between(starts, stops).tolist() == expected
