@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Sequence
 
 from lsm_spark import __version__
-from lsm_spark.detection.headlines import Headline
+from lsm_spark.detection.headlines import ExamplePost, Headline
 from lsm_spark.report.rendering import render
 from lsm_spark.report.text import for_cell, one_line
 from lsm_spark.settings.durations import DAY, format_time
@@ -47,26 +47,35 @@ def render_sheet(cards: Sequence[Card]) -> bytes:
     for card in cards:
         by_story.setdefault(card.story, []).append(card)
     content = io.StringIO()
-    rows = csv.writer(content)
-    rows.writerow(_COLUMNS.split())
-    for card, *later in (own for own in reversed(by_story.values()) if own[0].kind == "story"):
-        text, link = (card.examples[0].text, card.examples[0].link) if card.examples else ("", "")
-        every = card, *later
-        topics = dict.fromkeys(topic for each in every for topic in each.topics)
-        chance = None if card.chance is None else round(card.chance, 2)
-        peak = max((each.peak for each in every if each.peak), default=None)
-        total = max((each.total for each in every if each.total), default=None)
-        posts = (post.link or post.text for each in every for post in each.examples)
-        cells = [card.story, format_time(card.time), card.name, " ".join(topics), card.authors]
-        cells += [
-            card.count,
-            round(card.expected, 2),
-            chance,
-            _OUTCOMES[card.came_true],
-            text,
-            link,
-        ]
-        cells += [__version__, card.headline, " | ".join(each.headline for each in later), peak]
-        cells += [total, " | ".join(dict.fromkeys(posts)), card.group, ""]
-        rows.writerow([for_cell(cell) if isinstance(cell, str) else cell for cell in cells])
+    sheet = csv.DictWriter(content, _COLUMNS.split())
+    sheet.writeheader()
+    for row in (_row_of(own) for own in reversed(by_story.values()) if own[0].kind == "story"):
+        sheet.writerow({n: for_cell(c) if isinstance(c, str) else c for n, c in row.items()})
     return content.getvalue().encode("utf-8-sig")
+
+
+def _row_of(cards: Sequence[Card]) -> dict[str, object]:
+    """Take the cards of one story, from its first."""
+    first = cards[0]
+    example = first.examples[0] if first.examples else ExamplePost("", None)
+    posts = (post.link or post.text for card in cards for post in card.examples)
+    return {
+        "story": first.story,
+        "time": format_time(first.time),
+        "name": first.name,
+        "topics": " ".join(dict.fromkeys(topic for card in cards for topic in card.topics)),
+        "authors": first.authors,
+        "count": first.count,
+        "expected": round(first.expected, 2),
+        "chance": None if first.chance is None else round(first.chance, 2),
+        "outcome": _OUTCOMES[first.came_true],
+        "example": example.text,
+        "link": example.link,
+        "lsm-spark": __version__,
+        "headline": first.headline,
+        "updates": " | ".join(card.headline for card in cards[1:]),
+        "peak": max((card.peak for card in cards if card.peak), default=None),
+        "total": max((card.total for card in cards if card.total), default=None),
+        "posts": " | ".join(dict.fromkeys(posts)),
+        "group": first.group,
+    }

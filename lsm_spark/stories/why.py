@@ -33,10 +33,8 @@ def rates_of(word: str, results: Lookup) -> pd.DataFrame:
     phrase, groups = fold(word), [None]
     if results.settings.stories.by:
         groups = sorted(set(results.rows("scores", ["group"])["group"]))
-    words, tags = (
-        words_and_tags(word),
-        {t for own in spellings_of(word) for t in own if t[0] == "#"},
-    )
+    words = words_and_tags(word)
+    tags = {topic for own in spellings_of(word) for topic in own if topic[0] == "#"}
     found = []
     for group in groups:
         rates = stored_rates(results, (stored_topic(group, t) for t in {phrase, *words, *tags}))
@@ -106,9 +104,8 @@ def explain_case(case: Case) -> Iterator[str]:
         yield f"  There were {posts:,} posts, but a busy author or a copied text counts once."
 
     # A phrase is told by its words, while it bursts itself.
-    parts, reach = (
-        ([topic], DAY // 2) if " " not in topic else ([topic, *words_and_tags(topic)], span)
-    )
+    parts = [topic, *words_and_tags(topic)] if " " in topic else [topic]
+    reach = span if " " in topic else DAY // 2
     scores = case.results.rows("scores", _OF_A_MOMENT, ("topic", "in", parts), *_in_group(group))
     near = scores[scores["time"].between(time - reach, time + reach)]
     if len(near) and (len(parts) == 1 or levels.passes[:, peak].all()):
@@ -177,4 +174,5 @@ def _stamp(second: int) -> datetime:
 
 
 def _mark_of(topic: str) -> bytes:
+    """The bytes that a stored post's `topics` contain if it holds a topic."""
     return hash_of(topic).to_bytes(4, "little")

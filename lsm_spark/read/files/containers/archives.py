@@ -50,8 +50,8 @@ def unpack(source: Source, is_table: Callable[[bytes], bool]) -> Iterator[Source
             raise
         except (*_BROKEN, *_BROKEN_HEADER):
             raise InputError(
-                "this archive is cut off, damaged or locked. Fetch it again, "
-                "or unpack it and give the files that come out."
+                "this archive is cut off, damaged or locked. Fetch it again, or unpack it and "
+                "give the files that come out."
             ) from None
 
 
