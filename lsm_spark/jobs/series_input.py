@@ -1,6 +1,5 @@
 """A job's series: read, accounted for in its summary and, if they are to train, checked."""
 
-import re
 from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
@@ -8,10 +7,9 @@ from pyspark.sql import functions as F
 
 from lsm_spark.errors import InputError
 from lsm_spark.jobs.job import Job
-from lsm_spark.read.layouts.series_form import SeriesForm
+from lsm_spark.read.layouts.series_form import Layout, SeriesForm
 from lsm_spark.read.non_values import refuse_false_steps, without_false_channels
 from lsm_spark.read.series import Loaded, load_series
-from lsm_spark.read.series_labels import FOLDERS
 from lsm_spark.read.training_sets import (
     Training,
     as_training,
@@ -61,7 +59,7 @@ def read_training(
         pool = pool.dropna(subset="label")
     training = as_training(loaded._replace(rows=pool), path, settings, old)
     channels, size = len(training.channels), F.size("values")
-    if re.search("columns of steps|no header|a row a series", loaded.understood):
+    if Layout.COLUMN_A_STEP in loaded.layout:
         refuse_false_steps(pool, path, loaded.form.steps)
     count, *lengths = pool.agg(F.count("*"), F.min(size), F.max(size)).collect()[0]
     steps = " to ".join(f"{each // channels:,}" for each in sorted(set(lengths)))
@@ -77,8 +75,9 @@ def read_queries(
 ) -> DataFrame:
     """Read series to classify, and check them against a `training` set."""
     path = ", ".join(paths)
-    queries, _, understood, _ = read_series(job, paths, settings, training.form_for("test"))
-    if "no header" in understood and settings.input.label_column == "auto":
+    queries, *_, layout, form = read_series(job, paths, settings, training.form_for("test"))
+    begins_with_labels = Layout.NO_HEADER in layout and Layout.NO_LABEL not in layout
+    if begins_with_labels and settings.input.label_column == "auto":
         check_first_values(queries, path, training)
     check_queries(queries, path, training, settings)
-    return with_labels_as(queries, training.classes, FOLDERS in understood)
+    return with_labels_as(queries, training.classes, form.labels == "folders")

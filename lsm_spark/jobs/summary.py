@@ -49,7 +49,7 @@ class Summary:
     def note_understood(self, kind: str, scan: Scan) -> None:
         self.warn(*scan.warnings)
         more = len(scan.understood) - _LAYOUTS_NAMED
-        if named := " | ".join(scan.understood[:_LAYOUTS_NAMED]):
+        if named := " | ".join([*scan.understood][:_LAYOUTS_NAMED]):
             self.understood[kind] = f"{named} | {more} more" if more > 0 else named
 
     def begin_again(self) -> None:

@@ -20,19 +20,18 @@ from lsm_spark.read.files.scan import find_files, head_of, scan
 from lsm_spark.read.layouts.series_columns import (
     RECORDING_COLUMNS,
     SERIES_COLUMNS,
+    described,
     is_by_step,
     lacks_ids,
     may_be_a_channel,
-    roles_in,
     step_columns,
     values_in,
     without_false_group,
 )
 from lsm_spark.read.layouts.series_files import series_reader
-from lsm_spark.read.layouts.series_form import SeriesForm
+from lsm_spark.read.layouts.series_form import Layout, SeriesForm
 from lsm_spark.read.recordings import cut_recordings
 from lsm_spark.read.series_labels import (
-    FOLDERS,
     folder_label,
     label_file_among,
     label_key_in,
@@ -45,16 +44,18 @@ from lsm_spark.stages.row_numbers import slice_of, with_row_numbers
 from lsm_spark.stages.series_values import depth_of, interleaved
 
 _WHOLE = r"^[+-]?(0|[1-9]\d{0,17})$"
+_BARE = Layout.NO_HEADER | Layout.NO_LABEL
 _UNCUT, _UNKNOWN = SeriesSettings(), SeriesForm()
 _DECIMAL = r"^[+-]?\d+\.\d*([eE][+-]?\d+)?$"
 
 
 class Loaded(NamedTuple):
-    """Series, with `warnings`, how they were `understood`, and the `form` that they have."""
+    """Series, with `warnings`, how they were `understood` and laid out, and their `form`."""
 
     rows: DataFrame
     warnings: list[str]
     understood: str
+    layout: Layout
     form: SeriesForm
 
 
@@ -72,14 +73,14 @@ def load_series(
     columns, `recording` and `start`.
     """
     path, form = ", ".join(paths), form._replace(length=cutting.length)
-    rows, warnings, understood, form = _rows_of(spark, paths, settings, form)
+    rows, warnings, understood, layout, form = _rows_of(spark, paths, settings, form)
     if cutting.length:
-        rows = _with_all_channels(rows) if "channel from" in understood else rows
+        rows = _with_all_channels(rows) if Layout.CHANNEL_COLUMN in layout else rows
         rows, short = cut_recordings(rows, cutting, path, "step" in rows.columns)
         warnings += short
     elif "step" in rows.columns:
-        rows = gathered_steps(rows, path, "time from" in understood)
-    return Loaded(rows, warnings, understood, form)
+        rows = gathered_steps(rows, path, Layout.TIME_COLUMN in layout)
+    return Loaded(rows, warnings, understood, layout, form)
 
 
 def _rows_of(
@@ -100,20 +101,20 @@ def _rows_of(
         files, form = [each for each in files if each != labels.file], form._replace(labels="file")
     elif key or (form.part == "train" and len({f.path.rpartition("/")[0] for f in files}) > 1):
         form = form._replace(labels="folders")
-    rows, warnings, understood, form = _from_files(spark, paths, files, settings, form)
+    rows, warnings, understood, layout, form = _from_files(spark, paths, files, settings, form)
     if labels:
         rows = with_labels(rows, labels, len(files))
         understood += f"; label from {labels.file.path.rpartition('/')[2]}"
-    elif form.labels == "folders" and re.search("no label among|values alone", understood):
+    elif form.labels == "folders" and Layout.NO_LABEL in layout:
         rows = rows.withColumn("label", folder_label(F.col("file"), key))
-        understood += f"; {FOLDERS}"
+        understood += "; label from the folders' names"
     else:
         form = form._replace(labels="column")
     if rows.schema["label"].dataType == StringType() and (
         form.labels != "column" or "line" in rows.columns
     ):
         rows = rows.withColumn("label", _typed(rows, "label", decimals=True))
-    return Loaded(rows.drop("file"), warnings, understood, form)
+    return Loaded(rows.drop("file"), warnings, understood, layout, form)
 
 
 def _from_files(
@@ -152,14 +153,14 @@ def _from_text(
         form = form._replace(steps=steps[0])
         if len(steps) > 1:  # so that every file follows the first
             return _from_text(spark, paths, settings, form, file_count)
-    if len(
-        {"a row a step" in each or "channels from" in each for each in found.understood}
-    ) > 1 or (len({"values alone" in each for each in found.understood}) > 1):
-        raise InputError(
-            f"{', '.join(paths)} has files of two shapes: {found.understood[0]}, and "
-            f"{found.understood[1]}. Give them all one header."
-        )
-    place = "series" if found.understood[0].startswith("NumPy") else "line"
+    (understood, layout), *others = ((said, Layout(n)) for said, n in found.understood.items())
+    for said, other in others:
+        if (Layout.ROW_A_STEP in layout ^ other) or (_BARE in layout) != (_BARE in other):
+            raise InputError(
+                f"{', '.join(paths)} has files of two shapes: {understood}, and {said}. Give them "
+                "all one header."
+            )
+    place = "series" if Layout.NUMPY in layout else "line"
     rows = found.rows.withColumn("location", F.format_string(f"{place} %d", "line"))
     if file_count > 1:
         location = F.concat_ws(", ", F.substring_index("file", "/", -1), "location")
@@ -179,7 +180,7 @@ def _from_text(
         is_whole = rows.select(time).dtypes[0][1] != "string"
         rows = rows.withColumn("time", time.cast("double") if is_number and not is_whole else time)
         rows = rows.withColumn("step", F.when(F.col("time").isNotNull(), F.col("step")))
-    return Loaded(rows.drop("has_id", "steps"), found.warnings, found.understood[0], form)
+    return Loaded(rows.drop("has_id", "steps"), found.warnings, understood, layout, form)
 
 
 def _file_name(file: Column, paths: Sequence[str]) -> Column:
@@ -280,7 +281,8 @@ def _from_columns(
     elif length:
         rows = rows.withColumns({"time": F.col("step"), "step": _as_number(rows, "step")})
     origin = "Parquet" if has_files else "a catalog table"
-    return Loaded(rows, [], f"{origin}; {roles_in(table.columns, found, channels, steps)}", form)
+    roles, layout = described(table.columns, found, channels, steps)
+    return Loaded(rows, [], f"{origin}; {roles}", layout, form)
 
 
 def _as_number(table: DataFrame, time: str) -> Column:

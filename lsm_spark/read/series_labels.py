@@ -20,8 +20,6 @@ from lsm_spark.read.layouts.series_numpy import LABELS, labels_in_array
 from lsm_spark.runtime.filesystem import File, locate_file
 from lsm_spark.settings.sections import InputSettings
 
-FOLDERS = "label from the folders' names"
-
 
 class LabelFile(NamedTuple):
     """The `labels` of the series with these `ids` or, with none, of the series in their order."""

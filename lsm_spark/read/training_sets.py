@@ -50,7 +50,7 @@ def as_training(
 
     If they are to join an `old` training set, they need its channels, and get its classes too.
     """
-    pool, _, understood, form = loaded
+    pool, _, understood, _, form = loaded
     if not (first := pool.dropna(subset="label").orderBy("row").select("channels").take(1)):
         raise InputError(
             f"{path} has no labels. It was read as {understood}. Set input.label_column, or give a "

@@ -91,3 +91,16 @@ def test_a_row_of_totals_among_series_gets_a_warning(header):
     rows, notes = read(series_reader(InputSettings()), f"{header}\na,1,2\nb,3,4\nTotal,4,6\n")
     assert len(rows) == 3
     assert ["'Total' counts as a series" in note.reason for note in notes["warning"]] == [True]
+
+
+def test_a_columns_name_does_not_pass_for_a_column_of_times(spark, tmp_path):
+    text = "id,value,overtime from\np,1,a\np,2,a\np,3,a\n\n\n\np,4,a\n"
+    assert load(spark, tmp_path, text) == [(None, [1, 2, 3, 4])]
+
+
+def test_a_columns_name_does_not_make_folders_the_labels(spark, tmp_path):
+    for folder, label in {"a": "up", "b": "down"}.items():
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "rows.csv").write_text(f"values alone,t0,t1\n{label},1,2\n")
+    loaded = load_series(spark, [str(tmp_path)], InputSettings(label_column="values alone"))
+    assert [row.label for row in loaded.rows.orderBy("row").collect()] == ["up", "down"]

@@ -46,7 +46,7 @@ class Scan:
     skipped: dict[str, int]
     rejected: dict[str, int]
     warnings: list[str]
-    understood: list[str]  # each way in which files were read, the commonest first
+    understood: dict[str, int]  # each way of reading files and its layout, the commonest first
 
     @classmethod
     def checked(
@@ -72,7 +72,7 @@ class Scan:
         if problem and not (before and isinstance(problem, NothingThereError)):
             raise problem
         warnings = [_warning(e) for e in entries if e.outcome in ("warning", "rejected")]
-        understood = [entry.reason for entry in entries if entry.outcome == "understood"]
+        understood = {e.reason: int(e.example.detail) for e in entries if e.outcome == "understood"}
         return cls(
             frame,
             from_arrow_schema(reader.row_schema),

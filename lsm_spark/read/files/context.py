@@ -50,6 +50,7 @@ class FileContext:
         self.warnings: set[str] = set()
         self.columns = columns.for_file(lambda: self.sample, self.warnings.add)
         self.understood: dict[str, str] = {}  # the first format, columns and zone
+        self.layout = 0  # flags of the reader's own, for the driver to go by
 
     @cached_property
     def partition(self) -> dict[str, str]:

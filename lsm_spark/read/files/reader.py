@@ -42,7 +42,7 @@ class Note(NamedTuple):
     """An entry in the ledger. The outcome says what it is about.
 
     Records are used, skipped or rejected. A file is understood, unreadable, or gets a warning.
-    A fatal note ends the job.
+    A fatal note ends the job. The `detail` of a file that was understood is its context's `layout`.
     """
 
     file: str
@@ -162,7 +162,9 @@ class Reader:
         yield from (Note(file, 0, "warning", storable(warning)) for warning in context.warnings)
         if used:
             parts = filter(None, map(context.understood.get, ("file", "format", "columns", "zone")))
-            yield Note(file, 0, "understood", storable("; ".join(parts)), records=used)
+            yield Note(
+                file, 0, "understood", storable("; ".join(parts)), f"{context.layout:d}", used
+            )
         elif first_broken and not (skipped or start or source.rows is not None):
             found = f" (found {first_broken.detail})" if first_broken.detail else ""
             detail = f"{first_broken.reason}{found}. Nothing in this file could be read"

@@ -9,7 +9,7 @@ from lsm_spark.errors import InputError
 from lsm_spark.read.files.columns import TIME_NAMES, Columns, is_index, plain
 from lsm_spark.read.files.context import FileContext
 from lsm_spark.read.files.outcomes import BrokenRecordError, Record, listed
-from lsm_spark.read.layouts.series_form import SeriesForm
+from lsm_spark.read.layouts.series_form import Layout, SeriesForm
 from lsm_spark.settings.sections import InputSettings
 
 GAP = 1.9  # times the usual step. Months and jitter stay below it.
@@ -198,15 +198,24 @@ def lacks_ids(names: Sequence[str]) -> InputError:
     )
 
 
-def roles_in(
+def described(
     names: Sequence[str], found: Mapping[str, str], channels: Sequence[str], wide: Sequence[str]
-) -> str:
-    """Say how a table was understood."""
+) -> tuple[str, Layout]:
+    """Say how a table with a header was understood: in words for a user, and as a layout."""
     unused = ("time", "channel") if wide else ("channel",) if channels else ()
-    roles = [f"{role} from {name!r}" for role, name in found.items() if role not in unused]
-    roles += [f"channels from {listed(channels)}"] * bool(channels)
-    roles += [f"{len(wide)} columns of steps"] * bool(wide)
-    return ", ".join(roles + [f"no label among {listed(names)}"] * ("label" not in found))
+    roles = {role: name for role, name in found.items() if role not in unused}
+    said = [f"{role} from {name!r}" for role, name in roles.items()]
+    said += [f"channels from {listed(channels)}"] * bool(channels)
+    said += [f"{len(wide)} columns of steps"] * bool(wide)
+    said += [f"no label among {listed(names)}"] * ("label" not in found)
+    applies = {
+        Layout.ROW_A_STEP: bool(channels),
+        Layout.COLUMN_A_STEP: bool(wide),
+        Layout.CHANNEL_COLUMN: "channel" in roles,
+        Layout.TIME_COLUMN: "time" in roles,
+        Layout.NO_LABEL: "label" not in roles,
+    }
+    return ", ".join(said), Layout(sum(flag for flag in applies if applies[flag]))
 
 
 def named_rows(
@@ -226,7 +235,7 @@ def named_rows(
             found = {role: name for role, name in found.items() if role != "label"}
     found, channels = values_in(names, found, form)
     wide = [] if "value" in found or channels else step_columns(names, found, form.steps)
-    context.understood["columns"] = roles_in(names, found, channels, wide)
+    context.understood["columns"], context.layout = described(names, found, channels, wide)
     order = {name: number for number, name in enumerate(wide or channels)}
     steps = [position for position, name in enumerate(names) if name in order]
     if len(order) == len(steps):  # or names repeat

@@ -8,7 +8,7 @@ from itertools import pairwise, zip_longest
 from lsm_spark.errors import InputError
 from lsm_spark.read.files.context import FileContext
 from lsm_spark.read.files.outcomes import BrokenRecordError, Record
-from lsm_spark.read.layouts.series_columns import GAP, named_rows, roles_in
+from lsm_spark.read.layouts.series_columns import GAP, described, named_rows
 from lsm_spark.read.layouts.series_form import SeriesForm
 
 Lines = Iterator[tuple[int, str]]
@@ -81,7 +81,7 @@ def arff_rows(
     if not bag:
         yield from named_rows(names, found, body, context, form)
         return
-    context.understood["columns"] = roles_in(names, found | {"value": bag}, [], [])
+    context.understood["columns"], context.layout = described(names, found | {"value": bag}, [], [])
     for line, own in body:
         row = dict(zip(names, own, strict=False))
         record = _by_step([each.split(",") for each in row.get(bag, "").split("\\n") if each])

@@ -22,7 +22,7 @@ from lsm_spark.read.files.records import DAMAGED, Records
 from lsm_spark.read.files.values import is_called_total, is_missing
 from lsm_spark.read.layouts.series_columns import RECORDING_COLUMNS, SERIES_COLUMNS
 from lsm_spark.read.layouts.series_declared import Lines, arff_rows, ts_rows
-from lsm_spark.read.layouts.series_form import SeriesForm
+from lsm_spark.read.layouts.series_form import Layout, SeriesForm
 from lsm_spark.read.layouts.series_numpy import arrays_in, batches_of, channels_of
 from lsm_spark.read.layouts.series_tables import bare_rows, is_number, table_rows
 from lsm_spark.read.unicode import storable
@@ -119,6 +119,7 @@ def _records(form: SeriesForm, source: Source, context: FileContext) -> Records:
 def _array_rows(source: Source, context: FileContext, form: SeriesForm) -> Records:
     series, labels, groups = arrays_in(source, form.part)
     context.understood["file"], context.delimiter = "NumPy", ","
+    context.layout = Layout.NUMPY
     may_be_one = series.ndim == 1 or (series.ndim == 2 and form.labels == "folders")
     if may_be_one and labels is None and series.size and series.dtype.kind in "biuf":
         rows = series.reshape(len(series), -1).tolist()
@@ -126,6 +127,8 @@ def _array_rows(source: Source, context: FileContext, form: SeriesForm) -> Recor
         return
     channels = [""] * channels_of(series)
     context.understood["columns"] = "label from its array y" if labels else "values alone"
+    if not labels:
+        context.layout |= Layout.NO_HEADER | Layout.NO_LABEL
     for numbers, values in batches_of(series):
         columns = {"row": numbers, "line": numbers + 1, "values": values}
         for name, own in {"label": labels, "group": groups}.items():

@@ -1,5 +1,6 @@
-"""What is known of a set of series before its files are read."""
+"""What is known of a set of series before its files are read, and what reading them shows."""
 
+from enum import IntFlag, auto
 from typing import Literal, NamedTuple
 
 LabelPlace = Literal["column", "folders", "file"]
@@ -17,3 +18,15 @@ class SeriesForm(NamedTuple):
     labels: LabelPlace = "column"
     steps: tuple[str, ...] = ()
     channels: tuple[str, ...] = ()
+
+
+class Layout(IntFlag):
+    """How a file or table turned out to hold its series."""
+
+    ROW_A_STEP = auto()  # with a column for each channel
+    COLUMN_A_STEP = auto()
+    CHANNEL_COLUMN = auto()  # which names the channel of each row's value
+    TIME_COLUMN = auto()
+    NO_LABEL = auto()
+    NO_HEADER = auto()
+    NUMPY = auto()

@@ -13,7 +13,7 @@ from lsm_spark.read.files.outcomes import BrokenRecordError, Record
 from lsm_spark.read.files.values import is_missing
 from lsm_spark.read.layouts.series_columns import named_rows
 from lsm_spark.read.layouts.series_declared import Lines
-from lsm_spark.read.layouts.series_form import SeriesForm
+from lsm_spark.read.layouts.series_form import Layout, SeriesForm
 
 _FEW_CHANNELS = 16  # of a file with no header, whose rows are steps
 
@@ -80,6 +80,7 @@ def table_rows(
         context.columns.find_named([], context.settings, "a file with no header")
         _check_first_column(rows, 0)
     context.understood["columns"] = f"no header, and the label {'last' if is_last else 'first'}"
+    context.layout = Layout.COLUMN_A_STEP | Layout.NO_HEADER
     for line, text in chain(top, rest):
         cells = split(text) or [""]
         yield line, {"label": cells.pop(-is_last), "cells": cells}
@@ -99,6 +100,8 @@ def bare_rows(
     is_narrow = form.labels == "folders" and width <= _FEW_CHANNELS and width < len(top)
     is_by_step = width == 1 or (is_narrow and not is_part)
     context.understood["columns"] = f"values alone, a row a {'step' if is_by_step else 'series'}"
+    shape = Layout.ROW_A_STEP if is_by_step else Layout.COLUMN_A_STEP
+    context.layout |= shape | Layout.NO_HEADER | Layout.NO_LABEL
     for line, own in rows:
         cells = own[:width] if own[width:] == [""] else own
         yield (
