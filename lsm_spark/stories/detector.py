@@ -138,8 +138,8 @@ class StoryDetector(Detector[StoryFit]):
         bucket, day = bucket_of("bucket_start", self.settings.rates), self.settings.rates.period
         topic = group_and_topic(self.settings.stories)[1]
         unit = F.when(topic == "", 1).when(topic.rlike(TAG), day // 24).otherwise(day)
-        is_old = bucket < (log.last - self.reach.lookback) // day * day
-        merged = F.when(is_old, start_of(F.floor(bucket / unit) * unit, self.settings.rates))
-        recent = rates.where(bucket >= (log.last // day - USUAL_DAYS - 1) * day)
-        start = F.coalesce(merged, "bucket_start").alias("bucket_start")
-        return recent.groupBy("topic", start).agg(F.sum("count").alias("count"))
+        first, fresh = (log.last // day - USUAL_DAYS - 1), (log.last - self.reach.lookback) // day
+        start = start_of(F.floor(bucket / unit) * unit, self.settings.rates).alias("bucket_start")
+        old = rates.where((bucket >= first * day) & (bucket < fresh * day))
+        merged = old.groupBy("topic", start).agg(F.sum("count").alias("count"))
+        return merged.union(rates.where(bucket >= fresh * day).select(merged.columns))
