@@ -108,8 +108,13 @@ def hashes_of(topics: pa.Array) -> np.ndarray:
     return np.fromiter(map(zlib.crc32, topics.cast(pa.binary()).to_numpy(False)), np.uint32)
 
 
+def bytes_of(topic: str) -> bytes:
+    """Give the four bytes that a stored post's `topics` contain if it holds a topic."""
+    return hash_of(topic).to_bytes(4, "little")
+
+
 def mark_of(topic: Column) -> Column:
-    """The four bytes that a stored post's `topics` contain if it holds a topic."""
+    """Do what `bytes_of` does, for a column."""
     digits = F.lpad(F.hex(F.crc32(topic)), 8, "0")
     return F.unhex(F.concat(*(digits.substr(position, 2) for position in (7, 5, 3, 1))))
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from lsm_spark.core.signals.coverage import Coverage
-from lsm_spark.counting.voices import AFTER_GROUP, hash_of, stored_topic
+from lsm_spark.counting.voices import AFTER_GROUP, bytes_of, stored_topic
 from lsm_spark.detection.headlines import when, with_noun
 from lsm_spark.detection.why import Case, stored_rates
 from lsm_spark.read.topics.extraction import TopicFinder, fold, searchable
@@ -57,7 +57,7 @@ def _phrase_rates(
         return rates[:0]
     columns, times = ["bucket_start", "author", "opening", "topics", "text"], [*map(_stamp, starts)]
     posts = results.rows("voices", columns, ("bucket_start", "in", times), *_in_group(group))
-    marks, finder = [*map(_mark_of, words)], TopicFinder([phrase])
+    marks, finder = [*map(bytes_of, words)], TopicFinder([phrase])
     has_phrase = [
         all(mark in topics for mark in marks)
         and (not text or bool(finder.phrases_in(searchable(text))))
@@ -162,7 +162,7 @@ def _fate(case: Case, scores: pd.DataFrame) -> str:
 def _posts(results: Lookup, group: str | None, topic: str, start: int, stop: int) -> int:
     """Count the topic's posts between two seconds, where they are stored."""
     times = ("bucket_start", ">=", _stamp(start)), ("bucket_start", "<", _stamp(stop))
-    mark = _mark_of(topic)
+    mark = bytes_of(topic)
     return sum(
         mark in own
         for own in results.rows("voices", ["topics"], *times, *_in_group(group))["topics"]
@@ -171,8 +171,3 @@ def _posts(results: Lookup, group: str | None, topic: str, start: int, stop: int
 
 def _stamp(second: int) -> datetime:
     return datetime.fromtimestamp(second, UTC)
-
-
-def _mark_of(topic: str) -> bytes:
-    """The bytes that a stored post's `topics` contain if it holds a topic."""
-    return hash_of(topic).to_bytes(4, "little")
