@@ -5,6 +5,7 @@ import heapq
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial, reduce
 
 import pyarrow as pa
@@ -29,6 +30,7 @@ PIECE_BYTES = 32 * 2**20
 TASK_BYTES = 128 * 2**20
 
 _SPREAD_BYTES = 4 * 2**20
+_SLOW_BYTES = 4 * TASK_BYTES  # for one task
 _UNFINISHED = re.compile(r"\.(tmp|part|partial|filepart|crdownload|inprogress|_COPYING_)$")
 
 
@@ -43,9 +45,22 @@ def scan(spark: SparkSession, paths: Sequence[str], reader: Reader) -> Scan:
         name = f"table {path.removeprefix('table:')}"
         frames.append(read_table(open_table(spark.read, path), name, reader))
     try:
-        return Scan.checked(reduce(DataFrame.union, frames), paths, reader)
+        found = Scan.checked(reduce(DataFrame.union, frames), paths, reader)
     finally:  # a mix of two versions may well look broken too
         require_unchanged(spark, versions)
+    return replace(found, warnings=found.warnings + _unsplit_warnings(spark, files, reader))
+
+
+def _unsplit_warnings(spark: SparkSession, files: list[File], reader: Reader) -> list[str]:
+    """Name the largest file if one task had to read it, while other cores had little to do."""
+    share = sum(file.size for file in files) / spark.sparkContext.defaultParallelism if files else 0
+    large = [file for file in files if file.size > max(_SLOW_BYTES, 1.5 * share)]
+    whole = [file for file in large if len(_pieces(spark, file, reader)) == 1]
+    return [
+        f"{file.path} has {file.size / 1e9:.1f} GB, which one task had to read. To use every core, "
+        "cut it into several files, or save it as Parquet."
+        for file in sorted(whole, key=lambda file: -file.size)[:1]
+    ]
 
 
 def find_files(spark: SparkSession, paths: Sequence[str], as_written: bool = False) -> list[File]:

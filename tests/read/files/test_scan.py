@@ -124,3 +124,14 @@ def test_a_file_renamed_after_the_listing_fails_the_job(
     monkeypatch.setattr(scan, "find_files", find_and_rename)
     with pytest.raises(InputError, match=r"b\.new: .* renamed after the listing"):
         scan.scan(spark, [remote if is_remote else str(tmp_path)], count_reader(InputSettings()))
+
+
+@pytest.mark.parametrize(("name", "is_warned"), [("log.csv", True), ("log.jsonl", False)])
+def test_a_large_file_that_cannot_be_split_is_named(spark, tmp_path, monkeypatch, name, is_warned):
+    monkeypatch.setattr(scan, "PIECE_BYTES", 700)
+    monkeypatch.setattr(scan, "_SLOW_BYTES", 1000)
+    (tmp_path / "log.jsonl").write_text(json_lines(map(tweet, range(50))))
+    (tmp_path / "log.csv").write_text("time,text\n" + "2024-01-01 10:00,#tea\n" * 50)
+    assert command("rates", tmp_path / "out", "--posts", tmp_path / name) == 0
+    warnings = summary_of(tmp_path / "out", "rates")["warnings"]
+    assert any(f"{name} has 0.0 GB, which one task" in each for each in warnings) == is_warned
