@@ -60,8 +60,7 @@ def moments_of(
     def find(tables: Iterator[pa.Table]) -> Rows:
         totals = every_volume()
         for group, own in (each for table in tables for each in by_group(table)):
-            found = _moments_in(own, group, totals[group], log, day)
-            yield found.filter(pc.greater_equal(found["bucket"], since))
+            yield _moments_in(own, group, totals[group], log, day, since)
 
     def accompany(tables: Iterator[pa.Table]) -> Rows:
         for _, own in (each for table in tables for each in by_group(table)):
@@ -90,7 +89,7 @@ def moments_of(
 
 
 def _moments_in(
-    table: pa.Table, group: str | None, volume: Totals, log: Coverage, day: int
+    table: pa.Table, group: str | None, volume: Totals, log: Coverage, day: int, since: int
 ) -> pa.RecordBatch:
     """Take the rates of whole families of topics."""
     topics = table["topic"].combine_chunks().dictionary_encode()
@@ -102,7 +101,7 @@ def _moments_in(
     buckets = table["bucket"].to_numpy()[order]
     counts = table["count"].to_numpy()[order].astype(float)
     is_tag = np.asarray(pc.match_substring_regex(topics.dictionary, TAG))[numbers]
-    found = find_moments(numbers, buckets, counts, is_tag, volume, log, day)
+    found = find_moments(numbers, buckets, counts, is_tag, volume, log, day, since)
     rows = found.rows
 
     # A family goes by the number of its first topic, so that few rows move in the sort.

@@ -126,11 +126,16 @@ def find_moments(
     volume: Totals,
     log: Coverage,
     day: int,
+    since: int,
 ) -> Moments:
-    """Look at rows that are sorted by topic and bucket. `day` is a day's length in buckets."""
+    """Look at rows that are sorted by topic and bucket. `day` is a day's length in buckets.
+
+    Rows before bucket `since` serve only as history.
+    """
     keys = (topics << 32) + buckets
     own = Totals(keys, counts)
-    rows = np.flatnonzero(own.between(keys + 1 - SHORT, keys + 1) >= LEAST_COUNT)
+    (rows,) = np.nonzero(buckets >= since)
+    rows = rows[own.between(keys[rows] + 1 - SHORT, keys[rows] + 1) >= LEAST_COUNT]
     *figures, passes = levels_at(keys[rows], buckets[rows], own, volume, log, day)
     rows = rows[kept := passes.all(axis=0)]
     usual, recent, expected, surprise = (figure[kept] for figure in figures)

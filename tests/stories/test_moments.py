@@ -19,10 +19,12 @@ def world(seed):
     return counts, counts.sum(axis=0) + random.poisson(30, DAY * DAYS)
 
 
-def moments_of(counts, volume, outages=()):
+def moments_of(counts, volume, outages=(), since=0):
     topics, buckets = np.nonzero(counts)
     totals, log = Totals(np.arange(len(volume)), volume), Coverage(0, len(volume) - 1, outages)
-    found = find_moments(topics, buckets, counts[counts > 0] * 1.0, topics == 0, totals, log, DAY)
+    found = find_moments(
+        topics, buckets, counts[counts > 0] * 1.0, topics == 0, totals, log, DAY, since
+    )
     return list(zip(topics[found.rows], buckets[found.rows], strict=True)), found
 
 
@@ -113,3 +115,16 @@ def test_totals_are_sums_over_half_open_ranges(spacing):
     starts, stops = np.sort(random.integers(100 + 40 * spacing, size=(2, 300)), axis=0)
     expected = [counts[(a <= keys) & (keys < b)].sum() for a, b in zip(starts, stops, strict=True)]
     assert Totals(keys, counts).between(starts, stops).tolist() == expected
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.integers(0, 2**32 - 1), st.integers(30 * DAY, DAY * DAYS))
+def test_history_is_not_searched_where_a_state_has_dropped_its_volume(seed, since):
+    counts, volume = world(seed)
+    whole = moments_of(counts, volume)[0]
+    volume[:DAY] = 0
+    volume[DAY + 8 : DAY + 20] = 0
+    keys = moments_of(counts, volume, since=since)[0]
+    assert all(bucket >= since for _, bucket in keys)
+    late = 31 * DAY
+    assert [key for key in keys if key[1] >= late] == [k for k in whole if k[1] >= max(since, late)]
